@@ -1,0 +1,1 @@
+"""The coordinator. It knows the tie-lines, and has no code that can read a grid."""

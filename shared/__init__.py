@@ -1,0 +1,1 @@
+"""What every party may know: tie-lines, pieces, regions, bids, and the wire."""

@@ -1,0 +1,1 @@
+"""One system operator: its grid, its parametric LP, its worst case and its server."""

@@ -1,0 +1,85 @@
+"""An operator's private data: what is in service in its area, in MATPOWER's DC model."""
+
+from dataclasses import dataclass
+
+from shared.branches import Branch, Cost
+
+
+@dataclass(frozen=True)
+class Range:
+    """An uncertain value in MW. A certain one has equal ends."""
+
+    low: float
+    high: float
+
+    @classmethod
+    def exactly(cls, value: float) -> "Range":
+        return cls(value, value)
+
+    @property
+    def middle(self) -> float:
+        return (self.low + self.high) / 2
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
+
+@dataclass(frozen=True)
+class Bus:
+    """`shunt_mw` is MATPOWER's Gs: a demand that is certain and cannot be shed."""
+
+    number: int
+    shunt_mw: float = 0.0
+
+
+@dataclass(frozen=True)
+class Load:
+    """Demand D̄. With a `shed_cost` it may be cut as far as `min_mw` (D̲); without, it is firm."""
+
+    bus: int
+    mw: Range
+    shed_cost: float | None = None
+    min_mw: Range = Range(0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Wind:
+    """Curtailable supply W̄. Each MWh that is available but unused costs `spill_cost`."""
+
+    bus: int
+    available_mw: Range
+    spill_cost: float = 0.0
+
+
+@dataclass(frozen=True)
+class Generator:
+    """A unit, or a dispatchable load if its output is negative. `row` counts from 1 in the case."""
+
+    bus: int
+    min_mw: float
+    max_mw: float
+    cost: Cost
+    row: int = 0
+
+
+@dataclass(frozen=True)
+class Line:
+    """A branch inside the area. `row` counts from 1 in the case's branch or dcline matrix."""
+
+    from_bus: int
+    to_bus: int
+    branch: Branch
+    row: int = 0
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`budget` is how many uncertain values may sit at an end at once; None allows all."""
+
+    buses: tuple[Bus, ...]
+    lines: tuple[Line, ...] = ()
+    generators: tuple[Generator, ...] = ()
+    loads: tuple[Load, ...] = ()
+    winds: tuple[Wind, ...] = ()
+    budget: int | None = None

@@ -1,0 +1,1 @@
+"""Exact tie-line schedules between operators who keep their data at home."""
