@@ -1,0 +1,113 @@
+"""The coordinator's own problem: the set 𝒴 of boundary schedules, from public data alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from coordinator.result import TieFlow
+from shared.arrays import Indices, Vector
+from shared.branches import AcBranch, Branch, DcLink
+from shared.costs import add_segments, finite_limits, upper_envelope
+from shared.linear_program import LpBuilder, LpData
+from shared.ties import BusRef, Interconnection
+
+# A tie's susceptance weighs an angle against a MW. These limits keep that weight usable.
+LEAST_REACTANCE_PU = 1e-3
+LEAST_ANGLE_WEIGHT = 1.0
+CONGESTED_WITHIN_MW = 1e-3
+
+
+@dataclass(frozen=True)
+class AreaView:
+    """An area's boundary state is matrix·y + offset. `weights` turn each entry into MW."""
+
+    matrix: sparse.csr_array
+    offset: Vector
+    weights: Vector
+
+    def state(self, point: Vector) -> Vector:
+        return self.matrix @ point + self.offset
+
+
+@dataclass(frozen=True)
+class BoundaryProblem:
+    """Minimise public.cost·y + Σ J*ᵢ(viewᵢ(y)) over the y that `public` allows."""
+
+    public: LpData
+    views: dict[str, AreaView]
+
+    def states(self, point: Vector) -> dict[str, Vector]:
+        return {area: view.state(point) for area, view in self.views.items()}
+
+    def public_cost(self, point: Vector) -> float:
+        return float(self.public.cost @ point + self.public.offset)
+
+
+class TieModel:
+    """Boundary angles and tie flows as columns of a program, to which a market may add more."""
+
+    def __init__(self, public: Interconnection) -> None:
+        self.public = public
+        self.builder = LpBuilder()
+        self.angle_columns = {
+            BusRef(area, bus): self.builder.column()
+            for area, buses in public.boundary_buses.items()
+            for bus in buses
+        }
+        self.flow_columns: Indices = np.array(
+            [self._add_tie(tie.from_end, tie.to_end, tie.branch) for tie in public.ties],
+            dtype=np.int32,
+        )
+
+    def _add_tie(self, from_end: BusRef, to_end: BusRef, branch: Branch) -> int:
+        if isinstance(branch, DcLink):
+            limits = finite_limits(*branch.flow_bounds())
+            flow = self.builder.column(*limits)
+            if branch.cost.lines != ((0.0, 0.0),):
+                total = self.builder.row(0.0, 0.0, (flow, -1.0))
+                add_segments(self.builder, upper_envelope(branch.cost.lines, *limits), (total, 1))
+            return flow
+        flow = self.builder.column(*branch.flow_bounds())
+        ends = (self.angle_columns[from_end], 1.0), (self.angle_columns[to_end], -1.0)
+        self.builder.row(branch.shift, branch.shift, *ends, (flow, -branch.reactance_pu))
+        return flow
+
+    def problem(self) -> BoundaryProblem:
+        data = self.builder.build()
+        return BoundaryProblem(
+            data, {area: self._view(area, len(data.cost)) for area in self.public.areas}
+        )
+
+    def _view(self, area: str, size: int) -> AreaView:
+        buses = self.public.boundary_buses[area]
+        count = len(buses)
+        place = {BusRef(area, bus): position for position, bus in enumerate(buses)}
+        matrix = sparse.lil_array((2 * count, size))
+        offset, stiffness = np.zeros(2 * count), np.zeros(count)
+        for end, position in place.items():
+            matrix[position, self.angle_columns[end]] = 1.0
+        for tie, flow in zip(self.public.ties, self.flow_columns, strict=True):
+            branch = tie.branch
+            for end, sign in ((tie.from_end, 1.0), (tie.to_end, -1.0)):
+                if end not in place:
+                    continue
+                export = count + place[end]
+                matrix[export, flow] = sign
+                if isinstance(branch, AcBranch):
+                    stiffness[place[end]] += 1 / max(abs(branch.reactance_pu), LEAST_REACTANCE_PU)
+                elif sign < 0:
+                    matrix[export, flow] = branch.loss_fraction - 1
+                    offset[export] += branch.loss_mw
+        weights = np.concatenate([np.maximum(stiffness, LEAST_ANGLE_WEIGHT), np.ones(count)])
+        return AreaView(matrix.tocsr(), offset, weights)
+
+    def tie_flows(self, point: Vector) -> tuple[TieFlow, ...]:
+        flows = []
+        for tie, mw in zip(self.public.ties, point[self.flow_columns].tolist(), strict=True):
+            low, high = tie.branch.flow_bounds()
+            limit = abs(high if mw >= 0 else low)
+            ends = tie.from_end.area, tie.from_end.bus, tie.to_end.area, tie.to_end.bus
+            congested = min(mw - low, high - mw) <= CONGESTED_WITHIN_MW
+            flows.append(TieFlow(*ends, mw + 0.0, limit if np.isfinite(limit) else None, congested))
+        return tuple(flows)

@@ -1,0 +1,191 @@
+"""A warm HiGHS model behind numpy arrays."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from shared.arrays import Indices, Vector
+from shared.errors import TielineError
+
+_Model = highspy.HighsModelStatus
+
+
+class SolverError(TielineError):
+    """The solver gave no usable answer, even from a cold start."""
+
+
+class LpStatus(Enum):
+    OPTIMAL = _Model.kOptimal
+    INFEASIBLE = _Model.kInfeasible
+    UNBOUNDED = _Model.kUnbounded
+
+
+@dataclass(frozen=True)
+class LpData:
+    """Minimise cost·x + offset over lower ≤ x ≤ upper and row_lower ≤ matrix·x ≤ row_upper."""
+
+    cost: Vector
+    lower: Vector
+    upper: Vector
+    matrix: sparse.csr_array
+    row_lower: Vector
+    row_upper: Vector
+    offset: float = 0.0
+
+
+@dataclass(frozen=True)
+class LpSolution:
+    """`row_duals` are the objective's rates of change with each row's active bound."""
+
+    objective: float
+    values: Vector
+    row_duals: Vector
+
+
+def _floats(values: ArrayLike) -> Vector:
+    return np.ascontiguousarray(values, dtype=np.float64)
+
+
+def _indices(values: ArrayLike) -> Indices:
+    return np.ascontiguousarray(values, dtype=np.int32)
+
+
+class LinearProgram:
+    """Keeps its basis between solves. Not thread-safe: its owner holds the lock."""
+
+    # A warm basis can be too ill-conditioned to finish from; each of these starts afresh.
+    _RESCUES: tuple[dict[str, str | int], ...] = (
+        {},
+        {"presolve": "on"},
+        {"simplex_strategy": 4},
+        {"solver": "ipm", "presolve": "on"},
+    )
+    _USUAL: tuple[tuple[str, str | int], ...] = (
+        ("presolve", "off"),
+        ("solver", "simplex"),
+        ("simplex_strategy", 1),
+    )
+
+    def __init__(self, data: LpData, **options: float | str | bool) -> None:
+        self.highs = highspy.Highs()
+        # A cap on pivots turns a stall into a rescue. Unlike time_limit, it counts per solve.
+        pivots = 20_000 + 20 * sum(data.matrix.shape)
+        defaults = {"output_flag": False, "threads": 1, "simplex_iteration_limit": pivots}
+        self._set({**defaults, **dict(self._USUAL), **options})
+        self.highs.addVars(len(data.cost), _floats(data.lower), _floats(data.upper))
+        self.set_costs(np.arange(len(data.cost)), data.cost)
+        self.highs.changeObjectiveOffset(data.offset)
+        self.add_rows(data.matrix, data.row_lower, data.row_upper)
+
+    def _set(self, options: dict) -> None:
+        for name, value in options.items():
+            self.highs.setOptionValue(name, value)
+
+    def set_costs(self, columns: ArrayLike, costs: ArrayLike) -> None:
+        indices = _indices(columns)
+        self.highs.changeColsCost(len(indices), indices, _floats(costs))
+
+    def set_bounds(self, columns: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        indices = _indices(columns)
+        self.highs.changeColsBounds(len(indices), indices, _floats(lower), _floats(upper))
+
+    def set_row_bounds(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        indices = _indices(rows)
+        self.highs.changeRowsBounds(len(indices), indices, _floats(lower), _floats(upper))
+
+    def add_rows(self, matrix: sparse.sparray, lower: ArrayLike, upper: ArrayLike) -> None:
+        rows = sparse.csr_array(matrix)
+        status = self.highs.addRows(
+            rows.shape[0], _floats(lower), _floats(upper), rows.nnz, *_entries(rows)
+        )
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("the solver refused rows whose coefficients are too large")
+
+    def add_columns(
+        self, matrix: sparse.sparray, cost: ArrayLike, lower: ArrayLike, upper: ArrayLike
+    ) -> None:
+        columns = sparse.csc_array(matrix)
+        bounds = _floats(lower), _floats(upper)
+        self.highs.addCols(
+            columns.shape[1], _floats(cost), *bounds, columns.nnz, *_entries(columns)
+        )
+
+    def delete_rows(self, rows: ArrayLike) -> None:
+        indices = _indices(rows)
+        self.highs.deleteRows(len(indices), indices)
+
+    def solve(self) -> LpStatus:
+        self.highs.run()
+        if self.highs.getModelStatus() in (_Model.kOptimal, _Model.kModelEmpty):
+            return LpStatus.OPTIMAL
+        # A warm solve's "infeasible" may be rounding, so it must be confirmed from cold.
+        for rescue in self._RESCUES:
+            self.highs.clearSolver()
+            self._set(rescue)
+            self.highs.run()
+            self._set(dict(self._USUAL))
+            status = self.highs.getModelStatus()
+            if status in (_Model.kOptimal, _Model.kInfeasible, _Model.kUnbounded):
+                return LpStatus(status)
+        raise SolverError(f"HiGHS ended with: {self.highs.modelStatusToString(status)}")
+
+    def solution(self) -> LpSolution:
+        found = self.highs.getSolution()
+        return LpSolution(
+            self.highs.getObjectiveValue(), _floats(found.col_value), _floats(found.row_dual)
+        )
+
+    def optimum(self) -> LpSolution:
+        """Solve a program that must have an optimum."""
+        status = self.solve()
+        if status is not LpStatus.OPTIMAL:
+            raise SolverError(f"a program that must have an optimum is {status.name.lower()}")
+        return self.solution()
+
+
+def _entries(matrix: sparse.csr_array | sparse.csc_array) -> tuple[Indices, Indices, Vector]:
+    return _indices(matrix.indptr[:-1]), _indices(matrix.indices), _floats(matrix.data)
+
+
+class LpBuilder:
+    """Collects columns and rows one at a time."""
+
+    def __init__(self) -> None:
+        self.offset = 0.0
+        self._columns: list[tuple[float, float, float]] = []
+        self._rows: list[tuple[float, float]] = []
+        self._entries: list[tuple[int, int, float]] = []
+
+    def column(
+        self,
+        lower: float = -np.inf,
+        upper: float = np.inf,
+        cost: float = 0.0,
+        *entries: tuple[int, float],
+    ) -> int:
+        """Add a variable, with its (row, coefficient) entries in rows that exist."""
+        self._columns.append((cost, lower, upper))
+        column = len(self._columns) - 1
+        self._entries += [(row, column, value) for row, value in entries]
+        return column
+
+    def row(self, lower: float, upper: float, *entries: tuple[int, float]) -> int:
+        """Add a constraint, with its (column, coefficient) entries in columns that exist."""
+        self._rows.append((lower, upper))
+        row = len(self._rows) - 1
+        self._entries += [(row, column, value) for column, value in entries]
+        return row
+
+    def build(self) -> LpData:
+        cost, lower, upper = np.array(self._columns, dtype=float).reshape(-1, 3).T.copy()
+        row_lower, row_upper = np.array(self._rows, dtype=float).reshape(-1, 2).T.copy()
+        rows, columns, values = np.array(self._entries, dtype=float).reshape(-1, 3).T
+        matrix = sparse.csr_array(
+            (values, (_indices(rows), _indices(columns))), shape=(len(row_lower), len(cost))
+        )
+        matrix.eliminate_zeros()
+        return LpData(cost, lower, upper, matrix, row_lower, row_upper, self.offset)

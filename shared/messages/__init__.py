@@ -1,0 +1,1 @@
+"""The messages of proto/ as dataclasses, by topic. Field names equal the protos'."""

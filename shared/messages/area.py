@@ -1,0 +1,109 @@
+"""The messages of area.proto, where each field is explained."""
+
+from dataclasses import dataclass, field
+from enum import Enum
+
+import numpy as np
+
+from shared.area import Request
+from shared.arrays import Matrix, Vector
+from shared.rpc import Rpc
+
+
+class RunKind(Enum):
+    DETERMINISTIC = 1
+    ROBUST = 2
+    MARKET = 3
+
+
+class Objective(Enum):
+    COST = 1
+    SHORTFALL = 2
+
+
+class Outcome(Enum):
+    SCHEDULED = 1
+    INFEASIBLE = 2
+    ABANDONED = 3
+
+
+@dataclass(frozen=True)
+class OpenReply:
+    protocol_version: int
+    area: str
+    ties: tuple[str, ...]
+    serves_regions: bool
+
+
+@dataclass(frozen=True)
+class OpenRequest(Request[OpenReply]):
+    kind: RunKind
+    protocol_version: int
+    area: str
+    ties: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Probe:
+    state: Vector
+    wants_region: bool = False
+
+
+@dataclass(frozen=True)
+class Piece:
+    """α·y + β: a lower bound on the area's objective at every boundary state y."""
+
+    slope: Vector
+    intercept: float
+
+    def at(self, state: Vector) -> float:
+        return float(self.slope @ state + self.intercept)
+
+
+@dataclass(frozen=True)
+class Region:
+    """A critical region 𝒫: the states y with normals·y ≤ offsets."""
+
+    normals: Matrix
+    offsets: Vector
+
+
+@dataclass(frozen=True)
+class Answer:
+    value: float
+    feasible: bool
+    piece: Piece
+    region: Region | None = None
+
+
+@dataclass(frozen=True)
+class EvaluateReply:
+    answers: tuple[Answer, ...]
+
+
+@dataclass(frozen=True)
+class EvaluateRequest(Request[EvaluateReply]):
+    objective: Objective
+    probes: tuple[Probe, ...]
+    penalty: Vector
+    accuracy: float = 0.0
+
+
+@dataclass(frozen=True)
+class FinishReply:
+    pass
+
+
+@dataclass(frozen=True)
+class FinishRequest(Request[FinishReply]):
+    outcome: Outcome
+    state: Vector = field(default_factory=lambda: np.empty(0))
+    multipliers: Vector = field(default_factory=lambda: np.empty(0))
+    penalty: Vector = field(default_factory=lambda: np.empty(0))
+
+
+RPCS = (
+    Rpc("tieline.v1.Area.Open", OpenRequest, OpenReply, builds_state=True),
+    Rpc("tieline.v1.Area.Evaluate", EvaluateRequest, EvaluateReply),
+    Rpc("tieline.v1.Area.Finish", FinishRequest, FinishReply),
+)

@@ -1,0 +1,43 @@
+"""The requests of area.proto that an open run answers."""
+
+from shared.area import AreaFault, Fault
+from shared.messages.area import (
+    EvaluateReply,
+    EvaluateRequest,
+    FinishReply,
+    FinishRequest,
+    Outcome,
+)
+from so_agent.results import write_dispatch, write_violations
+from so_agent.run import Run
+
+MOST_PROBES = 256
+
+
+def evaluate(run: Run, request: EvaluateRequest) -> EvaluateReply:
+    run.check_states(request.penalty, *(probe.state for probe in request.probes))
+    if len(request.probes) > MOST_PROBES or request.accuracy < 0 or (request.penalty <= 0).any():
+        raise AreaFault(Fault.BAD_REQUEST)
+    surface = run.surface(request.objective)
+    answers = []
+    for probe in request.probes:
+        answer = surface.answer(probe, request.penalty, request.accuracy)
+        if answer is None:
+            return EvaluateReply(())
+        answers.append(answer)
+    return EvaluateReply(tuple(answers))
+
+
+def finish(run: Run, request: FinishRequest) -> FinishReply:
+    if request.outcome is Outcome.SCHEDULED:
+        run.check_states(request.state, request.penalty)
+        if len(request.multipliers):
+            run.check_states(request.multipliers)
+        write_dispatch(run, request.state, request.penalty, request.multipliers)
+    elif request.outcome is Outcome.INFEASIBLE:
+        run.check_states(request.state, request.penalty)
+        write_violations(run, request.state, request.penalty)
+    return FinishReply()
+
+
+HANDLERS = {EvaluateRequest: evaluate, FinishRequest: finish}

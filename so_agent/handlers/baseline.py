@@ -1,0 +1,3 @@
+"""The requests of baseline.proto."""
+
+HANDLERS: dict = {}

@@ -1,0 +1,3 @@
+"""The requests of market.proto."""
+
+HANDLERS: dict = {}

@@ -1,0 +1,104 @@
+"""An area's optimal cost J*(y) as a function of its boundary state, from one warm program."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from shared.arrays import Vector
+from shared.linear_program import LinearProgram, LpSolution, LpStatus, SolverError
+from shared.messages.area import Answer, Objective, Piece, Probe
+from so_agent.formulation import Formulation, Scenario, formulate, scenario_bounds
+from so_agent.grid import Grid
+from so_agent.regions import critical_region
+from so_agent.tangents import Tangents
+
+# A state counts as met if its misses, weighed as the penalty weighs them, stay under this.
+FEASIBLE_MW = 1e-5
+
+
+class CostSurface(Protocol):
+    """A convex function of the boundary state, as the coordinator explores it."""
+
+    def answer(self, probe: Probe, penalty: Vector, accuracy: float) -> Answer | None:
+        """None if the area is infeasible whatever its boundary state."""
+
+
+@dataclass(frozen=True)
+class Solved:
+    """`value` is the solution's true cost; the program's objective may lie a little below it."""
+
+    solution: LpSolution
+    value: float
+    piece: Piece
+    misses: Vector
+
+
+class ParametricLp:
+    """min cost + penalty·|miss|. That is finite at every state and never above J*."""
+
+    def __init__(self, grid: Grid, formulation: Formulation) -> None:
+        self.grid = grid
+        self.formulation = formulation
+        self.program = LinearProgram(formulation.data)
+        self.tangents = Tangents(self.program, formulation.units)
+        self._fixed_rhs = formulation.data.row_lower[formulation.state_rows]
+        self._miss_costs = np.zeros(formulation.miss_columns.shape)
+        self.set_scenario(Scenario.middle(grid))
+
+    @classmethod
+    def of(cls, grid: Grid, buses: tuple[int, ...], objective: Objective) -> "ParametricLp":
+        if objective is Objective.COST:
+            return cls(grid, formulate(grid, buses))
+        return cls(grid, formulate(grid, buses, priced=False, overload_price=1, imbalance_price=1))
+
+    def set_scenario(self, scenario: Scenario) -> None:
+        columns, lower, upper, constant = scenario_bounds(self.grid, self.formulation, scenario)
+        self.program.set_bounds(columns, lower, upper)
+        self.program.highs.changeObjectiveOffset(self.formulation.data.offset + constant)
+
+    def solve(
+        self, state: Vector, penalty: Vector, accuracy: float, prices: Vector | float = 0.0
+    ) -> Solved | None:
+        """Solve at a state. A miss costs `prices` times itself, plus `penalty` times its size."""
+        self._price_misses(np.column_stack([penalty + prices, penalty - prices]))
+        rhs = self._fixed_rhs + state
+        self.program.set_row_bounds(self.formulation.state_rows, rhs, rhs)
+        while True:
+            status = self.program.solve()
+            if status is LpStatus.INFEASIBLE:
+                return None
+            if status is LpStatus.UNBOUNDED:
+                raise SolverError("the dispatch is unbounded at these boundary prices")
+            solution = self.program.solution()
+            short = self.tangents.underestimates(solution.values)
+            error = sum(by for _, by in short.values())
+            if error <= accuracy:
+                break
+            share = accuracy / len(short)
+            self.tangents.add({unit: mw for unit, (mw, by) in short.items() if by > share / 2})
+        slope = solution.row_duals[self.formulation.state_rows]
+        piece = Piece(slope, solution.objective - float(slope @ state))
+        misses = solution.values[self.formulation.miss_columns] @ np.array([1.0, -1.0])
+        return Solved(solution, solution.objective + error, piece, misses)
+
+    def answer(self, probe: Probe, penalty: Vector, accuracy: float) -> Answer | None:
+        solved = self.solve(probe.state, penalty, accuracy)
+        if solved is None:
+            return None
+        region = None
+        if probe.wants_region:
+            region = critical_region(
+                self.program, self.formulation.state_rows, solved.solution.values, probe.state
+            )
+        return Answer(solved.value, meets_state(solved.misses, penalty), solved.piece, region)
+
+    def _price_misses(self, costs: np.ndarray) -> None:
+        if not np.array_equal(costs, self._miss_costs):
+            self._miss_costs = costs
+            self.program.set_costs(self.formulation.miss_columns.ravel(), costs.ravel())
+
+
+def meets_state(misses: Vector, penalty: Vector) -> bool:
+    """The last entry of a state is an export, so its penalty is the price of one MW."""
+    return not len(misses) or bool(np.abs(misses) @ penalty <= FEASIBLE_MW * penalty[-1])
