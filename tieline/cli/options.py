@@ -1,0 +1,29 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+STUDY_HELP = (
+    "A built-in name (two-area-44), a study (.toml), a MATPOWER file (.m), "
+    "or pypower:CASE, matpower:CASE, pglib:CASE."
+)
+
+StudyArgument = Annotated[str, typer.Argument(metavar="STUDY", help=STUDY_HELP)]
+CostsOption = Annotated[
+    Literal["as-given", "linear"] | None,
+    typer.Option(help="linear keeps only the linear coefficient of polynomial costs."),
+]
+AreasOption = Annotated[
+    int | None, typer.Option(metavar="N", help="Cut the case into N connected areas.")
+]
+PartitionOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A CSV of bus,area that gives the areas.")
+]
+JsonOption = Annotated[
+    bool, typer.Option("--json", help="Print one JSON object, and nothing else, on standard output.")
+]
+OutOption = Annotated[
+    Path | None, typer.Option(metavar="RUN", help="Keep the run and its CSV tables in this folder.")
+]
