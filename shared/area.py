@@ -1,5 +1,6 @@
 """The one small interface through which algorithms talk to an area."""
 
+import re
 from dataclasses import dataclass
 from enum import Enum
 from typing import Generic, Protocol, TypeVar
@@ -7,14 +8,20 @@ from typing import Generic, Protocol, TypeVar
 from shared.errors import TielineError
 
 PROTOCOL_VERSION = 1
+# A run's id names a folder.
+RUN_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
 
 Reply = TypeVar("Reply")
 
 
 @dataclass(frozen=True)
 class Header:
+    """Algorithms set the run and the round. The transport fills in the rest (see common.proto)."""
+
     run_id: str
     round: int
+    builds_on: int = 0
+    attempt: int = 0
 
 
 class Request(Generic[Reply]):
@@ -45,6 +52,17 @@ class Fault(Enum):
     BAD_REQUEST = "it found the request malformed"
     SOLVER_FAILED = "it could not solve its problem; its own log says why"
     UNBOUNDED = "its cost has no lower limit; its own log says why"
+    OUTDATED = "it has already answered a later request of this run, or finished it"
+    WRONG_ROLE = "it does not answer the holder of this certificate"
+    CANNOT_WRITE = "it could not write to its own folder"
+    REPLY_TOO_LARGE = "its reply is larger than a message may be"
+    POLICY_RUN_KINDS = "its policy does not serve this kind of run (run_kinds)"
+    POLICY_REGIONS = "its policy does not release critical regions (release_regions)"
+    POLICY_EQUIVALENT = "its policy does not release its boundary equivalent (release_equivalent)"
+    POLICY_BASELINES = "its policy does not answer the baseline methods (answer_baselines)"
+    POLICY_PIECES_PER_RUN = "its policy allows no more pieces in this run (max_pieces_per_run)"
+    POLICY_PIECES_PER_HOUR = "its policy allows no more pieces this hour (max_pieces_per_hour)"
+    POLICY_OPEN_RUNS = "its policy allows no more runs at once (max_open_runs)"
 
 
 class AreaFault(TielineError):

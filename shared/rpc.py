@@ -1,7 +1,7 @@
 """The description of one RPC of an area."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from shared.area import Request
 
@@ -11,10 +11,11 @@ class Rpc:
     """Ties a method of proto/ (`tieline.v1.Area.Open`) to its dataclasses.
 
     `builds_state` marks calls whose effect later calls rely on. An agent that was restarted
-    rejoins a run by being sent those again.
+    rejoins a run by being sent those again. `needs` names what the operator's policy must allow.
     """
 
     method: str
     request: type[Request[Any]]
     reply: type
     builds_state: bool = False
+    needs: Literal["equivalent", "baselines"] | None = None
