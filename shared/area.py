@@ -35,6 +35,9 @@ class Traffic:
     messages: int = 0
     bytes: int = 0
 
+    def __add__(self, other: "Traffic") -> "Traffic":
+        return Traffic(self.messages + other.messages, self.bytes + other.bytes)
+
 
 class Area(Protocol):
     """One area as one run sees it, over gRPC or in this process."""

@@ -209,7 +209,12 @@ def _vector_codec(hint: Any, field: Any) -> _Codec:
         vector = _finite(np.ascontiguousarray(values, dtype), field)
         if vector.ndim != 1:
             raise WireError(f"{field.full_name} is not a vector")
-        getattr(message, field.name).extend(vector.tolist())
+        if field.cpp_type != FieldDescriptor.CPPTYPE_DOUBLE:
+            getattr(message, field.name).extend(vector.tolist())
+            return
+        # Packed doubles are the array's own bytes, which protobuf parses far faster than a list.
+        packed = vector.astype("<f8", copy=False).tobytes()
+        message.MergeFromString(_varint(field.number << 3 | 2) + _varint(len(packed)) + packed)
 
     return _Codec(
         write, lambda message: _finite(np.array(getattr(message, field.name), dtype), field)
@@ -258,6 +263,11 @@ def _scalar_conversions(hint: Any, field: Any) -> tuple[Callable[..., Any], Call
 
         return number, number
     return bool if hint is bool else _unchanged, _unchanged
+
+
+def _varint(number: int) -> bytes:
+    rest = number >> 7
+    return bytes([number & 0x7F | 0x80]) + _varint(rest) if rest else bytes([number])
 
 
 def _unchanged(value: Value) -> Value:

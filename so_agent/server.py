@@ -1,0 +1,127 @@
+"""An agent behind gRPC: each message goes into the ledger, and each error out as a fixed text."""
+
+import os
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Any, NoReturn
+
+from shared.serving import Server  # isort: split
+
+import grpc
+
+from shared import tls, wire
+from shared.addresses import Address
+from shared.area import RUN_ID, AreaFault, Fault, Header
+from shared.channels import MAX_MESSAGE_BYTES
+from shared.ledger import Direction, Entry, Kind, append_entry, ledger_path
+from shared.logs import log, log_error, log_warning, start_logging
+from shared.messages.area import FinishRequest, OpenRequest
+from shared.protocol import RPCS
+from shared.rpc import Rpc
+from so_agent.agent import Agent
+from so_agent.folder import read_area_folder, read_area_name
+
+WORKERS = 32
+# Requests that name no valid run are recorded here. No run's id begins with an underscore.
+NO_RUN = Header("_unreadable", 0)
+
+
+class AgentServer(Server):
+    """The agent of the operator's `folder`."""
+
+    def __init__(self, folder: Path, address: Address, credentials: tls.Credentials | None) -> None:
+        own = read_area_folder(folder)
+        self.agent = Agent(own.name, own.grid, own.public, folder, own.policy)
+        self._folder = folder
+        role = tls.area_role(own.name)
+        super().__init__(
+            address, credentials, role=role, callers=[tls.COORDINATOR], workers=WORKERS
+        )
+        for rpc in RPCS:
+            service, _, method = rpc.method.rpartition(".")
+            handler: Any = grpc.unary_unary_rpc_method_handler(partial(self._serve, rpc))
+            self.grpc_server.add_generic_rpc_handlers(
+                [grpc.method_handlers_generic_handler(service, {method: handler})]
+            )
+
+    def drop_idle_runs(self) -> None:
+        for run_id in self.agent.drop_idle_runs():
+            log("idle run dropped", run=run_id)
+
+    def _serve(self, rpc: Rpc, data: bytes, context: grpc.ServicerContext) -> bytes:
+        header = _header_of(rpc, data)
+
+        def record(direction: Direction, kind: Kind, content: bytes) -> None:
+            entry = Entry(
+                header.run_id, header.round, "coordinator", rpc.method, direction, kind, content
+            )
+            append_entry(ledger_path(self._folder, header.run_id), entry)
+
+        place = {"run": header.run_id, "round": header.round, "rpc": rpc.method}
+        try:
+            record("received", "request", data)
+            reply = self._reply(rpc, data)
+            record("sent", "reply", reply)
+            return reply
+        except AreaFault as error:
+            fault = error.fault
+            log_warning("request refused", **place, fault=fault.value, cause=error.__cause__)
+        except Exception as error:
+            fault = Fault.CANNOT_WRITE if isinstance(error, OSError) else Fault.SOLVER_FAILED
+            log_error("request failed", error, **place)
+        try:
+            record("sent", "fault", fault.value.encode())
+        except OSError as error:
+            log_error("ledger not written", error, **place)
+        context.abort(grpc.StatusCode.FAILED_PRECONDITION, fault.value)
+
+    def _reply(self, rpc: Rpc, data: bytes) -> bytes:
+        try:
+            header, request = wire.decode_request(rpc, data)
+        except wire.WireError as error:
+            raise AreaFault(Fault.BAD_REQUEST) from error
+        reply = self.agent.handle(header, request)
+        _log_milestone(header, request, reply)
+        encoded = wire.encode_reply(rpc, reply)
+        if len(encoded) > MAX_MESSAGE_BYTES:
+            raise AreaFault(Fault.REPLY_TOO_LARGE)
+        return encoded
+
+
+def serve_folder(folder: Path, listen: str, *, insecure: bool = False) -> NoReturn:
+    """Serve until SIGTERM or SIGINT, then end the process."""
+    address = Address.parse(listen, "--listen")
+    role = tls.area_role(read_area_name(folder))
+    credentials = tls.credentials_for(folder, role, [address], insecure=insecure)
+    serve_and_exit(AgentServer(folder, address, credentials))
+
+
+def serve_and_exit(server: AgentServer) -> NoReturn:
+    start_logging()
+    server.serve_until_signal(server.drop_idle_runs)
+    sys.stderr.flush()
+    # A solve cannot be interrupted, and an ordinary exit would wait for its thread.
+    os._exit(0)
+
+
+def _header_of(rpc: Rpc, data: bytes) -> Header:
+    try:
+        header = wire.decode_header(rpc, data)
+    except wire.WireError:
+        return NO_RUN
+    return header if RUN_ID.fullmatch(header.run_id) else NO_RUN
+
+
+def _log_milestone(header: Header, request: object, reply: Any) -> None:
+    if isinstance(request, FinishRequest):
+        log("run finished", run=header.run_id, outcome=request.outcome.name.lower())
+    elif isinstance(request, OpenRequest):
+        log("run opened", run=header.run_id, kind=request.kind.name.lower())
+        ours, theirs = (
+            {f"protocol version {side.protocol_version}", f"area {side.area}", *side.ties}
+            for side in (reply, request)
+        )
+        if ours != theirs:
+            here, there = sorted(ours - theirs), sorted(theirs - ours)
+            log_warning("coordinator differs", run=header.run_id, only_here=here, only_there=there)

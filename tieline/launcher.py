@@ -1,0 +1,104 @@
+"""The local launcher: a study's agents as processes on loopback, for as long as a `with` lasts."""
+
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from shared.area import Area
+from shared.errors import TielineError
+from shared.ties import Interconnection
+from tieline.agent_processes import START_TIMEOUT_S, AgentProcesses
+from tieline.study import Study
+
+if TYPE_CHECKING:
+    from coordinator.links import Link
+
+# Nothing restarts a local agent, but a busy machine may leave one unscheduled for seconds.
+LOCAL_PATIENCE_S = 3.0
+LOCAL_SILENCE_S = 30.0
+
+
+@dataclass(frozen=True)
+class Parties:
+    """Running agents. `public` was read back from the coordinator's folder."""
+
+    public: Interconnection
+    coordinator_folder: Path
+    area_folders: dict[str, Path]
+    pids: dict[str, int]
+    links: dict[str, "Link"]
+
+    def areas(self, run_id: str, cancelled: threading.Event | None = None) -> dict[str, Area]:
+        """The areas of one run. Setting `cancelled` aborts their calls in flight."""
+        from coordinator.remote_area import remote_areas
+
+        return remote_areas(self.links, self.coordinator_folder, run_id, cancelled)
+
+
+@contextmanager
+def launch(
+    study: Study,
+    folder: Path | None = None,
+    *,
+    equivalent: bool = False,
+    baselines: bool = False,
+    regions: bool = True,
+) -> Iterator[Parties]:
+    """Split the study into `folder`, or a temporary one, and start its agents.
+
+    A folder that holds the same study and policy is used again; any other is refused.
+    Keys are made for this launch, and never touch the disk.
+    """
+    with ExitStack() as cleanup:
+        scratch = None
+        if folder is None:
+            temporary = tempfile.TemporaryDirectory(prefix="tieline-", ignore_cleanup_errors=True)
+            folder = scratch = Path(cleanup.enter_context(temporary))
+        processes = AgentProcesses(study.public.areas, scratch)
+        cleanup.callback(processes.stop)
+
+        # Imported only now, while the agents import their own libraries.
+        from coordinator.folder import read_coordinator_folder
+        from coordinator.links import Link
+        from shared import tls
+        from shared.addresses import Address
+        from so_agent.policy import Policy
+        from tieline.certificates import Authority
+        from tieline.split import split_study
+
+        policy = Policy(
+            release_regions=regions, release_equivalent=equivalent, answer_baselines=baselines
+        )
+        folders = split_study(
+            study, Path(folder).absolute(), policy=policy, agents={}, certificates=False
+        )
+        public = read_coordinator_folder(folders.coordinator).public
+        authority = Authority.create()
+        orders = {
+            area: {"folder": str(path), "credentials": asdict(authority.issue(tls.area_role(area)))}
+            for area, path in folders.areas.items()
+        }
+        reports = processes.start(orders)
+        credentials = authority.issue(tls.COORDINATOR)
+        links = {}
+        for area, report in reports.items():
+            address = Address("127.0.0.1", report["port"])
+            links[area] = Link(area, address, credentials, LOCAL_PATIENCE_S, LOCAL_SILENCE_S)
+            cleanup.callback(links[area].close)
+        for link in links.values():
+            _await_health(link)
+        pids = {area: report["pid"] for area, report in reports.items()}
+        yield Parties(public, folders.coordinator, folders.areas, pids, links)
+
+
+def _await_health(link: "Link") -> None:
+    patience_ends = time.monotonic() + LOCAL_PATIENCE_S
+    while problem := link.problem(START_TIMEOUT_S):
+        if time.monotonic() > patience_ends:
+            raise TielineError(f"the agent of area {link.area} did not become ready: {problem}")
+        time.sleep(0.02)

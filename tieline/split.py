@@ -1,0 +1,60 @@
+"""Splitting a study into one folder for each party."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from coordinator.folder import coordinator_files
+from shared import tls
+from shared.addresses import Address
+from shared.folders import COORDINATOR_FOLDER, area_folder_names, write_folders
+from shared.ties import Interconnection
+from so_agent.folder import area_files
+from so_agent.policy import DEFAULT_POLICY, Policy
+from tieline.certificates import Authority
+from tieline.study import Study
+
+CLIENT_FOLDER = "client"
+AUTHORITY_FOLDER = "authority"
+FIRST_AGENT_PORT = 7101
+
+
+@dataclass(frozen=True)
+class Folders:
+    coordinator: Path
+    areas: dict[str, Path]
+
+
+def split_study(
+    study: Study,
+    out: Path,
+    *,
+    policy: Policy = DEFAULT_POLICY,
+    agents: Mapping[str, Address] | None = None,
+    certificates: bool = True,
+) -> Folders:
+    """With `certificates`, `out` also gets a client's credentials and the authority.
+
+    `agents` are the addresses for the coordinator's folder, by default ports on loopback.
+    """
+    public = study.public
+    names = area_folder_names(public.areas)
+    folders = Folders(out / COORDINATOR_FOLDER, {area: out / names[area] for area in names})
+    addresses = default_addresses(public) if agents is None else agents
+    files = {folders.coordinator: coordinator_files(public, addresses)}
+    for area, folder in folders.areas.items():
+        files[folder] = area_files(area, study.grids[area], public, policy)
+    if certificates:
+        authority = Authority.create()
+        files[folders.coordinator] |= authority.issue(tls.COORDINATOR).files()
+        for area, folder in folders.areas.items():
+            files[folder] |= authority.issue(tls.area_role(area)).files()
+        files[out / CLIENT_FOLDER] = authority.issue(tls.CLIENT).files()
+        files[out / AUTHORITY_FOLDER] = authority.files()
+    write_folders(files)
+    return folders
+
+
+def default_addresses(public: Interconnection) -> dict[str, Address]:
+    ports = enumerate(public.areas, start=FIRST_AGENT_PORT)
+    return {area: Address("127.0.0.1", port) for port, area in ports}
