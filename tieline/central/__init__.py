@@ -1,0 +1,1 @@
+"""What one joint operator with all the data would choose: the reference behind `--verify`."""
