@@ -5,8 +5,10 @@ import sys
 import typer
 
 from shared.errors import InputError, TielineError
+from tieline.cli import game
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app.add_typer(game.app, name="game")
 
 
 def main() -> None:

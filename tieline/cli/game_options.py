@@ -1,0 +1,123 @@
+"""The options that the `tieline game` commands share, and what they describe."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from shared.errors import InputError
+from tieline.game.rule import Rule
+
+if TYPE_CHECKING:
+    from tieline.game.model import CtsGame
+    from tieline.game.spread import Spread
+
+
+def _spread_option(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="The spread: one source")
+
+
+def _check_plot_format(path: Path | None) -> Path | None:
+    if path and path.suffix.lower() not in (".png", ".svg"):
+        raise InputError(f"{path}: a plot's name must end in .png or .svg")
+    return path
+
+
+Alpha = Annotated[
+    float | None, _spread_option("--alpha", "A", "The spread at zero flow, in $/MWh.")
+]
+Beta = Annotated[float | None, _spread_option("--beta", "B", "Its fall with each MW of flow.")]
+SpreadTable = Annotated[
+    Path | None, _spread_option("--spread", "FILE", "A CSV of flow_mw,spread: any falling spread.")
+]
+HistoryFile = Annotated[
+    Path | None, _spread_option("--history", "FILE", "A CSV of flow_mw,price_a,price_b to fit.")
+]
+Liquidity = Annotated[str, typer.Option(metavar="MW,MW,...", help="Each bidder's liquidity.")]
+Fee = Annotated[float, typer.Option(metavar="C", help="The transaction fee, in $/MWh.")]
+Ftrs = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="BIDDER,MW,ALPHA,BETA",
+        help="An FTR that pays (ALPHA - BETA x flow) x MW to a bidder, counted from 1. Repeatable.",
+    ),
+]
+RuleOption = Annotated[
+    Rule, typer.Option(help="signed lets an allocation go negative, as the closed forms do.")
+]
+Forecast = Annotated[
+    str | None, typer.Option(metavar="ALPHA,BETA", help="The spread that the operators clear on.")
+]
+ForecastError = Annotated[
+    float | None,
+    typer.Option(metavar="FRACTION", help="The operators overrate alpha by this, such as 0.1."),
+]
+CsvFile = Annotated[Path | None, typer.Option("--csv", metavar="FILE", help="Write a CSV table.")]
+PlotFile = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Write a .png or .svg plot.", callback=_check_plot_format),
+]
+
+
+def parse_numbers(flag: str, text: str, form: str | None = None) -> list[float]:
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"{flag} takes numbers with commas between them, not {text!r}") from None
+    if form and len(numbers) != len(form.split(",")):
+        raise InputError(f"{flag} takes {form}, not {text!r}")
+    return numbers
+
+
+def parse_affine(flag: str, text: str | None) -> "Spread | None":
+    from tieline.game.spread import Spread
+
+    if text is None:
+        return None
+    alpha, beta = parse_numbers(flag, text, "ALPHA,BETA")
+    try:
+        return Spread.affine(alpha, beta)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+def chosen_forecast(spread: "Spread", forecast: str | None, error: float | None) -> "Spread | None":
+    if error is None:
+        return parse_affine("--forecast", forecast)
+    if forecast is not None:
+        raise InputError("give --forecast or --forecast-error, not both")
+    return spread.misjudged(error)
+
+
+def chosen_spread(
+    alpha: float | None, beta: float | None, table: Path | None, history: Path | None
+) -> "Spread":
+    from tieline.game.history import fit_spread
+    from tieline.game.spread import Spread
+
+    sources = [alpha is not None or beta is not None, table is not None, history is not None]
+    if sum(sources) == 1:
+        if alpha is not None and beta is not None:
+            return Spread.affine(alpha, beta)
+        if table:
+            return Spread.from_csv(table)
+        if history:
+            fitted = fit_spread(history)
+            print(
+                f"{history}: alpha {fitted.alpha:.5g}, beta {fitted.beta:.5g}, R squared "
+                f"{fitted.r_squared:.3f}, for trade from {fitted.direction}"
+                + (" (synthetic data)" if fitted.synthetic else ""),
+                file=sys.stderr,
+            )
+            return fitted.spread
+    raise InputError("give the spread in one way: --alpha with --beta, --spread or --history")
+
+
+def build_game(
+    spread: "Spread", liquidity: str, fee: float, ftrs: list[str] | None, rule: Rule
+) -> "CtsGame":
+    from tieline.game.model import CtsGame
+
+    positions = [parse_numbers("--ftr", text, "BIDDER,MW,ALPHA,BETA") for text in ftrs or []]
+    return CtsGame(spread, parse_numbers("--liquidity", liquidity), fee, positions, rule)

@@ -1,0 +1,86 @@
+"""The spread between two areas, from what each area's dispatch costs at each interchange."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from shared.arrays import Vector
+from shared.errors import InputError
+from tieline.game.spread import Spread
+
+# Costs come from a solver: smaller shares of the dearest price or of the range are its rounding.
+PRICE_ROUNDING = 1e-6
+FLOW_ROUNDING = 1e-9
+
+
+class CostCurve(NamedTuple):
+    """The corners of an area's convex cost, in $/h, against the flow from the first area."""
+
+    area: str
+    interchange_mw: Sequence[float] | Vector
+    cost: Sequence[float] | Vector
+
+
+class Interface(NamedTuple):
+    exporter: str
+    importer: str
+    spread: Spread
+
+
+def interface_between(first: CostCurve, second: CostCurve) -> Interface:
+    """P(Q) = P_b − P_a of (2.1): what one more MW saves the two areas together.
+
+    Flow is counted from the area that is the cheaper when each stands alone.
+    """
+    flows_mw, prices = _saving_steps(first, second)
+    if not flows_mw[0] <= 0 <= flows_mw[-1]:
+        raise InputError(
+            f"the game measures welfare from zero interchange, but areas {first.area} and "
+            f"{second.area} need a flow of {flows_mw[0]:g} to {flows_mw[-1]:g} MW"
+        )
+    if (prices[flows_mw[1:] > 0] > 0).any():
+        return Interface(first.area, second.area, _staircase(flows_mw, prices))
+    if (prices[flows_mw[:-1] < 0] < 0).any():
+        return Interface(second.area, first.area, _staircase(-flows_mw[::-1], -prices[::-1]))
+    raise InputError(
+        f"areas {first.area} and {second.area} gain nothing by trade in either direction, "
+        "so there is no spread to bid on"
+    )
+
+
+def _saving_steps(*curves: CostCurve) -> tuple[Vector, Vector]:
+    """The corners of the range that both areas can serve, and the spread between each two."""
+    steps = [_marginal_costs(curve) for curve in curves]
+    least_mw = max(corners[0] for corners, _ in steps)
+    most_mw = min(corners[-1] for corners, _ in steps)
+    if least_mw >= most_mw:
+        names = " and ".join(curve.area for curve in curves)
+        raise InputError(f"there is no range of interchange that areas {names} can both serve")
+    rounding_mw = FLOW_ROUNDING * (most_mw - least_mw)
+    flows_mw = np.sort(np.concatenate([corners for corners, _ in steps]).clip(least_mw, most_mw))
+    flows_mw[np.abs(flows_mw) <= rounding_mw] = 0.0
+    flows_mw = flows_mw[np.diff(flows_mw, prepend=-np.inf) > rounding_mw]
+
+    middles = (flows_mw[:-1] + flows_mw[1:]) / 2
+    marginals = [slopes[np.searchsorted(corners, middles) - 1] for corners, slopes in steps]
+    prices = -np.sum(marginals, axis=0)
+    prices[np.abs(prices) <= PRICE_ROUNDING * np.abs(marginals).sum(axis=0)] = 0.0
+    return flows_mw, np.minimum.accumulate(prices)
+
+
+def _marginal_costs(curve: CostCurve) -> tuple[Vector, Vector]:
+    corners, costs = np.asarray(curve.interchange_mw, float), np.asarray(curve.cost, float)
+    if len(corners) < 2:
+        raise InputError(f"area {curve.area} cannot vary its interchange")
+    is_sound = corners.shape == costs.shape and np.isfinite([corners, costs]).all()
+    if not is_sound or (np.diff(corners) <= 0).any():
+        raise InputError(f"area {curve.area}'s curve needs rising flows, each with a finite cost")
+    slopes = np.diff(costs) / np.diff(corners)
+    for at in np.flatnonzero(np.diff(slopes) < -PRICE_ROUNDING * np.abs(slopes).max()):
+        raise InputError(f"area {curve.area}'s cost is not convex at {corners[at + 1]:g} MW")
+    return corners, slopes
+
+
+def _staircase(flows_mw: Vector, prices: Vector) -> Spread:
+    return Spread.table(np.repeat(flows_mw, 2)[1:-1].tolist(), np.repeat(prices, 2).tolist())
