@@ -14,6 +14,8 @@ from shared.ties import Interconnection
 PUBLIC_FILE = "interconnection.json"
 SETTINGS_FILE = "coordinator.toml"
 PATIENCE_S = 30.0
+MAX_CONCURRENT_RUNS = 8
+MAX_WAITING_RUNS = 100
 
 
 @dataclass(frozen=True)
@@ -23,16 +25,24 @@ class CoordinatorFolder:
     public: Interconnection
     agents: dict[str, Address]
     patience_s: float
+    max_concurrent_runs: int
+    max_waiting_runs: int
 
 
 @dataclass(frozen=True)
 class _Settings:
     patience_s: float = PATIENCE_S
+    max_concurrent_runs: int = MAX_CONCURRENT_RUNS
+    max_waiting_runs: int = MAX_WAITING_RUNS
     agents: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not 0 < self.patience_s <= 3600:
             raise ValueError("patience_s must be above 0 and at most 3600")
+        if self.max_concurrent_runs < 1:
+            raise ValueError("max_concurrent_runs must be at least 1")
+        if self.max_waiting_runs < 0:
+            raise ValueError("max_waiting_runs must not be negative")
 
 
 def coordinator_files(public: Interconnection, agents: Mapping[str, Address]) -> dict[str, bytes]:
@@ -41,6 +51,10 @@ def coordinator_files(public: Interconnection, agents: Mapping[str, Address]) ->
         "",
         "# Seconds for which a run waits for an area that cannot be reached.",
         f"patience_s = {PATIENCE_S:g}",
+        "",
+        "# How many runs go on at once, and how many more may wait for their turn.",
+        f"max_concurrent_runs = {MAX_CONCURRENT_RUNS}",
+        f"max_waiting_runs = {MAX_WAITING_RUNS}",
         "",
         '# Where each area\'s agent listens: "NAME" = "HOST:PORT".',
         "[agents]",
@@ -57,7 +71,9 @@ def read_coordinator_folder(folder: Path) -> CoordinatorFolder:
         raise InputError(f"{public_file}: area {min(unlisted)!r} ends a tie but is not listed")
     settings = read_document(folder / SETTINGS_FILE, _Settings)
     agents = _addresses(settings.agents.items(), public, folder / SETTINGS_FILE)
-    return CoordinatorFolder(public, agents, settings.patience_s)
+    return CoordinatorFolder(
+        public, agents, settings.patience_s, settings.max_concurrent_runs, settings.max_waiting_runs
+    )
 
 
 def parse_agent_options(options: Iterable[str], public: Interconnection) -> dict[str, Address]:

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Mapping
 
-from shared.channels import describe_failure, health_problem, open_channel  # isort: split
+from shared.channels import PASSING_FAILURES, describe_failure, health_problem, open_channel  # isort: split
 
 import grpc
 
@@ -15,12 +15,6 @@ from shared.tls import Credentials, area_role
 
 _POLL_S = 0.1
 _FAULTS = {fault.value: fault for fault in Fault}
-_PASSING = {
-    grpc.StatusCode.UNAVAILABLE,
-    grpc.StatusCode.CANCELLED,
-    grpc.StatusCode.DEADLINE_EXCEEDED,
-    grpc.StatusCode.INTERNAL,
-}
 
 
 class CallLost(Exception):
@@ -56,9 +50,8 @@ class Link:
         self, rpc: Rpc, request: bytes, timeout_s: float, is_aborted: Callable[[], bool]
     ) -> bytes:
         """One try. Raises AreaFault or CallLost."""
-        path = "/{}/{}".format(*rpc.method.rsplit(".", 1))
         try:
-            call = self._channel.unary_unary(path).future(request, timeout=timeout_s)
+            call = self._channel.unary_unary(rpc.path).future(request, timeout=timeout_s)
             while not is_aborted():
                 try:
                     return call.result(_POLL_S)
@@ -71,7 +64,9 @@ class Link:
             if error.code() is grpc.StatusCode.UNIMPLEMENTED:
                 cause = f"it does not serve {rpc.method}; it may run an older Tieline"
                 raise CallLost(cause, passing=False) from None
-            raise CallLost(describe_failure(error), passing=error.code() in _PASSING) from None
+            raise CallLost(
+                describe_failure(error), passing=error.code() in PASSING_FAILURES
+            ) from None
         except (ValueError, grpc.FutureCancelledError):
             if not self.closed.is_set():
                 raise

@@ -50,5 +50,9 @@ class Recording:
         on_course = exchange is not None and exchange.request == encoded and not skipped
         if exchange and on_course and (exchange.reply is not None or not self._exchanges):
             return exchange.reply
-        self.attempt, self._exchanges = self.attempt + 1, {}
+        self.start_afresh()
         return None
+
+    def start_afresh(self) -> None:
+        """Make the agent drop whatever it holds of this run, and build it again."""
+        self.attempt, self._exchanges = self.attempt + 1, {}

@@ -23,6 +23,8 @@ HEALTH_TIMEOUT_S = 1.0
 # An agent drops an idle run by itself, so telling it to is not worth a long wait.
 ABANDON_TIMEOUT_S = 3.0
 
+_OUT_OF_STEP = (Fault.UNKNOWN_RUN, Fault.OUTDATED)
+
 
 @dataclass(frozen=True)
 class _Call:
@@ -108,8 +110,11 @@ class RemoteArea:
                 if len(to_repeat) < fewest_left:
                     fewest_left, failures = len(to_repeat), 0
             except AreaFault as error:
-                if error.fault is not Fault.UNKNOWN_RUN or not self._state_calls:
+                if error.fault not in _OUT_OF_STEP or not self._state_calls:
                     raise
+                if error.fault is Fault.OUTDATED:
+                    # The agent is ahead of us: a power cut has lost the end of our ledger.
+                    self._recording.start_afresh()
                 log("area rejoins", area=self._link.area, run=call.header.run_id)
                 to_repeat, rejoins, cause = list(self._state_calls), rejoins + 1, str(error)
             except CallLost as lost:
@@ -178,6 +183,11 @@ class RemoteArea:
         return TielineError(self._given_up)
 
 
+def check_run_id(run_id: str) -> None:
+    if not RUN_ID.fullmatch(run_id):
+        raise InputError(f"{run_id[:80]!r} is not a run id: up to 64 letters, digits, - and _")
+
+
 def remote_areas(
     links: Mapping[str, Link], folder: Path, run_id: str, cancelled: threading.Event | None = None
 ) -> dict[str, Area]:
@@ -186,8 +196,7 @@ def remote_areas(
     If that ledger exists, the run was interrupted. Executing it again then gets the recorded
     replies for as long as its requests are the same, and goes on over the wire from there.
     """
-    if not RUN_ID.fullmatch(run_id):
-        raise InputError(f"{run_id!r} is not a run id: up to 64 letters, digits, - and _")
+    check_run_id(run_id)
     ledger = ledger_path(folder, run_id)
     recordings = {area: Recording() for area in links}
     for entry in read_ledger(ledger) if ledger.exists() else ():

@@ -38,7 +38,13 @@ def to_json(document: object) -> bytes:
 
 def read_document(path: Path, kind: type[Document]) -> Document:
     """A `.toml` or JSON file as the dataclass `kind`. Only TOML may leave its version out."""
-    text, is_toml = read_text(path), path.suffix == ".toml"
+    return parse_document(read_text(path), kind, path, is_toml=path.suffix == ".toml")
+
+
+def parse_document(
+    text: str, kind: type[Document], path: object, *, is_toml: bool = False, lenient: bool = False
+) -> Document:
+    """`path` names the text's source. If `lenient`, keys that `kind` lacks are passed over."""
     try:
         content = tomllib.loads(text) if is_toml else json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -48,7 +54,7 @@ def read_document(path: Path, kind: type[Document]) -> Document:
         raise InputError(f"{path}: the file is damaged: it holds no keys")
     check_version(content.pop("format_version", FORMAT_VERSION if is_toml else None), path)
     try:
-        return _build(kind, content)
+        return _build(kind, _known_part(kind, content) if lenient else content)
     except _Mismatch as error:
         place = f"{error.place.lstrip('.')}: " if error.place else ""
         raise InputError(f"{path}: {place}{error.cause}") from None
@@ -91,6 +97,16 @@ def _plain(value: Any) -> Any:
         return {name: _plain(getattr(value, name)) for name in field_types(type(value))}
     # A numpy integer becomes Python's own.
     return value.item() if hasattr(value, "item") else value
+
+
+def _known_part(hint: Any, value: Any) -> Any:
+    for option in alternatives(hint):
+        if is_dataclass(option) and isinstance(option, type) and isinstance(value, dict):
+            hints = field_types(option)
+            return {key: _known_part(hints[key], value[key]) for key in value if key in hints}
+        if get_args(option)[1:] == (...,) and isinstance(value, list):
+            return [_known_part(get_args(option)[0], item) for item in value]
+    return value
 
 
 def _build(hint: Any, value: Any) -> Any:

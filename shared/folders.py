@@ -11,6 +11,7 @@ from shared.errors import InputError
 from shared.tls import area_label
 
 COORDINATOR_FOLDER = "coordinator"
+CLIENT_FOLDER = "client"
 
 # A folder's files, by their paths inside it.
 Files = Mapping[str, bytes]
@@ -80,7 +81,8 @@ def require_party_file(folder: Path, name: str, party: str) -> Path:
     if not os.path.lexists(folder / name):
         problem = f"it has no readable {name}" if os.path.lexists(folder) else "it does not exist"
         raise InputError(
-            f"{folder} is not {party} folder: {problem}. `tieline split` and `tieline init` make one"
+            f"{folder} is not {party} folder: {problem}."
+            " `tieline split` and `tieline init` make one"
         )
     return folder / name
 

@@ -1,4 +1,4 @@
-"""The description of one RPC of an area."""
+"""The description of one RPC."""
 
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -19,3 +19,8 @@ class Rpc:
     reply: type
     builds_state: bool = False
     needs: Literal["equivalent", "baselines"] | None = None
+
+    @property
+    def path(self) -> str:
+        """The method as gRPC names it."""
+        return "/{}/{}".format(*self.method.rsplit(".", 1))

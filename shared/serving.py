@@ -1,10 +1,13 @@
 """What every server of Tieline has: TLS, roles, health, limits and a clean stop."""
 
+import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from functools import partial
+from typing import Any, NoReturn
 
 # First, so that it sets gRPC's log level.
 from shared.channels import MESSAGE_LIMITS  # isort: split
@@ -15,7 +18,8 @@ from grpc_health.v1 import health, health_pb2_grpc
 from shared.addresses import Address
 from shared.area import Fault
 from shared.errors import TielineError
-from shared.logs import log, log_warning
+from shared.logs import log, log_warning, start_logging
+from shared.rpc import Rpc
 from shared.tls import Credentials
 
 STOP_GRACE_S = 5.0
@@ -33,7 +37,7 @@ _OPTIONS = (
 class Server:
     """Serves `callers`, and reports its health to them and to holders of its own `role`.
 
-    Add services to `grpc_server` before `start`. Without credentials, it serves anyone.
+    Call `add_method` before `start`. Without credentials, it serves anyone.
     """
 
     def __init__(
@@ -45,16 +49,27 @@ class Server:
         callers: Collection[str],
         workers: int,
     ) -> None:
-        self._tls = credentials is not None
+        self.has_tls = credentials is not None
         guards = [_RoleGuard(role, callers)] if credentials else []
         self.grpc_server = grpc.server(ThreadPoolExecutor(workers), None, guards, _OPTIONS)
         self._health = health.HealthServicer()
         health_pb2_grpc.add_HealthServicer_to_server(self._health, self.grpc_server)
         self.address = Address(address.host, self._bind(address, credentials))
 
+    def add_method(self, rpc: Rpc, serve: Callable[[Rpc, bytes, Any], bytes]) -> None:
+        """`serve` gets the request's bytes and gRPC's context, and returns the reply's bytes."""
+        service, _, method = rpc.method.rpartition(".")
+        handler: Any = grpc.unary_unary_rpc_method_handler(partial(serve, rpc))
+        self.grpc_server.add_generic_rpc_handlers(
+            [grpc.method_handlers_generic_handler(service, {method: handler})]
+        )
+
+    def every_second(self) -> None:
+        """Housekeeping, for servers that need any."""
+
     def start(self) -> None:
         self.grpc_server.start()
-        log("listening", address=str(self.address), tls=self._tls)
+        log("listening", address=str(self.address), tls=self.has_tls)
 
     def stop(self, grace_s: float = STOP_GRACE_S) -> None:
         """Refuse new calls, and give those under way `grace_s` to end."""
@@ -62,8 +77,9 @@ class Server:
         self.grpc_server.stop(grace_s).wait(grace_s + 1)
         log("stopped")
 
-    def serve_until_signal(self, every_second: Callable[[], object] = lambda: None) -> None:
-        """Start, then stop on SIGTERM or SIGINT. Call this from the main thread."""
+    def serve_and_exit(self) -> NoReturn:
+        """Serve until SIGTERM or SIGINT, then end the process. Call this from the main thread."""
+        start_logging()
         stopping = threading.Event()
         for number in (signal.SIGTERM, signal.SIGINT):
             # Not Event.set itself: a handler may interrupt the holder of the event's lock.
@@ -71,9 +87,12 @@ class Server:
         self.start()
         try:
             while not stopping.wait(1.0):
-                every_second()
+                self.every_second()
         finally:
             self.stop()
+        sys.stderr.flush()
+        # A solve cannot be interrupted, and an ordinary exit would wait for its thread.
+        os._exit(0)
 
     def _bind(self, address: Address, credentials: Credentials | None) -> int:
         try:

@@ -15,10 +15,11 @@ CLIENT = "client.tieline.internal"
 AUTHORITY_FILE = "tls/ca.pem"
 CERTIFICATE_FILE = "tls/cert.pem"
 KEY_FILE = "tls/key.pem"
+CERTIFICATE_DAYS = 365
 
 
 def area_label(area: str) -> str:
-    """A DNS label of the area's own. DNS ignores case, so only lower-case names stay as they are."""
+    """The area's own DNS label. DNS ignores case, so only lower-case names stay as they are."""
     words = re.findall(r"[a-z0-9]+", area.lower())
     if area and len(area) <= 40 and area == "-".join(words):
         return area
@@ -68,6 +69,22 @@ def credentials_for(
             " Issue them with `tieline certificates`, or pass --insecure to do without TLS"
         )
     return credentials
+
+
+def caller_credentials(
+    folder: Path | None, role: str, address: Address, *, insecure: bool
+) -> Credentials | None:
+    """The credentials that `--credentials FOLDER` names. Only loopback may be called without."""
+    if insecure or (folder is None and address.is_loopback):
+        return None
+    if folder is None:
+        raise InputError(
+            f"{address} is beyond loopback. Name the folder with your certificates with"
+            " --credentials, or pass --insecure to do without TLS"
+        )
+    if credentials := read_credentials(folder, role):
+        return credentials
+    raise InputError(f"{folder} has no certificates in tls/; `tieline certificates` issues them")
 
 
 def _check_credentials(folder: Path, credentials: Credentials, role: str) -> None:

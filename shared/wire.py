@@ -67,6 +67,15 @@ def decode_reply(rpc: Rpc, data: bytes) -> Any:
     return from_proto(rpc.reply, _parse(message_classes(rpc)[1], data))
 
 
+def encode_client_request(rpc: Rpc, request: object) -> bytes:
+    """Requests to the coordinator have no header."""
+    return to_proto(request, message_classes(rpc)[0]).SerializeToString()
+
+
+def decode_client_request(rpc: Rpc, data: bytes) -> Any:
+    return from_proto(rpc.request, _parse(message_classes(rpc)[0], data))
+
+
 def to_proto(value: object, message_class: type[Proto]) -> Proto:
     message = message_class()
     _fill(message, value)

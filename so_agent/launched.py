@@ -23,7 +23,7 @@ from shared.errors import TielineError
 from shared.protocol import RPCS
 from shared.tls import Credentials
 from shared.wire import message_classes
-from so_agent.server import AgentServer, serve_and_exit
+from so_agent.server import AgentServer
 
 LOG_FILE = "agent.log"
 
@@ -47,7 +47,7 @@ def run_agent(orders: BinaryIO, report: BinaryIO) -> NoReturn:
         answer(pid=os.getpid(), port=server.address.port)
         # Nobody reads the report from now on, so stray output must not fill its pipe.
         os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-        serve_and_exit(server)
+        server.serve_and_exit()
     except TielineError as error:
         answer(error=str(error))
     except Exception as error:

@@ -1,8 +1,5 @@
 """An agent behind gRPC: each message goes into the ledger, and each error out as a fixed text."""
 
-import os
-import sys
-from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -15,7 +12,7 @@ from shared.addresses import Address
 from shared.area import RUN_ID, AreaFault, Fault, Header
 from shared.channels import MAX_MESSAGE_BYTES
 from shared.ledger import Direction, Entry, Kind, append_entry, ledger_path
-from shared.logs import log, log_error, log_warning, start_logging
+from shared.logs import log, log_error, log_warning
 from shared.messages.area import FinishRequest, OpenRequest
 from shared.protocol import RPCS
 from shared.rpc import Rpc
@@ -39,13 +36,9 @@ class AgentServer(Server):
             address, credentials, role=role, callers=[tls.COORDINATOR], workers=WORKERS
         )
         for rpc in RPCS:
-            service, _, method = rpc.method.rpartition(".")
-            handler: Any = grpc.unary_unary_rpc_method_handler(partial(self._serve, rpc))
-            self.grpc_server.add_generic_rpc_handlers(
-                [grpc.method_handlers_generic_handler(service, {method: handler})]
-            )
+            self.add_method(rpc, self._serve)
 
-    def drop_idle_runs(self) -> None:
+    def every_second(self) -> None:
         for run_id in self.agent.drop_idle_runs():
             log("idle run dropped", run=run_id)
 
@@ -74,7 +67,7 @@ class AgentServer(Server):
             record("sent", "fault", fault.value.encode())
         except OSError as error:
             log_error("ledger not written", error, **place)
-        context.abort(grpc.StatusCode.FAILED_PRECONDITION, fault.value)
+        return context.abort(grpc.StatusCode.FAILED_PRECONDITION, fault.value)
 
     def _reply(self, rpc: Rpc, data: bytes) -> bytes:
         try:
@@ -94,15 +87,7 @@ def serve_folder(folder: Path, listen: str, *, insecure: bool = False) -> NoRetu
     address = Address.parse(listen, "--listen")
     role = tls.area_role(read_area_name(folder))
     credentials = tls.credentials_for(folder, role, [address], insecure=insecure)
-    serve_and_exit(AgentServer(folder, address, credentials))
-
-
-def serve_and_exit(server: AgentServer) -> NoReturn:
-    start_logging()
-    server.serve_until_signal(server.drop_idle_runs)
-    sys.stderr.flush()
-    # A solve cannot be interrupted, and an ordinary exit would wait for its thread.
-    os._exit(0)
+    AgentServer(folder, address, credentials).serve_and_exit()
 
 
 def _header_of(rpc: Rpc, data: bytes) -> Header:

@@ -20,7 +20,7 @@ STOP_TIMEOUT_S = 5.0
 # Elsewhere fork is missing, or unsafe once system libraries are loaded.
 CAN_FORK = sys.platform == "linux"
 
-_ONE_THREAD = (
+ONE_THREAD = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
     "MKL_NUM_THREADS",
@@ -140,7 +140,7 @@ def _environment() -> dict[str, str]:
     ]
     return {
         **os.environ,
-        **dict.fromkeys(_ONE_THREAD, "1"),
+        **dict.fromkeys(ONE_THREAD, "1"),
         "GRPC_ENABLE_FORK_SUPPORT": "0",
         "PYTHONPATH": os.pathsep.join(map(str, dict.fromkeys(kept))),
     }

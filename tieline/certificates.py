@@ -17,7 +17,6 @@ from shared.folders import write_folders, write_new_files
 from shared.text import read_text
 
 AUTHORITY_DAYS = 3650
-CERTIFICATE_DAYS = 365
 AUTHORITY_CERTIFICATE = "ca.pem"
 AUTHORITY_KEY = "ca-key.pem"
 
@@ -52,7 +51,7 @@ class Authority:
             AUTHORITY_KEY: _key_pem(self.key),
         }
 
-    def issue(self, role: str, days: float = CERTIFICATE_DAYS) -> tls.Credentials:
+    def issue(self, role: str, days: float = tls.CERTIFICATE_DAYS) -> tls.Credentials:
         """A new key with its certificate."""
         key = _new_key()
         texts = self.certificate.public_bytes(_PEM), self.certify(role, key.public_key(), days)

@@ -7,14 +7,13 @@ from pathlib import Path
 from coordinator.folder import coordinator_files
 from shared import tls
 from shared.addresses import Address
-from shared.folders import COORDINATOR_FOLDER, area_folder_names, write_folders
+from shared.folders import CLIENT_FOLDER, COORDINATOR_FOLDER, area_folder_names, write_folders
 from shared.ties import Interconnection
 from so_agent.folder import area_files
 from so_agent.policy import DEFAULT_POLICY, Policy
 from tieline.certificates import Authority
 from tieline.study import Study
 
-CLIENT_FOLDER = "client"
 AUTHORITY_FOLDER = "authority"
 FIRST_AGENT_PORT = 7101
 

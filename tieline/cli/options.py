@@ -22,8 +22,23 @@ PartitionOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="A CSV of bus,area that gives the areas.")
 ]
 JsonOption = Annotated[
-    bool, typer.Option("--json", help="Print one JSON object, and nothing else, on standard output.")
+    bool,
+    typer.Option("--json", help="Print one JSON object, and nothing else, on standard output."),
 ]
 OutOption = Annotated[
     Path | None, typer.Option(metavar="RUN", help="Keep the run and its CSV tables in this folder.")
+]
+CoordinatorOption = Annotated[
+    str | None, typer.Option(metavar="HOST:PORT", help="Ask the coordinator that runs there.")
+]
+CredentialsOption = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FOLDER",
+        envvar="TIELINE_CREDENTIALS",
+        help="The client's folder, with its certificates in tls/.",
+    ),
+]
+InsecureOption = Annotated[
+    bool, typer.Option("--insecure", help="Do without TLS, even beyond loopback.")
 ]

@@ -1,0 +1,1 @@
+"""The coordinator as a long-running service: its store, its queue, its server and its client."""

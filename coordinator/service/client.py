@@ -1,0 +1,163 @@
+"""The client of a running coordinator."""
+
+import contextlib
+import secrets
+import time
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Self
+
+from shared.channels import PASSING_FAILURES, describe_failure, open_channel  # isort: split
+
+import grpc
+
+from coordinator.result import Bounds, OnProgress, Schedule
+from coordinator.service import local_clients, payloads
+from coordinator.spec import RunSpec
+from shared import tls, wire
+from shared.addresses import Address
+from shared.area import Reply, Request
+from shared.documents import parse_document
+from shared.errors import InputError, TielineError
+from shared.messages import coordinator as messages
+from shared.ties import Interconnection
+
+CALL_TIMEOUT_S = 30.0
+# A mistyped address should fail soon; a coordinator that has answered may be restarting.
+FIRST_PATIENCE_S = 5.0
+PATIENCE_S = 60.0
+
+_RPC_OF = {rpc.request: rpc for rpc in messages.RPCS}
+_BAD_INPUT = (grpc.StatusCode.INVALID_ARGUMENT, grpc.StatusCode.NOT_FOUND)
+
+
+class Unreachable(TielineError):
+    pass
+
+
+class Client:
+    """Lost calls are repeated for `patience_s`, so a run outlasts a restart of its coordinator."""
+
+    def __init__(
+        self, address: Address, credentials: tls.Credentials | None, patience_s: float = PATIENCE_S
+    ) -> None:
+        self._address = address
+        self._has_tls = credentials is not None
+        self._patience_s = patience_s
+        self._has_answered = False
+        self._channel = open_channel(address, tls.COORDINATOR, credentials)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._channel.close()
+
+    def interconnection(self) -> Interconnection:
+        text = self._call(messages.DescribeRequest()).interconnection_json
+        return parse_document(text, Interconnection, "the coordinator's ties", lenient=True)
+
+    def run(self, spec: RunSpec, on_progress: OnProgress | None = None) -> Schedule:
+        """Submit a run and wait for it. Ctrl-C cancels it."""
+        run_id = new_run_id()
+        try:
+            return self.wait(self.submit(spec, run_id), on_progress)
+        except KeyboardInterrupt:
+            with contextlib.suppress(TielineError):
+                self._call(messages.CancelRequest(run_id), within_s=2.0)
+            raise
+
+    def submit(self, spec: RunSpec, run_id: str | None = None) -> str:
+        request = messages.SubmitRequest(run_id or new_run_id(), payloads.spec_to_json(spec))
+        return self._call(request).run_id
+
+    def watch(self, run_id: str) -> Iterator[Bounds]:
+        """The bounds after each round, from the first, until the run ends."""
+        seen = 0
+        while True:
+            reply = self._call(messages.WatchRequest(run_id, seen))
+            for bounds in map(payloads.bounds_from_json, reply.bounds_json):
+                seen = bounds.round
+                yield bounds
+            if reply.run.state is messages.RunState.ENDED:
+                return
+
+    def wait(self, run_id: str, on_progress: OnProgress | None = None) -> Schedule:
+        try:
+            for bounds in self.watch(run_id):
+                if on_progress:
+                    on_progress(bounds)
+            return self.result(run_id)
+        except Unreachable as error:
+            if not self._has_answered:
+                raise
+            raise Unreachable(
+                f"{error}. When it is back, `tieline runs fetch {run_id}` gets this run"
+            ) from None
+
+    def result(self, run_id: str) -> Schedule:
+        reply = self._call(messages.ResultRequest(run_id))
+        result = payloads.result_from_reply(reply)
+        if reply.bad_input:
+            raise InputError(result.reason)
+        return result
+
+    def cancel(self, run_id: str) -> messages.RunSummary:
+        return self._call(messages.CancelRequest(run_id))
+
+    def runs(self, limit: int) -> list[messages.RunSummary]:
+        """The newest runs first."""
+        runs: list[messages.RunSummary] = []
+        while (wanted := min(limit - len(runs), 2**31)) > 0:
+            page = self._call(messages.ListRequest(wanted, runs[-1].run_id if runs else "")).runs
+            if not page:
+                break
+            runs += page
+        return runs
+
+    def _call(self, request: Request[Reply], within_s: float | None = None) -> Reply:
+        rpc = _RPC_OF[type(request)]
+        data = wire.encode_client_request(rpc, request)
+        first_s = min(FIRST_PATIENCE_S, self._patience_s)
+        patience_s = within_s or (self._patience_s if self._has_answered else first_s)
+        patience_ends, pause_s = time.monotonic() + patience_s, 0.05
+        while True:
+            try:
+                reply = self._channel.unary_unary(rpc.path)(data, within_s or CALL_TIMEOUT_S)
+                self._has_answered = True
+                return wire.decode_reply(rpc, reply)
+            except grpc.RpcError as error:
+                if error.code() not in PASSING_FAILURES or time.monotonic() >= patience_ends:
+                    raise self._explain(error) from None
+            time.sleep(pause_s)
+            pause_s = min(2 * pause_s, 0.5)
+
+    def _explain(self, error: grpc.RpcError) -> TielineError:
+        cause, name = describe_failure(error), f"the coordinator at {self._address}"
+        if error.code() in _BAD_INPUT:
+            return InputError(cause)
+        if error.code() is grpc.StatusCode.UNIMPLEMENTED:
+            return TielineError(f"{self._address} is not a coordinator, or an older one")
+        if error.code() not in PASSING_FAILURES:
+            return TielineError(f"{name} refused: {cause}")
+        if not self._has_answered:
+            cause += ". Check that it is running, and " + (
+                "that it has certificates from the same authority as yours"
+                if self._has_tls
+                else "pass --credentials if it has certificates"
+            )
+        return Unreachable(f"{name} could not be reached: {cause}")
+
+
+def connect(coordinator: str, folder: Path | None = None, *, insecure: bool = False) -> Client:
+    """A client of the coordinator at HOST:PORT, with the certificates in `folder`."""
+    address = Address.parse(coordinator, "--coordinator")
+    if insecure and folder:
+        raise InputError("give --credentials or --insecure, not both")
+    folder = None if insecure else folder or local_clients.announced_folder(address)
+    return Client(address, tls.caller_credentials(folder, tls.CLIENT, address, insecure=insecure))
+
+
+def new_run_id() -> str:
+    return f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(4)}"

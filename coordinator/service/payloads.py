@@ -1,0 +1,67 @@
+"""Specs, bounds and results as the JSON that is stored and sent. They may gain fields freely."""
+
+from dataclasses import fields
+
+from coordinator.result import Bounds, Schedule
+from coordinator.spec import RunSpec
+from shared.documents import Document, parse_document, to_json
+from shared.errors import InputError, TielineError
+from shared.messages.coordinator import ResultReply
+
+
+def spec_to_json(spec: RunSpec) -> str:
+    """Defaults are left out, so that an older coordinator refuses only what it cannot do."""
+    given = {f.name: value for f in fields(spec) if (value := getattr(spec, f.name)) != f.default}
+    try:
+        return _text(given)
+    except ValueError:
+        raise InputError("the run's settings hold a value that is not a number") from None
+
+
+def spec_from_json(text: str) -> RunSpec:
+    return parse_document(text, RunSpec, "the run's settings")
+
+
+def kind_of(spec: RunSpec) -> str:
+    return "market" if spec.mechanism else "robust" if spec.robust else "deterministic"
+
+
+def bounds_to_json(bounds: Bounds) -> str:
+    return _text(bounds)
+
+
+def bounds_from_json(text: str) -> Bounds:
+    return _from_coordinator(text, Bounds)
+
+
+def result_to_reply(result: Schedule, *, bad_input: bool = False) -> ResultReply:
+    return ResultReply(_text(result.to_dict()), type(result).__name__, bad_input)
+
+
+def result_from_reply(reply: ResultReply) -> Schedule:
+    """A kind of result that only a newer Tieline knows is read as a plain schedule."""
+    kind = Schedule
+    if reply.result_type != Schedule.__name__:
+        # This defines every kind of result, and is slow to import.
+        import coordinator.runs  # noqa: F401
+
+        kind = _kinds(Schedule).get(reply.result_type, Schedule)
+    return _from_coordinator(reply.result_json, kind)
+
+
+def _kinds(base: type[Schedule]) -> dict[str, type[Schedule]]:
+    kinds = {base.__name__: base}
+    for kind in base.__subclasses__():
+        kinds |= _kinds(kind)
+    return kinds
+
+
+def _text(document: object) -> str:
+    return to_json(document).decode().rstrip()
+
+
+def _from_coordinator(text: str, kind: type[Document]) -> Document:
+    try:
+        return parse_document(text, kind, "the coordinator's reply", lenient=True)
+    except InputError as error:
+        raise TielineError(str(error)) from None

@@ -1,0 +1,217 @@
+"""The coordinator's runs from submission to result: a bounded number at once, the rest in turn."""
+
+import threading
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from coordinator.folder import CoordinatorFolder
+from coordinator.links import Link
+from coordinator.remote_area import check_run_id, remote_areas
+from coordinator.result import Bounds, Schedule
+from coordinator.runs import execute
+from coordinator.service import payloads
+from coordinator.service.store import Store, StoredRun, UnknownRun
+from coordinator.spec import RunSpec
+from shared.errors import InputError, TielineError
+from shared.ledger import ledger_path
+from shared.logs import log, log_error, log_warning
+from shared.messages.coordinator import RunState, RunSummary, WatchReply
+
+# A run that brings the coordinator down, say by its size, must not do so for ever.
+MOST_STARTS = 10
+WATCH_S = 1.0
+
+_OVERDUE = "the deadline was reached before the run had its turn, so it has no schedule"
+
+
+class QueueFull(TielineError):
+    pass
+
+
+@dataclass
+class _Pending:
+    """`due` is the run's deadline in seconds since 1970, while it has yet to start."""
+
+    due: float | None = None
+    cancelled: threading.Event = field(default_factory=threading.Event)
+
+
+class RunQueue:
+    def __init__(
+        self, folder: Path, settings: CoordinatorFolder, store: Store, links: Mapping[str, Link]
+    ) -> None:
+        self._folder = folder
+        self._settings = settings
+        self._store = store
+        self._links = links
+        self._news = threading.Condition()
+        self._waiting: dict[str, _Pending] = {}
+        self._running: dict[str, _Pending] = {}
+        self._unstored: list[tuple[Schedule, bool]] = []
+        self._stopping = False
+
+    def resume(self) -> None:
+        """Take up the runs that an earlier coordinator left unfinished."""
+        with self._news:
+            for run_id in self._store.requeue_unfinished():
+                log("run resumed", run=run_id)
+                self._waiting[run_id] = _Pending()
+                if self._store.summary(run_id).cancelled:
+                    self._waiting[run_id].cancelled.set()
+            self.advance()
+
+    def stop(self) -> None:
+        """Runs under way stay unfinished in the store, for the next coordinator."""
+        with self._news:
+            self._stopping = True
+            self._news.notify_all()
+        for link in self._links.values():
+            link.close()
+
+    def submit(self, run_id: str, spec_json: str) -> RunSummary:
+        check_run_id(run_id)
+        spec = payloads.spec_from_json(spec_json)
+        spec_json = payloads.spec_to_json(spec)
+        with self._news:
+            try:
+                known = self._store.find(run_id)
+            except UnknownRun:
+                self._add(run_id, spec, spec_json)
+                return self._store.summary(run_id)
+        if (known.summary.run_id, known.spec_json) != (run_id, spec_json):
+            raise InputError(f"another run already has the id {known.summary.run_id}")
+        return known.summary
+
+    def cancel(self, run_id: str) -> RunSummary:
+        with self._news:
+            run_id = self._store.summary(run_id).run_id
+            self._store.mark_cancelled(run_id)
+            if pending := self._running.get(run_id) or self._waiting.get(run_id):
+                log("run cancelled", run=run_id)
+                pending.cancelled.set()
+                self.advance()
+            return self._store.summary(run_id)
+
+    def watch(self, run_id: str, after_round: int) -> WatchReply:
+        ends = time.monotonic() + WATCH_S
+        with self._news:
+            while True:
+                run = self._store.summary(run_id)
+                bounds = self._store.progress(run.run_id, after_round)
+                left = ends - time.monotonic()
+                if bounds or run.state is RunState.ENDED or left <= 0 or self._stopping:
+                    return WatchReply(run, bounds)
+                self._news.wait(left)
+
+    def advance(self) -> None:
+        """Store results, and start the runs that have room. After a full disk, call it again."""
+        with self._news:
+            if self._stopping:
+                return
+            try:
+                while self._unstored:
+                    self._end(*self._unstored[0])
+                    del self._unstored[0]
+                for run_id, pending in list(self._waiting.items()):
+                    self._admit(run_id, pending)
+            except TielineError as error:
+                log_warning("store not written", cause=error)
+
+    def _admit(self, run_id: str, pending: _Pending) -> None:
+        if pending.cancelled.is_set():
+            self._end(_failure(run_id, "the run was cancelled"))
+        elif len(self._running) < self._settings.max_concurrent_runs:
+            self._store.mark_started(run_id)
+            self._running[run_id] = pending
+            threading.Thread(target=self._run, args=(run_id,), daemon=True).start()
+        elif pending.due is not None and pending.due < time.time():
+            self._end(_failure(run_id, _OVERDUE))
+        else:
+            return
+        del self._waiting[run_id]
+
+    def _add(self, run_id: str, spec: RunSpec, spec_json: str) -> None:
+        running, waiting = len(self._running), len(self._waiting)
+        if (
+            running + waiting
+            >= self._settings.max_concurrent_runs + self._settings.max_waiting_runs
+        ):
+            raise QueueFull(
+                f"the coordinator is full: {running} running and {waiting} waiting"
+                " (max_concurrent_runs, max_waiting_runs); try again later"
+            )
+        if ledger_path(self._folder, run_id).exists():
+            raise InputError(f"another run already has the id {run_id}")
+        self._store.add(run_id, payloads.kind_of(spec), spec_json)
+        log("run submitted", run=run_id, kind=payloads.kind_of(spec))
+        due = None if spec.deadline_s is None else time.time() + spec.deadline_s
+        self._waiting[run_id] = _Pending(due)
+        self.advance()
+
+    def _run(self, run_id: str) -> None:
+        cancelled, bad_input = self._running[run_id].cancelled, False
+        try:
+            result = self._execute(self._store.find(run_id), cancelled)
+        except TielineError as error:
+            result, bad_input = _failure(run_id, str(error)), isinstance(error, InputError)
+        except Exception as error:
+            log_error("run broke down", error, run=run_id)
+            result = _failure(run_id, "the coordinator broke down; its log says why")
+        # This ends any call that still waits for another area.
+        cancelled.set()
+        with self._news:
+            del self._running[run_id]
+            self._unstored.append((result, bad_input))
+            self.advance()
+
+    def _execute(self, run: StoredRun, cancelled: threading.Event) -> Schedule:
+        run_id, started = run.summary.run_id, time.monotonic()
+        if run.starts > MOST_STARTS:
+            raise TielineError(f"the run was interrupted {MOST_STARTS} times")
+        log("run started", run=run_id)
+
+        def on_progress(bounds: Bounds) -> None:
+            text, seconds = payloads.bounds_to_json(bounds), time.monotonic() - started
+            with self._news:
+                self._store.add_progress(run_id, bounds.round, text, seconds)
+                self._news.notify_all()
+
+        return execute(
+            self._settings.public,
+            _with_time_left(run),
+            remote_areas(self._links, self._folder, run_id, cancelled),
+            run_id=run_id,
+            on_progress=on_progress,
+            cancelled=cancelled,
+        )
+
+    def _end(self, result: Schedule, bad_input: bool = False) -> None:
+        run_id = result.run_id
+        try:
+            reply = payloads.result_to_reply(result, bad_input=bad_input)
+        except (ValueError, TypeError) as error:
+            log_error("run broke down", error, run=run_id)
+            result = _failure(run_id, "its result could not be stored; the log says why")
+            reply = payloads.result_to_reply(result)
+        self._store.mark_ended(run_id, result.status, result.cost, reply)
+        outcome = {key: getattr(result, key) for key in ("status", "reason", "rounds", "seconds")}
+        log("run ended", run=run_id, **outcome)
+        self._news.notify_all()
+
+
+def _with_time_left(run: StoredRun) -> RunSpec:
+    """The deadline counts from submission. A resumed run has at least the time to replay."""
+    spec = payloads.spec_from_json(run.spec_json)
+    if spec.deadline_s is None:
+        return spec
+    waited_s = max(int(10 * (time.time() - run.summary.submitted_at)) / 10, 0.0)
+    left_s = max(spec.deadline_s - waited_s, run.seconds)
+    if left_s <= 0 < spec.deadline_s:
+        raise TielineError(_OVERDUE)
+    return replace(spec, deadline_s=left_s)
+
+
+def _failure(run_id: str, reason: str) -> Schedule:
+    return Schedule("failed", reason=reason, run_id=run_id)

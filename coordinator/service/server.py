@@ -1,0 +1,118 @@
+"""The coordinator behind gRPC. It takes runs from clients only."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NoReturn
+
+from shared.serving import STOP_GRACE_S, Server  # isort: split
+
+import grpc
+
+from coordinator.folder import SETTINGS_FILE, parse_agent_options, read_coordinator_folder
+from coordinator.links import connect
+from coordinator.service import local_clients
+from coordinator.service.queue import QueueFull, RunQueue
+from coordinator.service.store import Store, UnknownRun
+from shared import tls, wire
+from shared.addresses import Address
+from shared.documents import to_json
+from shared.errors import InputError, TielineError
+from shared.logs import log_error
+from shared.messages import coordinator as messages
+from shared.rpc import Rpc
+
+WORKERS = 64
+MOST_LISTED = 1000
+
+# The first that fits an error is its code.
+_CODES = (
+    (UnknownRun, grpc.StatusCode.NOT_FOUND),
+    (InputError | wire.WireError, grpc.StatusCode.INVALID_ARGUMENT),
+    (QueueFull, grpc.StatusCode.RESOURCE_EXHAUSTED),
+    (TielineError, grpc.StatusCode.FAILED_PRECONDITION),
+)
+
+
+class CoordinatorServer(Server):
+    """The coordinator of `folder`. `agents` has an address for each area."""
+
+    def __init__(
+        self,
+        folder: Path,
+        address: Address,
+        credentials: tls.Credentials | None,
+        agents: Mapping[str, Address],
+    ) -> None:
+        settings = read_coordinator_folder(folder)
+        self._folder = folder
+        self._description = messages.DescribeReply(to_json(settings.public).decode())
+        self._store = Store(folder)
+        super().__init__(
+            address, credentials, role=tls.COORDINATOR, callers=[tls.CLIENT], workers=WORKERS
+        )
+        in_order = {area: agents[area] for area in settings.public.areas}
+        links = connect(in_order, credentials, settings.patience_s)
+        self._queue = RunQueue(folder, settings, self._store, links)
+        for rpc in messages.RPCS:
+            self.add_method(rpc, self._serve)
+
+    def start(self) -> None:
+        self._queue.resume()
+        local_clients.announce(self.address, self._folder if self.has_tls else None)
+        super().start()
+
+    def stop(self, grace_s: float = STOP_GRACE_S) -> None:
+        self._queue.stop()
+        local_clients.announce(self.address, None)
+        super().stop(grace_s)
+        self._store.close()
+
+    def every_second(self) -> None:
+        self._queue.advance()
+
+    def _serve(self, rpc: Rpc, data: bytes, context: grpc.ServicerContext) -> bytes:
+        try:
+            return wire.encode_reply(rpc, self._reply(wire.decode_client_request(rpc, data)))
+        except TielineError as error:
+            code = next(code for kind, code in _CODES if isinstance(error, kind))
+            text = str(error)[:1000]
+        except Exception as error:
+            log_error("request failed", error, rpc=rpc.method)
+            code, text = grpc.StatusCode.UNKNOWN, "it broke down; its log says why"
+        return context.abort(code, text)
+
+    def _reply(self, request: Any) -> object:
+        match request:
+            case messages.SubmitRequest(run_id, spec_json):
+                return self._queue.submit(run_id, spec_json)
+            case messages.WatchRequest(run_id, after_round):
+                return self._queue.watch(run_id, after_round)
+            case messages.CancelRequest(run_id):
+                return self._queue.cancel(run_id)
+            case messages.ListRequest(limit, before):
+                limit = min(limit or MOST_LISTED, MOST_LISTED)
+                return messages.ListReply(self._store.newest(limit, before))
+            case messages.ResultRequest(run_id):
+                if result := self._store.result(run_id):
+                    return result
+                raise TielineError(f"run {run_id} has not ended")
+            case _:
+                return self._description
+
+
+def serve_folder(
+    folder: Path, listen: str, agent_options: Iterable[str] = (), *, insecure: bool = False
+) -> NoReturn:
+    """Serve until SIGTERM or SIGINT, then end the process."""
+    address = Address.parse(listen, "--listen")
+    settings = read_coordinator_folder(folder)
+    agents = settings.agents | parse_agent_options(agent_options, settings.public)
+    for area in settings.public.areas:
+        if area not in agents:
+            raise InputError(
+                f"area {area} has no address: pass --agent {area}=HOST:PORT,"
+                f" or add it under [agents] in {folder / SETTINGS_FILE}"
+            )
+    addresses = [address, *agents.values()]
+    credentials = tls.credentials_for(folder, tls.COORDINATOR, addresses, insecure=insecure)
+    CoordinatorServer(folder, address, credentials, agents).serve_and_exit()

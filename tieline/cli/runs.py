@@ -1,0 +1,70 @@
+"""`tieline runs`: the runs that a coordinator holds."""
+
+import json
+from dataclasses import asdict
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from tieline.cli.options import CredentialsOption, InsecureOption, JsonOption
+
+if TYPE_CHECKING:
+    from shared.messages.coordinator import RunSummary
+
+app = typer.Typer(help="List, fetch and cancel a coordinator's runs.", no_args_is_help=True)
+
+RunArgument = Annotated[str, typer.Argument(metavar="ID", help="As `tieline runs list` shows it.")]
+AddressOption = Annotated[
+    str, typer.Option(metavar="HOST:PORT", help="Where the coordinator listens.")
+]
+
+
+@app.command("list")
+def list_runs(
+    coordinator: AddressOption,
+    credentials: CredentialsOption = None,
+    insecure: InsecureOption = False,
+    limit: Annotated[int, typer.Option(metavar="N", min=1, help="Show the newest N.")] = 50,
+    as_json: JsonOption = False,
+) -> None:
+    """List runs, newest first."""
+    from coordinator.service.client import connect
+
+    with connect(coordinator, credentials, insecure=insecure) as client:
+        runs = [_plain(run) for run in client.runs(limit)]
+    if as_json:
+        print(json.dumps({"runs": runs}))
+        return
+    width = max((len(run["run_id"]) for run in runs), default=0)
+    row = f"{{:{max(width, 3)}}}  {{:25}}  {{:13}}  {{:>14}}  {{}}".format
+    print(row("Run", "Submitted", "Kind", "Cost, $/h", "State"))
+    for run in runs:
+        cost = "" if run["cost"] is None else f"{run['cost']:,.3f}"
+        print(row(run["run_id"], run["submitted_at"], run["kind"], cost, _state(run)))
+
+
+@app.command()
+def cancel(
+    run_id: RunArgument,
+    coordinator: AddressOption,
+    credentials: CredentialsOption = None,
+    insecure: InsecureOption = False,
+) -> None:
+    """End a run early. It keeps its best schedule, if it has one."""
+    from coordinator.service.client import connect
+
+    with connect(coordinator, credentials, insecure=insecure) as client:
+        run = client.cancel(run_id)
+    outcome = "is cancelled" if run.cancelled else f"had already ended as {run.status}"
+    print(f"run {run.run_id} {outcome}")
+
+
+def _plain(run: "RunSummary") -> dict[str, Any]:
+    submitted_at = datetime.fromtimestamp(run.submitted_at, UTC).isoformat(timespec="seconds")
+    changed = {"state": run.state.name.lower(), "submitted_at": submitted_at}
+    return {**asdict(run), **changed, "status": run.status or None}
+
+
+def _state(run: dict[str, Any]) -> str:
+    return (run["status"] or run["state"]) + (", cancelled" if run["cancelled"] else "")
