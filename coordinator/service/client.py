@@ -153,9 +153,7 @@ class Client:
 def connect(coordinator: str, folder: Path | None = None, *, insecure: bool = False) -> Client:
     """A client of the coordinator at HOST:PORT, with the certificates in `folder`."""
     address = Address.parse(coordinator, "--coordinator")
-    if insecure and folder:
-        raise InputError("give --credentials or --insecure, not both")
-    folder = None if insecure else folder or local_clients.announced_folder(address)
+    folder = folder or local_clients.announced_folder(address)
     return Client(address, tls.caller_credentials(folder, tls.CLIENT, address, insecure=insecure))
 
 

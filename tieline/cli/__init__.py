@@ -5,10 +5,17 @@ import sys
 import typer
 
 from shared.errors import InputError, TielineError
-from tieline.cli import game
+from tieline.cli import certificates, game, parties, runs
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.add_typer(game.app, name="game")
+app.command()(parties.split)
+app.add_typer(parties.init_app, name="init")
+app.add_typer(certificates.app, name="certificates")
+app.command()(parties.agent)
+app.command()(parties.coordinator)
+app.command()(parties.health)
+app.add_typer(runs.app, name="runs")
 
 
 def main() -> None:
