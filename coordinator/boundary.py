@@ -1,6 +1,8 @@
 """The coordinator's own problem: the set 𝒴 of boundary schedules, from public data alone."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -8,14 +10,20 @@ from scipy import sparse
 from coordinator.result import TieFlow
 from shared.arrays import Indices, Vector
 from shared.branches import AcBranch, Branch, DcLink
-from shared.costs import add_segments, finite_limits, upper_envelope
+from shared.costs import UNLIMITED_MW, add_segments, finite_limits, upper_envelope
+from shared.errors import TielineError
 from shared.linear_program import LpBuilder, LpData
+from shared.messages.area import Piece
 from shared.ties import BusRef, Interconnection
 
 # A tie's susceptance weighs an angle against a MW. These limits keep that weight usable.
 LEAST_REACTANCE_PU = 1e-3
 LEAST_ANGLE_WEIGHT = 1.0
-CONGESTED_WITHIN_MW = 1e-3
+CONGESTED_WITHIN_MW = 1e-2
+ALLOWED_WITHIN = 1e-6
+# Where the search starts to look; it widens from there as far as 1000 times these.
+TYPICAL_ANGLE = 100.0
+TYPICAL_MW = 1000.0
 
 
 @dataclass(frozen=True)
@@ -32,10 +40,43 @@ class AreaView:
 
 @dataclass(frozen=True)
 class BoundaryProblem:
-    """Minimise public.cost·y + Σ J*ᵢ(viewᵢ(y)) over the y that `public` allows."""
+    """Minimise public.cost·y + Σ J*ᵢ(viewᵢ(y)) over the y that `public` allows.
+
+    Every row of `public` is an equation. `sizes` holds each column's order of magnitude.
+    """
 
     public: LpData
     views: dict[str, AreaView]
+    sizes: Vector
+
+    @cached_property
+    def outer_bounds(self) -> tuple[Vector, Vector]:
+        """The columns' bounds, with finite ones far beyond any real grid where they have none."""
+        far = self.sizes * (UNLIMITED_MW / TYPICAL_MW)
+        lower, upper = self.public.lower, self.public.upper
+        return np.where(np.isinf(lower), -far, lower), np.where(np.isinf(upper), far, upper)
+
+    def check_well_inside(self, point: Vector) -> None:
+        """A proof covers the outer bounds only, so a point that needs them is not an optimum."""
+        unlimited = np.isinf(self.public.upper - self.public.lower)
+        if (np.abs(point) > 0.99 * np.abs(self.outer_bounds).max(axis=0))[unlimited].any():
+            raise TielineError(
+                "the cost keeps falling as a tie's flow or angle grows without limit"
+            )
+
+    def allows(self, point: Vector) -> bool:
+        public = self.public
+        errors = [public.lower - point, point - public.upper]
+        errors.append(np.abs(public.matrix @ point - public.row_lower))
+        return bool(np.concatenate(errors).max(initial=0.0) <= ALLOWED_WITHIN)
+
+    def total_of(self, pieces: Mapping[str, Piece]) -> tuple[Vector, float]:
+        """The public cost plus one piece for each area, as a slope in y and a constant."""
+        slope, constant = self.public.cost.copy(), self.public.offset
+        for area, piece in pieces.items():
+            slope += piece.slope @ self.views[area].matrix
+            constant += piece.at(self.views[area].offset)
+        return slope, constant
 
     def states(self, point: Vector) -> dict[str, Vector]:
         return {area: view.state(point) for area, view in self.views.items()}
@@ -50,10 +91,11 @@ class TieModel:
     def __init__(self, public: Interconnection) -> None:
         self.public = public
         self.builder = LpBuilder()
+        references = _reference_buses(public)
+        ends = [BusRef(area, bus) for area, buses in public.boundary_buses.items() for bus in buses]
         self.angle_columns = {
-            BusRef(area, bus): self.builder.column()
-            for area, buses in public.boundary_buses.items()
-            for bus in buses
+            end: self.builder.column(0.0, 0.0) if end in references else self.builder.column()
+            for end in ends
         }
         self.flow_columns: Indices = np.array(
             [self._add_tie(tie.from_end, tie.to_end, tie.branch) for tie in public.ties],
@@ -75,9 +117,10 @@ class TieModel:
 
     def problem(self) -> BoundaryProblem:
         data = self.builder.build()
-        return BoundaryProblem(
-            data, {area: self._view(area, len(data.cost)) for area in self.public.areas}
-        )
+        views = {area: self._view(area, len(data.cost)) for area in self.public.areas}
+        sizes = np.full(len(data.cost), TYPICAL_MW)
+        sizes[list(self.angle_columns.values())] = TYPICAL_ANGLE
+        return BoundaryProblem(data, views, sizes)
 
     def _view(self, area: str, size: int) -> AreaView:
         buses = self.public.boundary_buses[area]
@@ -111,3 +154,14 @@ class TieModel:
             congested = min(mw - low, high - mw) <= CONGESTED_WITHIN_MW
             flows.append(TieFlow(*ends, mw + 0.0, limit if np.isfinite(limit) else None, congested))
         return tuple(flows)
+
+
+def _reference_buses(public: Interconnection) -> set[BusRef]:
+    """One bus in each group of areas that AC ties join. Turning all its angles changes nothing."""
+    group = {area: area for area in public.areas}
+    for tie in public.ties:
+        if isinstance(tie.branch, AcBranch):
+            kept, merged = group[tie.from_end.area], group[tie.to_end.area]
+            group = {area: kept if label == merged else label for area, label in group.items()}
+    buses = public.boundary_buses
+    return {BusRef(area, buses[area][0]) for area in group.values() if buses[area]}

@@ -7,14 +7,11 @@ import numpy as np
 
 from shared.arrays import Vector
 from shared.linear_program import LinearProgram, LpSolution, LpStatus, SolverError
-from shared.messages.area import Answer, Objective, Piece, Probe
+from shared.messages.area import MET_WITHIN_MW, Answer, Objective, Piece, Probe
 from so_agent.formulation import Formulation, Scenario, formulate, scenario_bounds
 from so_agent.grid import Grid
 from so_agent.regions import critical_region
 from so_agent.tangents import Tangents
-
-# A state counts as met if its misses, weighed as the penalty weighs them, stay under this.
-FEASIBLE_MW = 1e-5
 
 
 class CostSurface(Protocol):
@@ -101,4 +98,4 @@ class ParametricLp:
 
 def meets_state(misses: Vector, penalty: Vector) -> bool:
     """The last entry of a state is an export, so its penalty is the price of one MW."""
-    return not len(misses) or bool(np.abs(misses) @ penalty <= FEASIBLE_MW * penalty[-1])
+    return not len(misses) or bool((np.abs(misses) * penalty).max() <= MET_WITHIN_MW * penalty[-1])

@@ -9,6 +9,9 @@ from shared.area import Request
 from shared.arrays import Matrix, Vector
 from shared.rpc import Rpc
 
+# A state counts as met if no entry misses it by more than this; an angle counts by its ties' flow.
+MET_WITHIN_MW = 1e-4
+
 
 class RunKind(Enum):
     DETERMINISTIC = 1

@@ -1,0 +1,73 @@
+"""What every kind of run is given, and what it hands back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from coordinator.areas import Areas
+from coordinator.boundary import BoundaryProblem
+from coordinator.result import Bounds, OnProgress, Schedule
+from coordinator.search.optimiser import OnBounds, Optimiser
+from coordinator.spec import RunSpec
+from shared.arrays import Vector
+from shared.errors import TielineError
+from shared.messages.area import FinishRequest
+from shared.ties import Interconnection
+
+
+@dataclass
+class RunContext:
+    """An open run. `withholding_regions` names the areas that release pieces only."""
+
+    public: Interconnection
+    spec: RunSpec
+    areas: Areas
+    on_progress: OnProgress | None = None
+    withholding_regions: tuple[str, ...] = ()
+    history: list[Bounds] = field(default_factory=list)
+
+    def report(self, lower_bound: float | None, cost: float | None) -> None:
+        """Record the bounds after the latest round."""
+        self.history.append(Bounds(self.areas.rounds, lower_bound, cost))
+        if self.on_progress:
+            self.on_progress(self.history[-1])
+
+    def optimiser(
+        self, problem: BoundaryProblem, *, on_bounds: OnBounds | None = None, gap_share: float = 1.0
+    ) -> Optimiser:
+        """An optimiser with the run's method, start and gap."""
+        classic = self.spec.method == "classic"
+        if classic and self.withholding_regions:
+            raise TielineError(
+                f"the classic method needs critical regions, and the policy of area"
+                f" {self.withholding_regions[0]} does not release them (release_regions)"
+            )
+        return Optimiser(
+            problem,
+            self.areas,
+            gap=gap_share * self.spec.gap,
+            classic=classic,
+            regions=not self.withholding_regions,
+            start=self._start(),
+            on_bounds=on_bounds or self.report,
+        )
+
+    def _start(self) -> dict[str, Vector] | None:
+        start = self.spec.start
+        if start is None:
+            return None
+        sizes = {area: 2 * len(buses) for area, buses in self.public.boundary_buses.items()}
+        states = {area: np.array(state, dtype=float) for area, state in start.items()}
+        fits = {area: len(state) for area, state in states.items()} == sizes
+        if not fits or not all(np.isfinite(state).all() for state in states.values()):
+            raise TielineError("the run to start from had other areas or boundary buses")
+        return states
+
+
+@dataclass(frozen=True)
+class Ending:
+    """A run's result, and the last word to each area. Areas left out are told to forget the run."""
+
+    result: Schedule
+    finish: Mapping[str, FinishRequest] = field(default_factory=dict)

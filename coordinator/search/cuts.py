@@ -1,0 +1,56 @@
+"""The affine pieces that one area has returned. Their maximum never exceeds its cost."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shared.arrays import Indices, Matrix, Vector
+from shared.messages.area import Piece
+
+# Relative to the terms of a piece, a rise this small is rounding and not news.
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True)
+class Cuts:
+    slopes: Matrix
+    intercepts: Vector
+
+    @classmethod
+    def none(cls, state_size: int) -> "Cuts":
+        return cls(np.empty((0, state_size)), np.empty(0))
+
+    def __len__(self) -> int:
+        return len(self.intercepts)
+
+    def at(self, states: Matrix) -> Vector:
+        """The largest cut at each state."""
+        return (states @ self.slopes.T + self.intercepts).max(axis=1, initial=-np.inf)
+
+    def magnitudes(self, states: Matrix) -> Matrix:
+        """For each state and cut, the size of the terms whose sum is the cut's value."""
+        return np.abs(states) @ np.abs(self.slopes).T + np.abs(self.intercepts)
+
+    def joined(self, fresh: "Cuts", states: Matrix) -> "Cuts":
+        """These cuts, and each fresh one that raises the maximum at the state where it was made."""
+        values = states @ fresh.slopes.T + fresh.intercepts
+        to_beat = self.at(states)
+        margins = _ROUNDING * fresh.magnitudes(states).diagonal()
+        kept = []
+        for index, margin in enumerate(margins):
+            if values[index, index] > to_beat[index] + margin:
+                kept.append(index)
+                to_beat = np.maximum(to_beat, values[:, index])
+        return Cuts(
+            np.vstack([self.slopes, fresh.slopes[kept]]),
+            np.concatenate([self.intercepts, fresh.intercepts[kept]]),
+        )
+
+    def only(self, indices: Indices) -> "Cuts":
+        return Cuts(self.slopes[indices], self.intercepts[indices])
+
+    def blend(self, weights: Vector) -> Piece:
+        """A weighted mean of cuts is a cut, however the weights were found."""
+        shares = np.maximum(weights, 0.0)
+        shares /= shares.sum()
+        return Piece(shares @ self.slopes, float(shares @ self.intercepts))

@@ -1,0 +1,117 @@
+"""The default method: critical region exploration, steered by all the pieces seen so far."""
+
+import numpy as np
+
+from coordinator.search.box import Box
+from coordinator.search.central_path import CentralPath
+from coordinator.search.coordinates import Coordinates
+from coordinator.search.prober import Prober, Visit
+from coordinator.search.vertices import LowestPoint, lowest_in_regions, lowest_vertex
+from shared.arrays import Matrix, Vector
+from shared.linear_program import SolverError
+
+# The centre's duality gap, and what the descent from it may leave, as shares of the open gap.
+CENTRE_SHARE = 0.3
+DESCENT_SHARE = 0.03
+ACCURACY_SHARE = 0.01
+# Up to this many coefficients in the cuts, their exact lowest vertex is cheap to find.
+MOST_FOR_SIMPLEX = 20_000
+# Regions of larger boundaries are too small to step across, and costly to describe.
+MOST_BUSES_FOR_REGIONS = 8
+LEAST_SAMPLES = 4
+SAMPLES_PER_ENTRY = 0.5
+MOST_SAMPLES = 200
+CUTS_PER_ENTRY = 12
+SAMPLE_SCALE = 1.0
+
+
+class Exploration:
+    """Each round probes the cuts' lowest point, their centre, and a cloud around that centre."""
+
+    def __init__(self, prober: Prober, box: Box, gap: float, *, regions: bool) -> None:
+        self._prober, self._box, self._gap = prober, box, gap
+        sizes = {area: len(view.offset) for area, view in prober.problem.views.items()}
+        self._regions = regions and max(sizes.values()) <= 2 * MOST_BUSES_FOR_REGIONS
+        self._samples = {
+            area: min(LEAST_SAMPLES + int(SAMPLES_PER_ENTRY * size), MOST_SAMPLES) if size else 0
+            for area, size in sizes.items()
+        }
+        self._coordinates = Coordinates(prober.problem)
+        self._random = np.random.default_rng(0)
+        self._centre = box.middle
+        self._lowest: LowestPoint | None = None
+        self._open_gap = np.inf
+        self._points = [box.middle]
+        self._cloud = self._first_cloud()
+
+    def revisit(self, point: Vector) -> None:
+        """The cost has risen, so ask again where it was least."""
+        self._points = [point, *self._points[1:]]
+
+    def step(self) -> None:
+        prober = self._prober
+        visits = prober.probe(
+            self._points,
+            ACCURACY_SHARE * min(self._open_gap, 1e9),
+            region_at=len(self._points) - 1 if self._regions else None,
+            extra_states=self._cloud_states(),
+        )
+        if prober.leader is None:
+            raise SolverError("no point was found within the tie-lines' own limits")
+        self._survey(prober.leader.value)
+        self._plan(prober.leader, visits[-1])
+
+    def _first_cloud(self) -> Matrix:
+        coordinates = self._coordinates
+        noise = self._random.standard_normal((coordinates.size, max(self._samples.values())))
+        moves = (coordinates.basis @ noise).T
+        lower, upper = self._box.bounds
+        reach = np.abs(moves[:, coordinates.movable]) / (upper - lower)[coordinates.movable]
+        return self._box.middle + 0.3 * moves / reach.max(axis=1, initial=1e-9)[:, None]
+
+    def _cloud_states(self) -> dict[str, Matrix]:
+        return {
+            area: self._cloud[: self._samples[area]] @ view.matrix.T + view.offset
+            for area, view in self._prober.problem.views.items()
+        }
+
+    def _survey(self, ceiling: float) -> None:
+        """Find the cuts' centre and lowest point, and the bound that they prove."""
+        prober, cuts = self._prober, self._prober.cuts
+        wanted_gap = self._gap * max(abs(ceiling), 1.0)
+        small = sum(pool.slopes.size for pool in cuts.values()) <= MOST_FOR_SIMPLEX
+        if small or self._lowest is None or not self._coordinates.size:
+            self._lowest = lowest_vertex(self._box, cuts)
+        self._open_gap = max(ceiling - self._lowest.value, 1e-3 * wanted_gap)
+        if self._coordinates.size:
+            path = CentralPath(
+                self._coordinates, self._box, cuts, self._centre, CENTRE_SHARE * self._open_gap
+            )
+            self._centre = path.centre()
+            cloud = path.wander(self._random, max(self._samples.values()))
+            self._cloud = self._centre + SAMPLE_SCALE * (cloud - self._centre)
+            self._usefulness = path._duals
+            self._spans = path._system.spans
+            if not small:
+                self._lowest = path.descend(ceiling, DESCENT_SHARE, 1e-4 * wanted_gap)
+        prober.prove(self._lowest.weights)
+        assert prober.proof
+        unproven = ceiling - prober.proof.lower_bound > wanted_gap > ceiling - self._lowest.value
+        if unproven or self._box.pressed_by(self._centre):
+            self._box = self._box.widened()
+        if self._coordinates.size:
+            self._drop_idle_cuts()
+
+    def _drop_idle_cuts(self) -> None:
+        cuts = self._prober.cuts
+        for (area, pool), span in zip(list(cuts.items()), self._spans, strict=True):
+            most = CUTS_PER_ENTRY * (pool.slopes.shape[1] + 8)
+            if len(pool) > most:
+                cuts[area] = pool.only(np.sort(np.argsort(-self._usefulness[span])[:most]))
+
+    def _plan(self, leader: Visit, last: Visit) -> None:
+        assert self._lowest
+        best, low, centre = leader.point, self._lowest.point, self._centre
+        self._points = [low, best + 0.1 * (low - best), (best + centre) / 2, centre]
+        if self._regions and (found := lowest_in_regions(self._box, last.answers)):
+            self._points[2] = found[0]

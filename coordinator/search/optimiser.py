@@ -1,0 +1,164 @@
+"""Running a method until its best feasible point is proven optimal, or there is shown to be none."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from coordinator.areas import Areas
+from coordinator.boundary import BoundaryProblem
+from coordinator.result import relative_gap
+from coordinator.search.box import Box, nearest_allowed
+from coordinator.search.classic import Breakdown, Classic
+from coordinator.search.explore import Exploration
+from coordinator.search.prober import NowhereFeasible, Prober, Visit
+from shared.arrays import Vector
+from shared.errors import TielineError
+from shared.messages.area import MET_WITHIN_MW, Objective
+
+PRICE_FACTOR = 10.0
+HIGHEST_PRICE = 1e8
+# A price is found wanting once the penalised cost is known this well and multipliers press on it.
+SETTLED_GAP = 1e-4
+PRESSING_SHARE = 0.9
+PATIENT_ROUNDS = 4
+STALLED_ROUNDS = 150
+SHORTFALL_GAP = 1e-6
+# Rounding may lift a bound by about this share of itself, so it is lowered by as much.
+ROUNDING = 1e-10
+
+OnBounds = Callable[[float | None, float | None], None]
+
+
+class Method(Protocol):
+    def step(self) -> None:
+        """One round."""
+
+    def revisit(self, point: Vector) -> None: ...
+
+
+class Infeasible(TielineError):
+    """No point suits all areas. `least` is the point of least total violation, if there is one."""
+
+    def __init__(
+        self, reason: str, least: Visit | None = None, penalties: dict[str, Vector] | None = None
+    ) -> None:
+        super().__init__(reason)
+        self.least, self.penalties = least, penalties or {}
+
+
+class Optimiser:
+    """Minimises a boundary problem. It can be asked again after the areas' costs have risen."""
+
+    def __init__(
+        self,
+        problem: BoundaryProblem,
+        areas: Areas,
+        *,
+        gap: float,
+        classic: bool = False,
+        regions: bool = True,
+        start: Mapping[str, Vector] | None = None,
+        on_bounds: OnBounds = lambda lower_bound, cost: None,
+        objective: Objective = Objective.COST,
+    ) -> None:
+        self.prober = Prober(problem, areas, objective)
+        self._areas, self._gap, self._on_bounds = areas, gap, on_bounds
+        idle = {area: np.zeros(len(view.offset)) for area, view in problem.views.items()}
+        point = nearest_allowed(problem, {**idle, **(start or {})})
+        if point is None:
+            raise Infeasible("the tie-lines' own limits and phase shifts allow no schedule")
+        box = Box.around(problem, point, warm=bool(start))
+        self._method: Method = (
+            Classic(self.prober, box, gap)
+            if classic
+            else Exploration(self.prober, box, gap, regions=regions)
+        )
+        self._known_feasible = objective is Objective.SHORTFALL
+
+    @property
+    def lower_bound(self) -> float | None:
+        proof, best = self.prober.proof, self.prober.incumbent
+        if proof is None:
+            return None
+        bound = min(proof.lower_bound, best.value) if best else proof.lower_bound
+        return bound - ROUNDING * abs(bound)
+
+    def minimise(self) -> Visit:
+        """The proven optimum. Raises Infeasible, Breakdown, or what `Areas.ask` raises.
+
+        After any of them, `prober.incumbent` and `lower_bound` hold what was reached.
+        """
+        prober = self.prober
+        closed_rounds, idle_rounds, narrowest = 0, 0, np.inf
+        while True:
+            self._step()
+            leader, best, bound = prober.leader, prober.incumbent, self.lower_bound
+            assert leader and bound is not None
+            self._on_bounds(bound, best.value if best else None)
+            if best and relative_gap(bound, best.value) <= self._gap:
+                self.prober.problem.check_well_inside(best.point)
+                return best
+            gap = relative_gap(bound, leader.value)
+            closed_rounds = closed_rounds + 1 if gap <= self._gap else 0
+            pressed = gap <= max(SETTLED_GAP, self._gap) and self._price_is_pressed()
+            if not leader.feasible and (pressed or closed_rounds > PATIENT_ROUNDS):
+                self.raise_price(leader.point, suspect=pressed)
+                closed_rounds, narrowest = 0, np.inf
+            width = leader.value - bound
+            idle_rounds = 0 if width < 0.999 * narrowest else idle_rounds + 1
+            narrowest = width if idle_rounds == 0 else narrowest
+            if idle_rounds >= STALLED_ROUNDS:
+                raise Breakdown(f"the gap has not narrowed in {STALLED_ROUNDS} rounds")
+
+    def costs_have_risen(self, point: Vector) -> None:
+        """Keep the cuts, forget the best points, and go on from this one."""
+        self.prober.forget_values()
+        self._method.revisit(point)
+        self._known_feasible = self.prober.objective is Objective.SHORTFALL
+
+    def raise_price(self, point: Vector, *, suspect: bool) -> None:
+        """Make misses dearer. If the system is `suspect`, first see whether it is feasible."""
+        if suspect and not (self._known_feasible or self.prober.incumbent):
+            self._rule_out_shortfall()
+        if self.prober.price >= HIGHEST_PRICE:
+            raise Breakdown(
+                f"some area misses its boundary state even at {HIGHEST_PRICE:g} $/MWh for a miss"
+            )
+        self.prober.raise_price(PRICE_FACTOR)
+        self._method.revisit(point)
+
+    def _step(self) -> None:
+        try:
+            self._method.step()
+        except NowhereFeasible as error:
+            if self.prober.objective is Objective.COST:
+                self._rule_out_shortfall()
+            raise Infeasible(str(error)) from None
+
+    def _price_is_pressed(self) -> bool:
+        assert self.prober.proof
+        pieces, penalties = self.prober.proof.pieces, self.prober.penalties()
+        return any(
+            (np.abs(pieces[area].slope) >= PRESSING_SHARE * penalties[area]).any()
+            for area in pieces
+        )
+
+    def _rule_out_shortfall(self) -> None:
+        """Raise Infeasible if the least total violation is proven to be above zero."""
+        problem = self.prober.problem
+        unpriced = replace(problem.public, cost=np.zeros_like(problem.public.cost), offset=0.0)
+        search = Optimiser(
+            replace(problem, public=unpriced),
+            self._areas,
+            gap=SHORTFALL_GAP,
+            regions=False,
+            on_bounds=lambda *_: self._on_bounds(self.lower_bound, None),
+            objective=Objective.SHORTFALL,
+        )
+        least = search.minimise()
+        if (search.lower_bound or 0.0) > MET_WITHIN_MW / 10:
+            reason = f"no schedule suits all areas; the least violation is {least.value:.6g} MW"
+            raise Infeasible(reason, least, search.prober.penalties())
+        self._known_feasible = True
