@@ -76,12 +76,20 @@ class Row:
 
 
 def read_table(
-    path: str | Path, required: Sequence[str], optional: Sequence[str] = ()
+    path: str | Path,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    *,
+    needs_header: bool = True,
 ) -> list[Row]:
-    """The filled rows below the first row that names all `required` columns."""
+    """The filled rows below the first row that names all `required` columns.
+
+    Unless it `needs_header`, a table may instead start with a number, and hold just those columns.
+    """
     text = read_text(path)
     try:
-        delimiter, header_line, header = _find_header(path, text, required)
+        implied = None if needs_header else _implied_header(text, required)
+        delimiter, header_line, header = implied or _find_header(path, text, required)
         records = [record for record in _records(text, delimiter) if record[0] > header_line]
     except csv.Error as error:
         raise InputError(f"{path}: not a readable table: {error}") from None
@@ -141,6 +149,19 @@ def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     for cells in reader:
         yield line, [_clean(cell) for cell in cells]
         line = reader.line_num + 1
+
+
+def _implied_header(text: str, required: Sequence[str]) -> tuple[str, int, list[str]] | None:
+    head = "\n".join(text.lstrip().split("\n", _ROWS_ABOVE_HEADER)[:_ROWS_ABOVE_HEADER])
+    keys = [_key(column) for column in required]
+    for delimiter in f"{_DELIMITERS} ":
+        rows = [cells for _, cells in _records(head, delimiter) if any(cells)]
+        if not rows or any(keys[0] in map(_key, cells) for cells in rows):
+            continue
+        first, width = rows[0], len(keys)
+        if _readings(first[0]) and len(first) >= width and not any(first[width:]):
+            return delimiter, 0, keys
+    return None
 
 
 def _find_header(

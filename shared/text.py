@@ -15,6 +15,10 @@ _MARKED_ENCODINGS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# For each byte that is not UTF-8. Other code pages use the five that Windows-1252 leaves out.
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)
+}
 _BINARY_KINDS = (
     (b"PK\x03\x04", "a workbook or a zip archive"),
     (b"\xd0\xcf\x11\xe0", "a workbook"),
@@ -73,8 +77,6 @@ def _decode(data: bytes) -> str:
         return data.decode("utf-16-le")
     if head[0::2].count(0) > len(head) / 4:
         return data.decode("utf-16-be")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        # Other code pages use the five bytes that Windows-1252 leaves out, mostly in comments.
-        return data.decode("cp1252", errors="replace")
+    # A file that two editors have touched holds both UTF-8 and Windows-1252.
+    text = data.decode("utf-8", errors="surrogateescape")
+    return text if text.isascii() else text.translate(_WINDOWS_1252)

@@ -19,6 +19,9 @@ from shared.arrays import Vector
 Status = Literal["optimal", "infeasible", "unbounded", "failed"]
 Terms = dict[int, float]
 
+# An interior-point method stalls on limits this far out, so they are checked afterwards.
+_FAR = 1e9
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -145,7 +148,7 @@ def _clarabel(program: _Program) -> tuple[Status, Vector, Vector]:
     rows = sparse.vstack([program.matrix, sparse.eye_array(columns)], format="csr")
     lower, upper = program.lower, program.upper
     equal = lower == upper
-    above, below = ~equal & np.isfinite(lower), ~equal & np.isfinite(upper)
+    above, below = ~equal & (lower > -_FAR), ~equal & (upper < _FAR)
     blocks = [rows[equal], rows[below], -rows[above]]
     sides = [upper[equal], upper[below], -lower[above]]
     cones = [clarabel.ZeroConeT(equal.sum()), clarabel.NonnegativeConeT(below.sum() + above.sum())]
@@ -181,7 +184,10 @@ def _clarabel(program: _Program) -> tuple[Status, Vector, Vector]:
         "PrimalInfeasible": "infeasible",
         "DualInfeasible": "unbounded",
     }
-    return statuses.get(str(solution.status), "failed"), np.array(solution.x), duals[:count]
+    status, point = statuses.get(str(solution.status), "failed"), np.array(solution.x)
+    if status == "optimal" and np.abs(rows @ point)[~equal].max(initial=0.0) >= _FAR:
+        status = "failed"
+    return status, point, duals[:count]
 
 
 def _cone(program: _Program, body: _Polynomial) -> tuple[sparse.csr_array, Vector]:

@@ -11,6 +11,8 @@ from shared.errors import InputError
 from shared.text import read_text
 from tieline.inputs.matlab import Statement, read_literal, statements
 
+# Solvers read much larger numbers as infinite, and would solve another problem.
+LARGEST_VALUE = 1e12
 MATRICES = ("bus", "gen", "branch", "gencost", "dcline", "dclinecost")
 _FIELDS = ("version", "baseMVA", *MATRICES)
 _VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
@@ -24,7 +26,13 @@ _UNSUPPORTED_FIELDS = {
 }
 
 _FUNCTION = re.compile(r"function\b(?:([^=]*)=)?")
-_ASSIGNMENT = re.compile(r"([A-Za-z]\w*)(?:\s*\.\s*([A-Za-z]\w*))?\s*([.({][^=]*)?=(?!=)")
+_ASSIGNMENT = re.compile(
+    r"(?!(?:if|elseif|for|parfor|while|until|switch|case)\b)"
+    r"([A-Za-z]\w*)(?:\s*\.\s*([A-Za-z]\w*))?\s*([.({][^=]*)?=(?!=)"
+)
+# Octave lets an assignment or an increment stand inside an expression.
+_ASSIGNS = re.compile(r"(?<![=<>~!])=(?!=)|\+\+|--")
+_STRING = re.compile(r"'[^'\n]*'")
 _WITHOUT_EFFECT = re.compile(
     r"end|endfunction|return|define_constants|clc|format \w+"
     r"|(?:disp|fprintf|warning)\s*\(.*\)|\[[\w\s,~]*\]\s*=\s*idx_\w+(?:\(\))?",
@@ -86,11 +94,9 @@ def read_case_file(path: Path) -> Case:
 
 def _require_fields(source: str, fields: Iterable[str], last_line: int | None) -> None:
     missing = [name for name in ("baseMVA", "bus", "gen", "branch") if name not in fields]
-    place = (
-        f"{source}: the case has"
-        if last_line is None
-        else (f"{source}, line {last_line}: the file ends with")
-    )
+    place = f"{source}: the case has"
+    if last_line is not None:
+        place = f"{source}, line {last_line}: the file ends with"
     if missing:
         raise InputError(
             f"{place} no {', no '.join(missing)}; it is cut off, or is not a MATPOWER case"
@@ -123,11 +129,13 @@ def _assignments(code: list[Statement], names: dict[str, str]) -> dict[str, Stat
     """The one statement that sets each field. Any other that could change one is refused."""
     variables = {name.split(".")[0] for name in names}
     fields: dict[str, Statement] = {}
+    returned = False
     for statement in code:
         if statement is code[0] and _FUNCTION.match(statement.code):
             continue
+        returned = returned or statement.code == "return"
         target = _ASSIGNMENT.match(statement.code)
-        if target is None:
+        if target is None or target[0].count("(") > target[0].count(")"):
             if not _is_harmless(statement, variables, data_began=bool(fields)):
                 raise _changes_data(statement, "could change")
             continue
@@ -143,11 +151,13 @@ def _assignments(code: list[Statement], names: dict[str, str]) -> dict[str, Stat
         elif field is not None:
             if target[3] or field in fields:
                 raise _changes_data(statement, "changes")
+            if returned:
+                raise statement.error(f"{name} is set after `return`; remove one of the two")
             fields[field] = statement
         elif name in variables or target[1] in names:
             if fields or value not in ("struct", "struct()", "[]"):
                 raise _changes_data(statement, "changes")
-        elif _RUNS_TEXT.search(value):
+        elif _has_side_effect(value, variables):
             raise _changes_data(statement, "could change")
     return fields
 
@@ -160,8 +170,14 @@ def _is_harmless(statement: Statement, variables: set[str], data_began: bool) ->
     return (
         bool(_WITHOUT_EFFECT.fullmatch(code))
         and variables.isdisjoint(assigned)
-        and not _RUNS_TEXT.search(code)
+        and not _has_side_effect(code.split("=")[-1] if assigned else code, variables)
     )
+
+
+def _has_side_effect(expression: str, variables: set[str]) -> bool:
+    code = _STRING.sub("", expression)
+    changes_one = _ASSIGNS.search(code) and not variables.isdisjoint(re.findall(r"\w+", code))
+    return bool(changes_one or _RUNS_TEXT.search(expression))
 
 
 def _changes_data(statement: Statement, verb: str) -> InputError:

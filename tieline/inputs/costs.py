@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import Literal
 
 from shared.branches import Cost
-from tieline.inputs.case import CaseRow
+from tieline.inputs.case import LARGEST_VALUE, CaseRow
 
 CostMode = Literal["as-given", "linear"]
 
@@ -32,6 +32,8 @@ def read_cost(row: CaseRow, mode: CostMode) -> Cost:
         )
     if not all(map(math.isfinite, parameters)):
         raise row.error("the cost holds NaN or Inf")
+    if any(abs(value) > LARGEST_VALUE for value in parameters):
+        raise row.error(f"the cost holds a number beyond the limit of {LARGEST_VALUE:g}")
     if model == _PIECEWISE:
         return _piecewise(row, list(zip(parameters[::2], parameters[1::2], strict=True)))
     return _polynomial(row, parameters, mode)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from shared.branches import AcBranch, Cost, DcLink
 from shared.errors import InputError
 from so_agent.grid import Bus, Generator, Grid, Line, Load, Range
-from tieline.inputs.case import Case, CaseRow
+from tieline.inputs.case import LARGEST_VALUE, Case, CaseRow
 from tieline.inputs.costs import CostMode, read_cost
 
 MAX_BUS_NUMBER = 2**53
@@ -92,10 +92,12 @@ def _require_finite(row: CaseRow, values: Values, *names: str) -> None:
     for name in names:
         if math.isinf(values[name]):
             raise row.error(f"{name} is Inf, which only a limit may be")
+        if abs(values[name]) > LARGEST_VALUE:
+            raise row.error(f"{name} is {values[name]:g}, beyond the limit of {LARGEST_VALUE:g}")
 
 
 def _require_order(row: CaseRow, low: float, high: float, names: tuple[str, str]) -> None:
-    if low > high or low == math.inf or high == -math.inf:
+    if low > high or low > LARGEST_VALUE or high < -LARGEST_VALUE:
         raise row.error(f"no value lies between {names[0]} = {low:g} and {names[1]} = {high:g}")
 
 

@@ -1,6 +1,7 @@
 """Dividing one network among areas, and the limits on what may be divided."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import TypeVar
 
 from shared.branches import DcLink
 from shared.errors import InputError
-from shared.tables import read_table
+from shared.tables import Row, read_table
 from shared.ties import MAX_AREAS, MAX_BOUNDARY_BUSES, BusRef, Interconnection, Tie
 from so_agent.grid import Generator, Grid, Load
 from tieline.inputs.network import Network
@@ -19,7 +20,8 @@ AtBus = TypeVar("AtBus", Generator, Load)
 def read_partition(path: Path, network: Network) -> dict[int, str]:
     """Each bus's area, from a table with the columns bus and area."""
     area_of: dict[int, str] = {}
-    for row in read_table(path, required=("bus", "area")):
+    spellings: dict[str, str] = {}
+    for row in read_table(path, required=("bus", "area"), needs_header=False):
         bus, area = row.integer("bus"), row.text("area")
         # A column of numbers may have been formatted with decimals.
         area = re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", area)
@@ -27,8 +29,7 @@ def read_partition(path: Path, network: Network) -> dict[int, str]:
             continue
         if bus not in network.area_of:
             raise row.error(f"unknown bus {bus}: it is not in {network.case.source}")
-        if not area.isprintable():
-            raise row.error(f"the area name {area!r} holds a control character")
+        _check_name(row, area, spellings)
         if area_of.setdefault(bus, area) != area:
             raise row.error(f"bus {bus} is already in area {area_of[bus]}")
     if missing := [str(bus) for bus in network.area_of if bus not in area_of]:
@@ -76,6 +77,20 @@ def check_size(source: str | Path, public: Interconnection) -> None:
     if count > MAX_BOUNDARY_BUSES:
         raise InputError(
             f"{source}: {count} boundary buses are more than the limit of {MAX_BOUNDARY_BUSES}"
+        )
+
+
+def _check_name(row: Row, area: str, spellings: dict[str, str]) -> None:
+    """A slip of the pen would otherwise make an area of its own."""
+    if not area.isprintable():
+        raise row.error(f"the area name {area!r} holds a control character")
+    if "\N{REPLACEMENT CHARACTER}" in area:
+        raise row.error(f"the area name {area!r} is garbled; save the file as UTF-8")
+    key = "".join(unicodedata.normalize("NFKC", area).casefold().split()).rstrip(".,;")
+    if spellings.setdefault(key, area) != area:
+        raise row.error(
+            f"area {area!r} looks like {spellings[key]!r} above; spell them the same for one"
+            " area, or clearly apart for two"
         )
 
 

@@ -11,6 +11,8 @@ from pydantic import (
     model_validator,
 )
 
+from tieline.inputs.case import LARGEST_VALUE
+
 FORMAT_VERSION = 1
 
 
@@ -24,6 +26,12 @@ def _area_name(value: object) -> object:
 
 def _whole(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _usable(value: float) -> float:
+    if abs(value) > LARGEST_VALUE:
+        raise ValueError(f"{value:g} is beyond the limit of {LARGEST_VALUE:g}")
+    return value
 
 
 def _ordered(ends: list[float]) -> list[float]:
@@ -42,7 +50,7 @@ def _not_negative(ends: list[float]) -> list[float]:
 
 AreaName = Annotated[str, BeforeValidator(_area_name)]
 Count = Annotated[int, BeforeValidator(_whole), Field(ge=0)]
-Number = Annotated[float, Field(allow_inf_nan=False)]
+Number = Annotated[float, Field(allow_inf_nan=False), AfterValidator(_usable)]
 Amount = Annotated[Number, Field(ge=0)]
 Limit = Annotated[float, Field(ge=0)]
 Ends = Annotated[list[Number], AfterValidator(_ordered)]

@@ -22,6 +22,11 @@ KeyPath = tuple[str | int, ...]
 # Finding a line parses the file's beginning again and again, so it is bounded.
 _MAX_LOCATED_CHARACTERS = 200_000
 _MAX_LINES_OF_ONE_VALUE = 20
+_SYNTAX_HINTS = {
+    "\\": "; write paths with /",
+    "\N{NO-BREAK SPACE}": "; the line holds a no-break space",
+    "“": '; write straight quotes, "',
+}
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,7 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
     lines = text.rstrip().split("\n")
     found = re.match(r"line (\d+)", place)
     line = min(int(found[1]), len(lines)) if found else len(lines)
-    hint = "; write paths with /" if "\\" in lines[line - 1] else ""
+    hint = next((hint for mark, hint in _SYNTAX_HINTS.items() if mark in lines[line - 1]), "")
     raise InputError(
         f"{path}, line {line}: not valid TOML: {cause}, in `{lines[line - 1].strip()[:70]}`{hint}"
     )
