@@ -100,7 +100,7 @@ def _parse(line: bytes, place: str) -> Entry:
                 base64.b64decode(record["content"], validate=True),
                 float(record["time"]),
             )
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
         pass
     raise InputError(f"{place}: the ledger is damaged")
 

@@ -1,0 +1,15 @@
+"""Small valid requests to an area of two-area-44, whose boundary state has four entries."""
+
+import numpy as np
+
+from shared.area import PROTOCOL_VERSION
+from shared.messages.area import EvaluateRequest, Objective, OpenRequest, Probe, RunKind
+
+
+def opening(area="1", kind=RunKind.DETERMINISTIC):
+    return OpenRequest(kind, PROTOCOL_VERSION, area, ())
+
+
+def probing(count=1, export_mw=0.0):
+    probes = tuple(Probe(np.array([0, 0, export_mw + at, 0.0]), True) for at in range(count))
+    return EvaluateRequest(Objective.COST, probes, np.full(4, 1000.0))
