@@ -9,6 +9,7 @@ from shared.area import Area, AreaFault, Header, Reply, Request, Traffic
 from shared.errors import TielineError
 
 CALL_TIMEOUT_S = 300.0
+CLOSING_GRACE_S = 5.0
 
 
 class Stopped(TielineError):
@@ -60,7 +61,8 @@ class Areas:
             self._stop_if_due()
         self.rounds += 1
         header = Header(self.run_id, self.rounds)
-        timeout_s = CALL_TIMEOUT_S if closing else min(CALL_TIMEOUT_S, self.seconds_left)
+        left_s = 0.0 if self._cancelled.is_set() else self.seconds_left
+        timeout_s = min(CALL_TIMEOUT_S, max(left_s, CLOSING_GRACE_S if closing else 0.0))
 
         def call(name: str) -> Reply:
             try:

@@ -90,7 +90,10 @@ def _compare(ours: OpenRequest, theirs: OpenReply) -> None:
 
 
 def _finish(context: RunContext, ending: Ending) -> Schedule:
-    """A schedule that an area did not receive is not one that it will keep, so the run fails."""
+    """A schedule that an area did not receive is not one that it will keep, so the run fails.
+
+    A run that was stopped early keeps its schedule, since a silent area is the usual cause.
+    """
     abandon = FinishRequest(Outcome.ABANDONED)
     requests = {area: ending.finish.get(area, abandon) for area in context.public.areas}
     try:
@@ -98,5 +101,7 @@ def _finish(context: RunContext, ending: Ending) -> Schedule:
     except TielineError as error:
         if ending.finish:
             reason = f"the run's outcome did not reach every area: {error}"
+            if ending.result.status == "feasible":
+                return replace(ending.result, reason=f"{ending.result.reason}; {reason}")
             return replace(ending.result, status="failed", reason=reason)
     return ending.result
