@@ -39,6 +39,16 @@ class Shortfall:
 
 
 @dataclass(frozen=True)
+class Verification:
+    """What one joint operator with all the data finds. `difference` is our cost less its own."""
+
+    status: str
+    cost: float | None = None
+    difference: float | None = None
+    agrees: bool = False
+
+
+@dataclass(frozen=True)
 class Schedule:
     """The outcome of a run. Costs are in $/h.
 
@@ -61,6 +71,7 @@ class Schedule:
     seconds: float = 0.0
     history: tuple[Bounds, ...] = ()
     boundary_states: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    verification: Verification | None = None
 
     @property
     def gap(self) -> float | None:

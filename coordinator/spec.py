@@ -1,14 +1,18 @@
 """What a client asks the coordinator to run."""
 
+import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 from shared.bids import Bid
+from shared.errors import InputError
 
 Method = Literal["explore", "classic", "admm", "dual"]
 Mechanism = Literal["gcts", "cts", "to", "separate"]
 
 DEFAULT_GAP = 1e-6
+# The solvers' own rounding is not far below this.
+LEAST_GAP = 1e-9
 
 
 @dataclass(frozen=True)
@@ -26,3 +30,16 @@ class RunSpec:
     start: dict[str, tuple[float, ...]] | None = None
     mechanism: Mechanism | None = None
     bids: tuple[Bid, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.method not in get_args(Method):
+            known = ", ".join(get_args(Method))
+            raise InputError(f"the method must be one of {known}, not {self.method!r}")
+        if not LEAST_GAP <= self.gap < 1:
+            raise InputError(
+                f"the gap must be at least {LEAST_GAP:g} and below 1, not {self.gap:g}"
+            )
+        if self.deadline_s is not None and not 0 < self.deadline_s < math.inf:
+            raise InputError(f"the deadline must be above 0 seconds, not {self.deadline_s:g}")
+        if self.robust and self.method not in ("explore", "classic"):
+            raise InputError(f"a robust run needs the method explore or classic, not {self.method}")

@@ -1,4 +1,4 @@
-"""Running a method until its best feasible point is proven optimal, or there is shown to be none."""
+"""Running a method until its best feasible point is proven optimal, or none can exist."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace

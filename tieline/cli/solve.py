@@ -1,0 +1,69 @@
+"""`tieline solve`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coordinator.spec import DEFAULT_GAP, Method
+from tieline.cli.display import conclude, show_progress, show_schedule
+from tieline.cli.options import (
+    AreasOption,
+    CostsOption,
+    JsonOption,
+    OutOption,
+    PartitionOption,
+    StudyArgument,
+)
+
+GapOption = Annotated[
+    float, typer.Option(metavar="G", help="Stop when the proven relative gap is this small.")
+]
+DeadlineOption = Annotated[
+    float | None,
+    typer.Option(metavar="S", help="After S seconds, return the best feasible schedule so far."),
+]
+VerifyOption = Annotated[
+    bool, typer.Option("--verify", help="Also solve the central model, and show the difference.")
+]
+
+
+def solve(
+    study: StudyArgument,
+    robust: Annotated[
+        bool, typer.Option("--robust", help="Minimise the worst-case cost over the study's ranges.")
+    ] = False,
+    method: Annotated[
+        Method,
+        typer.Option(help="classic is the published algorithm; admm and dual are baselines."),
+    ] = "explore",
+    costs: CostsOption = None,
+    areas: AreasOption = None,
+    partition: PartitionOption = None,
+    gap: GapOption = DEFAULT_GAP,
+    deadline: DeadlineOption = None,
+    start: Annotated[
+        Path | None, typer.Option(metavar="RUN", help="Start from this earlier run's schedule.")
+    ] = None,
+    verify: VerifyOption = False,
+    out: OutOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Schedule the tie-lines as one joint operator would, with proof."""
+    from tieline import solving
+
+    result = solving.solve(
+        study,
+        robust=robust,
+        method=method,
+        costs=costs,
+        areas=areas,
+        partition=partition,
+        gap=gap,
+        deadline=deadline,
+        start=start,
+        verify=verify,
+        out=out,
+        on_progress=show_progress,
+    )
+    conclude(result, as_json, show_schedule)

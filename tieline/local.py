@@ -1,0 +1,27 @@
+"""One run on this machine: an agent process for each area, and the coordinator in this one."""
+
+import secrets
+import time
+from pathlib import Path
+
+from coordinator.result import OnProgress, Schedule
+from coordinator.spec import RunSpec
+from tieline.launcher import launch
+from tieline.study import Study
+
+
+def run_locally(
+    study: Study, spec: RunSpec, folder: Path | None, on_progress: OnProgress | None
+) -> Schedule:
+    """The parties keep their own folders inside `folder`, or in a temporary one."""
+    baselines = spec.method in ("admm", "dual")
+    with launch(study, folder, equivalent=bool(spec.mechanism), baselines=baselines) as parties:
+        from threadpoolctl import threadpool_limits
+
+        from coordinator.runs import execute
+
+        run_id = f"{time.strftime('%Y%m%d-%H%M%S', time.gmtime())}-{secrets.token_hex(3)}"
+        areas = parties.areas(run_id)
+        # The matrices are small, and idle BLAS threads spin on cores that the agents need.
+        with threadpool_limits(1):
+            return execute(parties.public, spec, areas, run_id=run_id, on_progress=on_progress)

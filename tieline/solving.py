@@ -1,0 +1,71 @@
+"""`tieline.solve`."""
+
+from pathlib import Path
+
+from coordinator.result import OnProgress, Schedule
+from coordinator.spec import DEFAULT_GAP, Method, RunSpec
+from shared.errors import InputError
+from shared.ties import Interconnection
+from tieline.inputs import CostMode, load_study
+from tieline.local import run_locally
+from tieline.run_folder import RunRecord, claim, read_schedule, schedule_tables, write_run
+from tieline.study import Study
+from tieline.verification import verified
+
+
+def solve(
+    study: str | Path,
+    *,
+    robust: bool = False,
+    method: Method = "explore",
+    costs: CostMode | None = None,
+    areas: int | None = None,
+    partition: str | Path | None = None,
+    gap: float = DEFAULT_GAP,
+    deadline: float | None = None,
+    start: Schedule | str | Path | None = None,
+    verify: bool = False,
+    out: str | Path | None = None,
+    on_progress: OnProgress | None = None,
+) -> Schedule:
+    """Schedule a study's tie-lines, with each area's agent in a process of its own.
+
+    The arguments are those of `tieline solve`. `start` is an earlier result, or its folder.
+    Bad input raises InputError. An infeasible or failed run does not raise: see its `status`.
+    """
+    loaded = load_study(study, costs=costs, areas=areas, partition=partition)
+    spec = RunSpec(method, robust, gap, deadline, start_states(start, loaded.public))
+    folder = claim(out)
+    result = run_locally(loaded, spec, folder, on_progress)
+    if verify:
+        result = _verified(result, loaded)
+    if folder:
+        keep_schedule(folder, loaded.name, result, robust=robust)
+    return result
+
+
+def keep_schedule(folder: Path, study: str, result: Schedule, *, robust: bool) -> None:
+    record = RunRecord("robust" if robust else "deterministic", study, result.to_dict())
+    write_run(folder, record, schedule_tables(result))
+
+
+def start_states(
+    start: Schedule | str | Path | None, public: Interconnection | None = None
+) -> dict[str, tuple[float, ...]] | None:
+    if start is None:
+        return None
+    earlier = start if isinstance(start, Schedule) else read_schedule(start)
+    name = "the run to start from" if start is earlier else start
+    if not earlier.boundary_states:
+        raise InputError(f"{name} holds no schedule: it ended as {earlier.status}")
+    sizes = {area: len(state) // 2 for area, state in earlier.boundary_states.items()}
+    if public and sizes != {area: len(buses) for area, buses in public.boundary_buses.items()}:
+        raise InputError(f"{name} had other areas or boundary buses than this study")
+    return earlier.boundary_states
+
+
+def _verified(result: Schedule, study: Study) -> Schedule:
+    from tieline.central.dispatch import solve_central
+
+    central = solve_central(study)
+    return verified(result, central.status, central.cost)
