@@ -5,10 +5,11 @@ import sys
 import typer
 
 from shared.errors import InputError, TielineError
-from tieline.cli import certificates, game, parties, runs, solve
+from tieline.cli import certificates, compare, game, parties, runs, solve
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(solve.solve)
+app.add_typer(compare.app, name="compare")
 app.add_typer(game.app, name="game")
 app.command()(parties.split)
 app.add_typer(parties.init_app, name="init")

@@ -1,0 +1,5 @@
+"""`tieline compare`: studies that set several ways of scheduling side by side."""
+
+import typer
+
+app = typer.Typer(help="Set ways of scheduling side by side.", no_args_is_help=True)
