@@ -56,6 +56,12 @@ def test_at_a_price_of_zero_bidders_share_the_best_schedule_by_liquidity(rule):
     assert cleared.allocation_mw == pytest.approx(np.array(HIGH) / sum(HIGH) * ALPHA / BETA)
 
 
+def test_on_a_step_the_price_is_the_highest_that_no_rejected_offer_undercuts():
+    game = CtsGame(Spread.table([0, 500, 500, 900], [35, 15, 5, 0]), [400, 500], rule="bounded")
+    assert game.clear([9000, 0]) == (15, 500, (0, 500))
+    assert game.clear([3000, 0]) == (7.5, 500, (0, 500))
+
+
 def test_welfare_is_the_area_under_a_table():
     spread = Spread.table([-50, 100, 100, 300], [25, 10, 6, -2])
     assert spread.alpha == pytest.approx(20)

@@ -51,6 +51,15 @@ def test_a_negative_allocation_shows_both_rules(game):
     assert text.index("signed rule") < text.index("-281.2") < text.index("bounded rule")
 
 
+def test_bids_that_are_no_equilibrium_are_never_called_one(game, monkeypatch):
+    monkeypatch.setattr("tieline.game.equilibrium.search_equilibria", lambda _: [[0.0] * 5])
+    line = f"equilibrium {MARKET} --fee 2"
+    assert game(line, status=3).out.startswith("No equilibrium found")
+    result = json.loads(game(f"{line} --json", status=3).out)
+    assert not result["is_equilibrium"]
+    assert result["max_deviation_gain"] > 1000
+
+
 def test_a_forecast_shows_condition_2_18(game):
     line = f"equilibrium {SPREAD} --liquidity 300,300,300,300,300 --forecast-error 0.1"
     assert "Condition (2.18)  holds" in game(line).out

@@ -145,6 +145,17 @@ def test_the_reported_gain_is_the_one_that_brute_force_finds(shape, rule):
         assert beyond_grid.max() <= 1e-3 * game.spread.alpha * game.spread.optimal_mw
 
 
+@pytest.mark.parametrize("rule", RULES)
+def test_offers_that_end_just_on_a_step_survive_brute_force(rule):
+    random = np.random.default_rng(9)
+    for _ in range(20):
+        flows = 100 * np.cumsum([0, *random.integers(1, 4, 3)])
+        prices = -np.sort(-5 * random.choice(np.arange(1, 9), 3, replace=False))
+        spread = Spread.table(np.repeat(flows, 2)[1:-1], np.repeat(prices, 2))
+        game = CtsGame(spread, 100 * random.integers(1, 6, 2), random.choice([0, 4, 10]), rule=rule)
+        assert_nobody_gains(game, find_equilibrium(game))
+
+
 def test_the_search_finds_proposition_1_without_being_told():
     random = np.random.default_rng(8)
     for _ in range(20):

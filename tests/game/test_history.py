@@ -48,6 +48,7 @@ def test_trade_runs_from_b_when_a_is_dearer(tmp_path):
         (HEADER + "1,5,6\n2,5,5\n", "at least 3 rows"),
         (HEADER, "at least 3 rows"),
         (HEADER + "1,5,6\n2,five,5\n", "row 3: price_a"),
+        (HEADER + "1,5,9\n2,5,8\n3,5,7\n6,15,24\n", "row 5: this is the total"),
         (HEADER + "1,5,1e200\n", "row 2: price_b"),
         ("flow_mw,price_a,price_b,format_version\n1,5,6,2\n", "newer"),
     ],

@@ -55,6 +55,7 @@ def clear_by_bisection(game, bids):
         if spread.beta:
             return price < spread.prices[0] - spread.beta * mw
         # A table's first point holds back any less flow, and its last any more.
+        mw = mw * (1 - 1e-13)  # On a step, the highest price clears.
         return price < np.interp(mw, spread.flows_mw, spread.prices, left=np.inf, right=-np.inf)
 
     low, high = np.full(len(bids), 1e-30), np.full(len(bids), 1e30)

@@ -18,7 +18,10 @@ class Clearing(NamedTuple):
 def clear(
     spread: Spread, liquidity_mw: Sequence[float], theta: Sequence[float], rule: Rule
 ) -> Clearing:
-    """Solve (2.3). At a price of zero, those who bid zero share Q_TO by liquidity, (2.6)."""
+    """Solve (2.3). At a price of zero, those who bid zero share Q_TO by liquidity, (2.6).
+
+    Where several prices clear, as when offers end just on a step of the spread, take the highest.
+    """
     offers = dict(enumerate(zip(liquidity_mw, theta, strict=True)))
     price, schedule_mw = spread.alpha, 0.0
     if rule is Rule.BOUNDED:
@@ -33,6 +36,9 @@ def clear(
         if len(accepted) == len(offers):
             break
         offers = accepted
+    if len(offers) < len(theta):
+        rejected = (at for at in range(len(theta)) if at not in offers)
+        price = min(price, *(theta[at] / liquidity_mw[at] for at in rejected))
     allocation_mw = [0.0] * len(theta)
     for bidder, (mw, bid) in offers.items():
         allocation_mw[bidder] = mw - bid / price if price > 0 else mw * schedule_mw / total_mw

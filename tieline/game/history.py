@@ -75,6 +75,8 @@ def read_history(path: str | Path) -> History:
     values = np.array([[row.number(column) for column in COLUMNS] for row in rows]).reshape(-1, 3)
     for at, column in np.argwhere(np.abs(values) > LARGEST):
         raise rows[at].error(f"{COLUMNS[column]} is {values[at, column]:g}, which is too large")
+    if len(rows) > 3 and values[-1].all() and np.allclose(values[-1], values[:-1].sum(0), 1e-3):
+        raise rows[-1].error("this is the total of the rows above, not an interval; remove it")
     synthetic = any(row.has("source") and row.text("source").lower() == SYNTHETIC for row in rows)
     flow_mw, price_a, price_b = values.T
     return History(str(path), flow_mw, price_a, price_b, synthetic)
