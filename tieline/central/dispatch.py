@@ -8,7 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
 
@@ -19,7 +19,8 @@ from tieline.central.solvers import Status, minimise
 from tieline.study import Study
 
 # Pyomo has no type information.
-Block = Expression = Any
+Block: TypeAlias = Any
+Expression: TypeAlias = Any
 
 MW_PER_DEGREE_AT_ONE_PU = 100 * math.pi / 180
 

@@ -12,8 +12,8 @@ from tieline.inputs.study_file import KeyPath, StudyFile
 def apply_settings(file: StudyFile, index: int, grid: Grid) -> Grid:
     entry = file.entries.area[index]
     buses = {bus.number for bus in grid.buses}
-    for key, items in (("demand", entry.demand), ("wind", entry.wind)):
-        for position, item in enumerate(items):
+    for key in ("demand", "wind"):
+        for position, item in enumerate(getattr(entry, key)):
             require_bus(file, ("area", index, key, position, "bus"), entry.name, item.bus, buses)
     return replace(
         grid,

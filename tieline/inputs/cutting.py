@@ -5,6 +5,7 @@ Laplacian, several places to cut each order are tried, and the best is polished 
 """
 
 from collections.abc import Iterator
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ from scipy.sparse.linalg import splu
 from shared.errors import InputError
 from tieline.inputs.network import Network
 
-Graph = sparse.csr_array
+Graph: TypeAlias = sparse.csr_array
 Buses = NDArray[np.intp]
 Side = NDArray[np.bool_]
 
