@@ -1,6 +1,8 @@
 """The one small interface through which algorithms talk to an area."""
 
 import re
+import secrets
+import time
 from dataclasses import dataclass
 from enum import Enum
 from typing import Generic, Protocol, TypeVar
@@ -12,6 +14,10 @@ PROTOCOL_VERSION = 1
 RUN_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
 
 Reply = TypeVar("Reply")
+
+
+def new_run_id() -> str:
+    return f"{time.strftime('%Y%m%d-%H%M%S', time.gmtime())}-{secrets.token_hex(4)}"
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,10 @@
 """One run on this machine: an agent process for each area, and the coordinator in this one."""
 
-import secrets
-import time
 from pathlib import Path
 
 from coordinator.result import OnProgress, Schedule
 from coordinator.spec import RunSpec
+from shared.area import new_run_id
 from tieline.launcher import launch
 from tieline.study import Study
 
@@ -20,7 +19,7 @@ def run_locally(
 
         from coordinator.runs import execute
 
-        run_id = f"{time.strftime('%Y%m%d-%H%M%S', time.gmtime())}-{secrets.token_hex(3)}"
+        run_id = new_run_id()
         areas = parties.areas(run_id)
         # The matrices are small, and idle BLAS threads spin on cores that the agents need.
         with threadpool_limits(1):

@@ -1,10 +1,8 @@
 """The client of a running coordinator."""
 
 import contextlib
-import secrets
 import time
 from collections.abc import Iterator
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Self
 
@@ -17,7 +15,7 @@ from coordinator.service import local_clients, payloads
 from coordinator.spec import RunSpec
 from shared import tls, wire
 from shared.addresses import Address
-from shared.area import Reply, Request
+from shared.area import Reply, Request, new_run_id
 from shared.documents import parse_document
 from shared.errors import InputError, TielineError
 from shared.messages import coordinator as messages
@@ -42,6 +40,7 @@ class Client:
     def __init__(
         self, address: Address, credentials: tls.Credentials | None, patience_s: float = PATIENCE_S
     ) -> None:
+        self.name = f"the coordinator at {address}"
         self._address = address
         self._has_tls = credentials is not None
         self._patience_s = patience_s
@@ -134,20 +133,20 @@ class Client:
             pause_s = min(2 * pause_s, 0.5)
 
     def _explain(self, error: grpc.RpcError) -> TielineError:
-        cause, name = describe_failure(error), f"the coordinator at {self._address}"
+        cause = describe_failure(error)
         if error.code() in _BAD_INPUT:
             return InputError(cause)
         if error.code() is grpc.StatusCode.UNIMPLEMENTED:
             return TielineError(f"{self._address} is not a coordinator, or an older one")
         if error.code() not in PASSING_FAILURES:
-            return TielineError(f"{name} refused: {cause}")
+            return TielineError(f"{self.name} refused: {cause}")
         if not self._has_answered:
             cause += ". Check that it is running, and " + (
                 "that it has certificates from the same authority as yours"
                 if self._has_tls
                 else "pass --credentials if it has certificates"
             )
-        return Unreachable(f"{name} could not be reached: {cause}")
+        return Unreachable(f"{self.name} could not be reached: {cause}")
 
 
 def connect(coordinator: str, folder: Path | None = None, *, insecure: bool = False) -> Client:
@@ -155,7 +154,3 @@ def connect(coordinator: str, folder: Path | None = None, *, insecure: bool = Fa
     address = Address.parse(coordinator, "--coordinator")
     folder = folder or local_clients.announced_folder(address)
     return Client(address, tls.caller_credentials(folder, tls.CLIENT, address, insecure=insecure))
-
-
-def new_run_id() -> str:
-    return f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(4)}"

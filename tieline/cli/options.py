@@ -11,6 +11,9 @@ STUDY_HELP = (
 )
 
 StudyArgument = Annotated[str, typer.Argument(metavar="STUDY", help=STUDY_HELP)]
+OptionalStudyArgument = Annotated[
+    str | None, typer.Argument(metavar="STUDY", help=f"{STUDY_HELP} Not with --coordinator.")
+]
 CostsOption = Annotated[
     Literal["as-given", "linear"] | None,
     typer.Option(help="linear keeps only the linear coefficient of polynomial costs."),

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from tieline.cli.display import conclude, show_progress, show_schedule
 from tieline.cli.options import CredentialsOption, InsecureOption, JsonOption
 
 if TYPE_CHECKING:
@@ -42,6 +43,21 @@ def list_runs(
     for run in runs:
         cost = "" if run["cost"] is None else f"{run['cost']:,.3f}"
         print(row(run["run_id"], run["submitted_at"], run["kind"], cost, _state(run)))
+
+
+@app.command()
+def fetch(
+    run_id: RunArgument,
+    coordinator: AddressOption,
+    credentials: CredentialsOption = None,
+    insecure: InsecureOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Print a run's result, once it has ended. Exit as the command that submitted it does."""
+    from coordinator.service.client import connect
+
+    with connect(coordinator, credentials, insecure=insecure) as client:
+        conclude(client.wait(run_id, show_progress), as_json, show_schedule)
 
 
 @app.command()

@@ -5,15 +5,19 @@ from typing import Annotated
 
 import typer
 
-from coordinator.spec import DEFAULT_GAP, Method
+from coordinator.spec import DEFAULT_GAP, Method, RunSpec
+from tieline.cli import remote
 from tieline.cli.display import conclude, show_progress, show_schedule
 from tieline.cli.options import (
     AreasOption,
+    CoordinatorOption,
     CostsOption,
+    CredentialsOption,
+    InsecureOption,
     JsonOption,
+    OptionalStudyArgument,
     OutOption,
     PartitionOption,
-    StudyArgument,
 )
 
 GapOption = Annotated[
@@ -29,7 +33,7 @@ VerifyOption = Annotated[
 
 
 def solve(
-    study: StudyArgument,
+    study: OptionalStudyArgument = None,
     robust: Annotated[
         bool, typer.Option("--robust", help="Minimise the worst-case cost over the study's ranges.")
     ] = False,
@@ -47,13 +51,22 @@ def solve(
     ] = None,
     verify: VerifyOption = False,
     out: OutOption = None,
+    coordinator: CoordinatorOption = None,
+    credentials: CredentialsOption = None,
+    insecure: InsecureOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Schedule the tie-lines as one joint operator would, with proof."""
     from tieline import solving
 
+    if coordinator is not None:
+        local = {"costs": costs, "areas": areas, "partition": partition, "verify": verify}
+        with remote.open_client(coordinator, credentials, insecure, study, **local) as client:
+            states = start and solving.start_states(start, client.interconnection())
+            spec = RunSpec(method, robust, gap, deadline, states)
+            conclude(remote.schedule_remotely(client, spec, out), as_json, show_schedule)
     result = solving.solve(
-        study,
+        remote.require_study(study),
         robust=robust,
         method=method,
         costs=costs,
