@@ -72,10 +72,10 @@ class Link:
                 raise
         raise CallLost("the call was aborted")
 
-    def problem(self, timeout_s: float) -> str | None:
+    def problem(self, timeout_s: float, patience_s: float = 0.0) -> str | None:
         """Why the agent fails its health check, or None if it passes."""
         try:
-            return health_problem(self._channel, timeout_s)
+            return health_problem(self._channel, timeout_s, patience_s)
         except ValueError:
             return "the connection is closed"
 

@@ -1,6 +1,7 @@
 """Connections to a party, with the limits that gRPC's defaults lack."""
 
 import os
+import time
 
 # gRPC's own log lines would land in the middle of a user's output. It reads this on import.
 os.environ.setdefault("GRPC_VERBOSITY", "NONE")
@@ -60,8 +61,15 @@ def open_channel(
     return grpc.secure_channel(target, secured, [*options, ("grpc.ssl_target_name_override", role)])
 
 
-def health_problem(channel: grpc.Channel, timeout_s: float) -> str | None:
-    """Why the peer is not serving, or None if it is."""
+def health_problem(channel: grpc.Channel, timeout_s: float, patience_s: float = 0.0) -> str | None:
+    """Why the peer is still not serving after `patience_s`, or None as soon as it is."""
+    patience_ends = time.monotonic() + patience_s
+    while (problem := _check_health(channel, timeout_s)) and time.monotonic() < patience_ends:
+        time.sleep(0.02)
+    return problem
+
+
+def _check_health(channel: grpc.Channel, timeout_s: float) -> str | None:
     try:
         check = health_pb2_grpc.HealthStub(channel).Check
         reply = check(health_pb2.HealthCheckRequest(), timeout=timeout_s)

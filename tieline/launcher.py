@@ -2,7 +2,6 @@
 
 import tempfile
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass
@@ -90,15 +89,8 @@ def launch(
             address = Address("127.0.0.1", report["port"])
             links[area] = Link(area, address, credentials, LOCAL_PATIENCE_S, LOCAL_SILENCE_S)
             cleanup.callback(links[area].close)
-        for link in links.values():
-            _await_health(link)
+        for area, link in links.items():
+            if problem := link.problem(START_TIMEOUT_S, LOCAL_PATIENCE_S):
+                raise TielineError(f"the agent of area {area} did not become ready: {problem}")
         pids = {area: report["pid"] for area, report in reports.items()}
         yield Parties(public, folders.coordinator, folders.areas, pids, links)
-
-
-def _await_health(link: "Link") -> None:
-    patience_ends = time.monotonic() + LOCAL_PATIENCE_S
-    while problem := link.problem(START_TIMEOUT_S):
-        if time.monotonic() > patience_ends:
-            raise TielineError(f"the agent of area {link.area} did not become ready: {problem}")
-        time.sleep(0.02)

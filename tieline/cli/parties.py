@@ -115,6 +115,9 @@ def health(
         str | None,
         typer.Option(metavar="NAME", help="With the coordinator's folder: the area to reach."),
     ] = None,
+    wait: Annotated[
+        int, typer.Option(metavar="S", min=0, help="Keep trying for this many seconds.")
+    ] = 0,
     insecure: InsecureOption = False,
 ) -> None:
     """Exit with 0 if an agent or a coordinator is serving, and with 1 if not."""
@@ -128,7 +131,7 @@ def health(
     role = tls.COORDINATOR if own_role == tls.CLIENT else own_role
     secured = tls.caller_credentials(credentials, own_role, at, insecure=insecure)
     with open_channel(at, tls.area_role(area) if area else role, secured) as channel:
-        if problem := health_problem(channel, HEALTH_TIMEOUT_S):
+        if problem := health_problem(channel, HEALTH_TIMEOUT_S, wait):
             raise TielineError(f"{at} is not serving: {problem}")
     print(f"{at} is serving")
 
