@@ -35,8 +35,13 @@ def _is_plain(name: str) -> bool:
     )
 
 
-def write_folders(folders: Mapping[Path, Files]) -> None:
-    """Write all of the folders or none. Each must be new or empty, or hold these very files."""
+def write_folders(
+    folders: Mapping[Path, Files], beside: Mapping[Path, bytes] | None = None
+) -> None:
+    """Write all of the folders or none. Each must be new or empty, or hold these very files.
+
+    `beside` are new files outside the folders, which are written with them or not at all.
+    """
     try:
         pending = {path: files for path, files in folders.items() if not _holds(path, files)}
         for path in pending:
@@ -47,10 +52,8 @@ def write_folders(folders: Mapping[Path, Files]) -> None:
                 )
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be used: {error.strerror}") from None
-    write_new_files(
-        {path / name: data for path, files in pending.items() for name, data in files.items()},
-        private_folders=pending,
-    )
+    inside = {path / name: data for path, files in pending.items() for name, data in files.items()}
+    write_new_files({**inside, **(beside or {})}, private_folders=pending)
 
 
 def write_new_files(files: Mapping[Path, bytes], private_folders: Iterable[Path] = ()) -> None:

@@ -12,6 +12,9 @@ from shared.ties import Interconnection
 from so_agent.folder import area_files
 from so_agent.policy import DEFAULT_POLICY, Policy
 from tieline.certificates import Authority
+from tieline.deployment.compose import COMPOSE_FILE, compose_file
+from tieline.deployment.kubernetes import KUBERNETES_FOLDER, kubernetes_files
+from tieline.deployment.parties import parties_of
 from tieline.study import Study
 
 AUTHORITY_FOLDER = "authority"
@@ -31,10 +34,12 @@ def split_study(
     policy: Policy = DEFAULT_POLICY,
     agents: Mapping[str, Address] | None = None,
     certificates: bool = True,
+    image: str | None = None,
 ) -> Folders:
     """With `certificates`, `out` also gets a client's credentials and the authority.
 
     `agents` are the addresses for the coordinator's folder, by default ports on loopback.
+    With certificates and an `image`, it also gets a Compose file and Kubernetes manifests.
     """
     public = study.public
     names = area_folder_names(public.areas)
@@ -43,6 +48,7 @@ def split_study(
     files = {folders.coordinator: coordinator_files(public, addresses)}
     for area, folder in folders.areas.items():
         files[folder] = area_files(area, study.grids[area], public, policy)
+    beside = {}
     if certificates:
         authority = Authority.create()
         files[folders.coordinator] |= authority.issue(tls.COORDINATOR).files()
@@ -50,7 +56,11 @@ def split_study(
             files[folder] |= authority.issue(tls.area_role(area)).files()
         files[out / CLIENT_FOLDER] = authority.issue(tls.CLIENT).files()
         files[out / AUTHORITY_FOLDER] = authority.files()
-    write_folders(files)
+        if image is not None:
+            parties = parties_of(public.areas, {path.name: files[path] for path in files}, image)
+            files[out / KUBERNETES_FOLDER] = kubernetes_files(parties)
+            beside[out / COMPOSE_FILE] = compose_file(parties)
+    write_folders(files, beside)
     return folders
 
 

@@ -37,17 +37,27 @@ def split(
     costs: CostsOption = None,
     areas: AreasOption = None,
     partition: PartitionOption = None,
+    image: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The containers' image. By default tieline:VERSION."),
+    ] = None,
 ) -> None:
-    """Split a study into one folder for each party, with certificates."""
+    """Split a study into one folder for each party, with certificates and container files."""
+    from tieline.deployment.compose import COMPOSE_FILE
+    from tieline.deployment.kubernetes import KUBERNETES_FOLDER
+    from tieline.deployment.parties import default_image
     from tieline.inputs import load_study
     from tieline.split import AUTHORITY_FOLDER, CLIENT_FOLDER, split_study
 
-    folders = split_study(load_study(study, costs=costs, areas=areas, partition=partition), out)
+    loaded = load_study(study, costs=costs, areas=areas, partition=partition)
+    folders = split_study(loaded, out, image=default_image() if image is None else image)
     contents = {
         folders.coordinator: "the tie-lines, for `tieline coordinator`",
         **{path: f"area {area}, for `tieline agent`" for area, path in folders.areas.items()},
         out / CLIENT_FOLDER: "a client's certificate, for --credentials",
         out / AUTHORITY_FOLDER: "the key that issues certificates; no party needs it",
+        out / COMPOSE_FILE: "all parties in containers, for `docker compose up`",
+        out / KUBERNETES_FOLDER: "each party's manifests, with its data and key, for `kubectl`",
     }
     width = max(len(str(path)) for path in contents)
     for path, content in contents.items():

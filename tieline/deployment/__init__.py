@@ -1,0 +1,1 @@
+"""The Compose file and the Kubernetes manifests that run a split study in containers."""
