@@ -49,11 +49,11 @@ class RunContext:
             gap=gap_share * self.spec.gap,
             classic=classic,
             regions=not self.withholding_regions,
-            start=self._start(),
+            start=self.start_states(),
             on_bounds=on_bounds or self.report,
         )
 
-    def _start(self) -> dict[str, Vector] | None:
+    def start_states(self) -> dict[str, Vector] | None:
         start = self.spec.start
         if start is None:
             return None

@@ -51,6 +51,10 @@ def execute(
 
 
 def _run_algorithm(context: RunContext) -> Ending:
+    if context.spec.method in ("admm", "dual") and not context.spec.mechanism:
+        from coordinator.baselines.run import run_baseline
+
+        return run_baseline(context)
     return schedule(context)
 
 

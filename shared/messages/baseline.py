@@ -1,5 +1,30 @@
 """The messages of baseline.proto, where each field is explained."""
 
+from dataclasses import dataclass
+
+from shared.area import Request
+from shared.arrays import Vector
+from shared.messages.area import Piece
 from shared.rpc import Rpc
 
-RPCS: tuple[Rpc, ...] = ()
+
+@dataclass(frozen=True)
+class Proposal:
+    state: Vector
+    cost: float
+    piece: Piece
+
+
+@dataclass(frozen=True)
+class ProposeReply:
+    proposal: Proposal | None = None
+
+
+@dataclass(frozen=True)
+class ProposeRequest(Request[ProposeReply]):
+    prices: Vector
+    target: Vector
+    penalty: Vector
+
+
+RPCS = (Rpc("tieline.v1.Baseline.Propose", ProposeRequest, ProposeReply, needs="baselines"),)

@@ -1,0 +1,1 @@
+"""The baseline methods: consensus ADMM and dual decomposition."""
