@@ -12,9 +12,6 @@ from shared.ties import Interconnection
 from so_agent.folder import area_files
 from so_agent.policy import DEFAULT_POLICY, Policy
 from tieline.certificates import Authority
-from tieline.deployment.compose import COMPOSE_FILE, compose_file
-from tieline.deployment.kubernetes import KUBERNETES_FOLDER, kubernetes_files
-from tieline.deployment.parties import parties_of
 from tieline.study import Study
 
 AUTHORITY_FOLDER = "authority"
@@ -57,6 +54,11 @@ def split_study(
         files[out / CLIENT_FOLDER] = authority.issue(tls.CLIENT).files()
         files[out / AUTHORITY_FOLDER] = authority.files()
         if image is not None:
+            # Imported here, because every local run splits its study and needs none of this.
+            from tieline.deployment.compose import COMPOSE_FILE, compose_file
+            from tieline.deployment.kubernetes import KUBERNETES_FOLDER, kubernetes_files
+            from tieline.deployment.parties import parties_of
+
             parties = parties_of(public.areas, {path.name: files[path] for path in files}, image)
             files[out / KUBERNETES_FOLDER] = kubernetes_files(parties)
             beside[out / COMPOSE_FILE] = compose_file(parties)

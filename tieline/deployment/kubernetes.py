@@ -17,7 +17,7 @@ SECRET_BYTES = 150_000
 # The keys that cert-manager and `kubectl create secret tls` use.
 _TLS_KEYS = {"ca.crt": tls.AUTHORITY_FILE, "tls.crt": tls.CERTIFICATE_FILE, "tls.key": tls.KEY_FILE}
 _SOURCE = "/source"
-_UNPACK = f"cat {_SOURCE}/data-* | tar -xz -C {DATA}; cp {_SOURCE}/*.toml {DATA}"
+_UNPACK = f"cat {_SOURCE}/data-* | tar -xz -C {DATA}; cp -f {_SOURCE}/*.toml {DATA}"
 
 Manifest = dict[str, Any]
 
@@ -33,7 +33,7 @@ def kubernetes_files(parties: Parties) -> dict[str, bytes]:
     to_hub = _network_policy(client, called=(hub,))
     manifests[client.name] = [to_hub, _tls_secret(client), _job(parties)]
     return {
-        f"{name}.yaml": yaml_file(f"This file holds the private key of {name}.", *documents)
+        f"{name}.yaml": yaml_file(f"Secret: this holds the key and data of {name}.", *documents)
         for name, documents in manifests.items()
     }
 
