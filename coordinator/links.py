@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Mapping
+from typing import Any
 
 from shared.channels import PASSING_FAILURES, describe_failure, health_problem, open_channel  # isort: split
 
@@ -51,7 +52,8 @@ class Link:
     ) -> bytes:
         """One try. Raises AreaFault or CallLost."""
         try:
-            call = self._channel.unary_unary(rpc.path).future(request, timeout=timeout_s)
+            method: Any = self._channel.unary_unary(rpc.path)
+            call = method.future(request, timeout=timeout_s)
             while not is_aborted():
                 try:
                     return call.result(_POLL_S)

@@ -75,8 +75,12 @@ def suggest(word: object, known: list[str]) -> str:
     return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"
 
 
+def field_types(kind: Any) -> dict[str, Any]:
+    return _field_types(kind)
+
+
 @cache
-def field_types(kind: type) -> dict[str, Any]:
+def _field_types(kind: Any) -> dict[str, Any]:
     hints = get_type_hints(kind)
     return {field.name: hints[field.name] for field in fields(kind)}
 

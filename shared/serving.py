@@ -50,7 +50,7 @@ class Server:
         workers: int,
     ) -> None:
         self.has_tls = credentials is not None
-        guards = [_RoleGuard(role, callers)] if credentials else []
+        guards: list[grpc.ServerInterceptor] = [_RoleGuard(role, callers)] if credentials else []
         self.grpc_server = grpc.server(ThreadPoolExecutor(workers), None, guards, _OPTIONS)
         self._health = health.HealthServicer()
         health_pb2_grpc.add_HealthServicer_to_server(self._health, self.grpc_server)

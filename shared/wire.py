@@ -11,7 +11,7 @@ from dataclasses import is_dataclass
 from enum import Enum
 from functools import cache
 from types import NoneType
-from typing import Any, Literal, NamedTuple, TypeVar, get_args, get_origin
+from typing import Any, Literal, NamedTuple, TypeVar, cast, get_args, get_origin
 
 import numpy as np
 from google.protobuf import descriptor_pool, message_factory
@@ -83,7 +83,7 @@ def to_proto(value: object, message_class: type[Proto]) -> Proto:
 
 
 def from_proto(kind: type[Value], message: Message) -> Value:
-    codecs = _codecs(kind, message.DESCRIPTOR)
+    codecs = _codecs(cast(Any, kind), message.DESCRIPTOR)
     try:
         value = kind(**{name: codec.read(message) for name, codec in codecs.items()})
     except ValueError as error:
@@ -111,9 +111,9 @@ def _parse(message_class: Any, data: bytes) -> Any:
         raise WireError(f"the bytes are not a {message_class.DESCRIPTOR.name}") from None
 
 
-def _fill(message: Any, value: object) -> None:
+def _fill(message: Any, value: Any) -> None:
     message.SetInParent()
-    for name, codec in _codecs(type(value), message.DESCRIPTOR).items():
+    for name, codec in _codecs(value.__class__, message.DESCRIPTOR).items():
         try:
             codec.write(message, getattr(value, name))
         except (ValueError, TypeError, OverflowError) as error:

@@ -28,10 +28,9 @@ from so_agent.policy import ALLOW_ALL, Policy
 from so_agent.run import Run
 
 HANDLERS: dict[type, Callable[[Run, Any], Any]] = {
-    **area.HANDLERS,
-    **robust.HANDLERS,
-    **market.HANDLERS,
-    **baseline.HANDLERS,
+    request: handler
+    for topic in (area, robust, market, baseline)
+    for request, handler in topic.HANDLERS.items()
 }
 _RPC_OF = {rpc.request: rpc for rpc in RPCS}
 _FINISHED_REMEMBERED = 1000

@@ -1,5 +1,6 @@
 """An agent behind gRPC: each message goes into the ledger, and each error out as a fixed text."""
 
+import os
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -11,6 +12,7 @@ from shared import tls, wire
 from shared.addresses import Address
 from shared.area import RUN_ID, AreaFault, Fault, Header
 from shared.channels import MAX_MESSAGE_BYTES
+from shared.errors import InputError
 from shared.ledger import Direction, Entry, Kind, append_entry, ledger_path
 from shared.logs import log, log_error, log_warning
 from shared.messages.area import FinishRequest, OpenRequest
@@ -31,6 +33,9 @@ class AgentServer(Server):
         own = read_area_folder(folder)
         self.agent = Agent(own.name, own.grid, own.public, folder, own.policy)
         self._folder = folder
+        runs = ledger_path(folder, NO_RUN.run_id).parents[1]
+        if not os.access(runs if runs.exists() else folder, os.W_OK | os.X_OK):
+            raise InputError(f"{runs} cannot be written, and the agent must keep its ledger there")
         role = tls.area_role(own.name)
         super().__init__(
             address, credentials, role=role, callers=[tls.COORDINATOR], workers=WORKERS

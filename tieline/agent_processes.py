@@ -109,7 +109,7 @@ class AgentProcesses:
 
     def _report(self, area: str) -> dict[str, int]:
         line = self._pipes[area][1].readline()
-        report = json.loads(line) if line else {"error": self._last_words()}
+        report: Any = json.loads(line) if line else {"error": self._last_words()}
         if "error" in report:
             raise TielineError(f"the agent of area {area} did not start: {report['error']}")
         return report

@@ -4,7 +4,7 @@ import contextlib
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from shared.channels import PASSING_FAILURES, describe_failure, open_channel  # isort: split
 
@@ -96,11 +96,7 @@ class Client:
             ) from None
 
     def result(self, run_id: str) -> Schedule:
-        reply = self._call(messages.ResultRequest(run_id))
-        result = payloads.result_from_reply(reply)
-        if reply.bad_input:
-            raise InputError(result.reason)
-        return result
+        return payloads.result_from_reply(self._call(messages.ResultRequest(run_id)))
 
     def cancel(self, run_id: str) -> messages.RunSummary:
         return self._call(messages.CancelRequest(run_id))
@@ -118,12 +114,13 @@ class Client:
     def _call(self, request: Request[Reply], within_s: float | None = None) -> Reply:
         rpc = _RPC_OF[type(request)]
         data = wire.encode_client_request(rpc, request)
+        method: Any = self._channel.unary_unary(rpc.path)
         first_s = min(FIRST_PATIENCE_S, self._patience_s)
         patience_s = within_s or (self._patience_s if self._has_answered else first_s)
         patience_ends, pause_s = time.monotonic() + patience_s, 0.05
         while True:
             try:
-                reply = self._channel.unary_unary(rpc.path)(data, within_s or CALL_TIMEOUT_S)
+                reply = method(data, within_s or CALL_TIMEOUT_S)
                 self._has_answered = True
                 return wire.decode_reply(rpc, reply)
             except grpc.RpcError as error:

@@ -34,8 +34,8 @@ def bounds_from_json(text: str) -> Bounds:
     return _from_coordinator(text, Bounds)
 
 
-def result_to_reply(result: Schedule, *, bad_input: bool = False) -> ResultReply:
-    return ResultReply(_text(result.to_dict()), type(result).__name__, bad_input)
+def result_to_reply(result: Schedule) -> ResultReply:
+    return ResultReply(_text(result.to_dict()), type(result).__name__)
 
 
 def result_from_reply(reply: ResultReply) -> Schedule:

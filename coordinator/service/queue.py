@@ -49,7 +49,7 @@ class RunQueue:
         self._news = threading.Condition()
         self._waiting: dict[str, _Pending] = {}
         self._running: dict[str, _Pending] = {}
-        self._unstored: list[tuple[Schedule, bool]] = []
+        self._unstored: list[Schedule] = []
         self._stopping = False
 
     def resume(self) -> None:
@@ -112,7 +112,7 @@ class RunQueue:
                 return
             try:
                 while self._unstored:
-                    self._end(*self._unstored[0])
+                    self._end(self._unstored[0])
                     del self._unstored[0]
                 for run_id, pending in list(self._waiting.items()):
                     self._admit(run_id, pending)
@@ -151,11 +151,11 @@ class RunQueue:
         self.advance()
 
     def _run(self, run_id: str) -> None:
-        cancelled, bad_input = self._running[run_id].cancelled, False
+        cancelled = self._running[run_id].cancelled
         try:
             result = self._execute(self._store.find(run_id), cancelled)
         except TielineError as error:
-            result, bad_input = _failure(run_id, str(error)), isinstance(error, InputError)
+            result = _failure(run_id, str(error))
         except Exception as error:
             log_error("run broke down", error, run=run_id)
             result = _failure(run_id, "the coordinator broke down; its log says why")
@@ -163,7 +163,7 @@ class RunQueue:
         cancelled.set()
         with self._news:
             del self._running[run_id]
-            self._unstored.append((result, bad_input))
+            self._unstored.append(result)
             self.advance()
 
     def _execute(self, run: StoredRun, cancelled: threading.Event) -> Schedule:
@@ -187,10 +187,10 @@ class RunQueue:
             cancelled=cancelled,
         )
 
-    def _end(self, result: Schedule, bad_input: bool = False) -> None:
+    def _end(self, result: Schedule) -> None:
         run_id = result.run_id
         try:
-            reply = payloads.result_to_reply(result, bad_input=bad_input)
+            reply = payloads.result_to_reply(result)
         except (ValueError, TypeError) as error:
             log_error("run broke down", error, run=run_id)
             result = _failure(run_id, "its result could not be stored; the log says why")

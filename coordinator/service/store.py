@@ -30,7 +30,6 @@ CREATE TABLE runs (
     seconds REAL NOT NULL DEFAULT 0,
     status TEXT NOT NULL DEFAULT '',
     cost REAL,
-    bad_input INTEGER NOT NULL DEFAULT 0,
     result_type TEXT,
     result TEXT
 );
@@ -96,9 +95,9 @@ class Store:
 
     def mark_ended(self, run_id: str, status: str, cost: float | None, reply: ResultReply) -> None:
         self._execute(
-            "UPDATE runs SET state = 'ENDED', status = ?, cost = ?, bad_input = ?,"
-            " result_type = ?, result = ? WHERE id = ?",
-            *(status, cost, reply.bad_input, reply.result_type, reply.result_json, run_id),
+            "UPDATE runs SET state = 'ENDED', status = ?, cost = ?, result_type = ?, result = ?"
+            " WHERE id = ?",
+            *(status, cost, reply.result_type, reply.result_json, run_id),
             durable=True,
         )
 
@@ -116,8 +115,8 @@ class Store:
         return _summary(*self._row(_SUMMARY, run_id))
 
     def result(self, run_id: str) -> ResultReply | None:
-        result, kind, bad_input = self._row("result, result_type, bad_input", run_id)
-        return None if result is None else ResultReply(result, kind, bool(bad_input))
+        result, kind = self._row("result, result_type", run_id)
+        return None if result is None else ResultReply(result, kind)
 
     def progress(self, run_id: str, after_round: int) -> tuple[str, ...]:
         query = "SELECT bounds FROM progress WHERE run = ? AND round > ? ORDER BY round"

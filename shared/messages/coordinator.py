@@ -56,7 +56,6 @@ class WatchRequest(Request[WatchReply]):
 class ResultReply:
     result_json: str
     result_type: str
-    bad_input: bool
 
 
 @dataclass(frozen=True)

@@ -77,14 +77,12 @@ class ResultRequest(_message.Message):
     def __init__(self, run_id: _Optional[str] = ...) -> None: ...
 
 class ResultReply(_message.Message):
-    __slots__ = ("result_json", "result_type", "bad_input")
+    __slots__ = ("result_json", "result_type")
     RESULT_JSON_FIELD_NUMBER: _ClassVar[int]
     RESULT_TYPE_FIELD_NUMBER: _ClassVar[int]
-    BAD_INPUT_FIELD_NUMBER: _ClassVar[int]
     result_json: str
     result_type: str
-    bad_input: bool
-    def __init__(self, result_json: _Optional[str] = ..., result_type: _Optional[str] = ..., bad_input: _Optional[bool] = ...) -> None: ...
+    def __init__(self, result_json: _Optional[str] = ..., result_type: _Optional[str] = ...) -> None: ...
 
 class CancelRequest(_message.Message):
     __slots__ = ("run_id",)
