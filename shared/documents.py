@@ -50,7 +50,7 @@ def parse_document(
     except (ValueError, RecursionError) as error:
         problem = "not valid TOML" if is_toml else "the file is damaged"
         raise InputError(f"{path}: {problem}: {error}") from None
-    if not isinstance(content, dict):
+    if not isinstance(content, dict) or not content:
         raise InputError(f"{path}: the file is damaged: it holds no keys")
     check_version(content.pop("format_version", FORMAT_VERSION if is_toml else None), path)
     try:

@@ -107,6 +107,7 @@ def test_a_policy_is_read_as_it_was_written(tmp_path, policy):
         ('release_regions = "no"', "release_regions: must be true or false"),
         ('run_kinds = ["robsut"]', "did you mean 'robust'"),
         ("max_pieces_per_run = -1", "must not be negative"),
+        ("", "holds no keys"),
         ("format_version = 2", "newer"),
         ("release_regions = False", "line 1"),
     ],
