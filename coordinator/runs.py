@@ -9,6 +9,7 @@ from dataclasses import replace
 from coordinator.areas import Areas
 from coordinator.context import Ending, RunContext
 from coordinator.result import OnProgress, Schedule
+from coordinator.robust import schedule_robustly
 from coordinator.scheduling import schedule
 from coordinator.spec import RunSpec
 from shared.area import PROTOCOL_VERSION, Area
@@ -55,6 +56,8 @@ def _run_algorithm(context: RunContext) -> Ending:
         from coordinator.baselines.run import run_baseline
 
         return run_baseline(context)
+    if context.spec.robust:
+        return schedule_robustly(context)
     return schedule(context)
 
 

@@ -1,5 +1,26 @@
 """The messages of robust.proto, where each field is explained."""
 
+from dataclasses import dataclass
+
+from shared.area import Request
+from shared.arrays import Vector
 from shared.rpc import Rpc
 
-RPCS: tuple[Rpc, ...] = ()
+
+@dataclass(frozen=True)
+class WorstCaseReply:
+    exceeded: bool
+    bound: float | None
+    has_ranges: bool
+
+
+@dataclass(frozen=True)
+class WorstCaseRequest(Request[WorstCaseReply]):
+    state: Vector
+    penalty: Vector
+    value: float
+    accuracy: float
+    seconds: float
+
+
+RPCS = (Rpc("tieline.v1.Robust.WorstCase", WorstCaseRequest, WorstCaseReply, builds_state=True),)

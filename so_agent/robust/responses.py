@@ -1,0 +1,67 @@
+"""Linear responses of the dispatch to firm demand, which give its prices their first bounds.
+
+Nothing caps the price of a firm demand, so at first no product z·g has a bound. Let moves d meet
+one more MW of each such demand. Then its price is (cost - r)·d for all dual values, and so
+
+    Σ half width·z·price  ≤  the greatest rise of cost·d  +  Σ margin·|r|,
+
+where a column's margin is the farthest that the moves can take it. Any moves give a valid row.
+Good ones avoid the columns whose limits the relaxation leans on.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from shared.arrays import Indices, Vector
+from shared.linear_program import LpData
+from so_agent.robust.uncertainty import Uncertainty
+
+WIDEST_MW = 1e4
+_RESIDUAL = 1e-9
+_REFINEMENTS = 4
+_STIFFENING = 4.0
+
+
+class Responses:
+    """Least-squares moves. Each column resists by a weight, at first the more the narrower it is."""
+
+    def __init__(self, primal: LpData, columns: Indices, uncertainty: Uncertainty) -> None:
+        self._primal, self._set = primal, uncertainty
+        widths = primal.upper - primal.lower
+        self._movable = np.flatnonzero(widths > 0)
+        self._limited = (np.isfinite(primal.lower) | np.isfinite(primal.upper))[self._movable]
+        self._resistance = 1 / np.clip(widths[self._movable], 1e-3, WIDEST_MW) ** 2
+        self._resistance[~self._limited] = 1e-3 / WIDEST_MW**2
+        self._matrix = sparse.csc_array(primal.matrix)[:, self._movable]
+        self._demands = -sparse.csc_array(primal.matrix)[:, columns].toarray() * uncertainty.is_firm
+        self._margins = np.zeros(len(self._movable))
+
+    def row(self) -> tuple[Vector, float] | None:
+        """Each column's margin, and the constant. None if no moves meet the demands."""
+        from scipy.sparse.linalg import splu
+
+        matrix, count = self._matrix, len(self._movable)
+        # The small diagonal lets rows be dependent, as on an island. Refinement undoes its error.
+        slack = -1e-14 * sparse.eye_array(matrix.shape[0])
+        blocks = [[sparse.diags_array(self._resistance), matrix.T], [matrix, slack]]
+        try:
+            factors = splu(sparse.block_array(blocks, format="csc"))
+        except RuntimeError:
+            return None
+        moves, unmet = np.zeros((count, len(self._set))), self._demands
+        for _ in range(_REFINEMENTS):
+            moves += factors.solve(np.vstack([np.zeros_like(moves), unmet]))[:count]
+            unmet = self._demands - matrix @ moves
+            if np.abs(unmet).max() <= _RESIDUAL:
+                self._margins = self._set.greatest_rise(moves) * self._limited
+                margins = np.zeros(len(self._primal.cost))
+                margins[self._movable] = np.where(self._margins, np.maximum(self._margins, 1e-8), 0)
+                cost = self._primal.cost[self._movable] @ moves
+                return margins, float(self._set.greatest_rise(cost))
+        return None
+
+    def avoid(self, reduced_costs: Vector) -> None:
+        """Stiffen each column by its share in the last row, at these dual values."""
+        shares = self._margins * reduced_costs[self._movable]
+        if shares.max(initial=0.0) > 0:
+            self._resistance *= 1 + _STIFFENING * shares / shares.max()

@@ -1,0 +1,141 @@
+"""The greatest cost over an area's scenarios, as one linear program of the boundary state.
+
+    minimise T + penalty·|miss|   with   shared state + miss = given state,
+    and for each scenario a dispatch that meets the shared state at a cost of at most T.
+
+All scenarios share one miss. With a miss each, a cheap scenario that cannot meet the state would
+hide below the dearest at any penalty. One basis also gives one region, in which the leader leads.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from shared.arrays import Indices, Vector
+from shared.linear_program import LinearProgram, LpData, LpStatus, SolverError
+from shared.messages.area import Answer, Piece, Probe
+from so_agent.formulation import Formulation, Scenario, Unit, scenario_bounds, tangent
+from so_agent.grid import Grid
+from so_agent.parametric import meets_state
+from so_agent.regions import critical_region
+from so_agent.tangents import Tangents
+
+
+def in_scenario(grid: Grid, formulation: Formulation, scenario: Scenario) -> LpData:
+    """The area's program at a boundary state of zero, which it may not miss."""
+    data = formulation.data
+    columns, least, most, constant = scenario_bounds(grid, formulation, scenario)
+    lower, upper = data.lower.copy(), data.upper.copy()
+    lower[columns], upper[columns] = least, most
+    upper[formulation.miss_columns] = 0.0
+    return replace(data, lower=lower, upper=upper, offset=data.offset + constant)
+
+
+class ScenarioMaximum:
+    """A `CostSurface`. Rows: the dispatches, their costs, the state. The last column is T."""
+
+    def __init__(self, grid: Grid, formulation: Formulation, scenarios: Sequence[Scenario]) -> None:
+        blocks = [in_scenario(grid, formulation, scenario) for scenario in scenarios]
+        count, size = len(blocks), len(formulation.state_rows)
+        rows, columns = formulation.data.matrix.shape
+        self._program = LinearProgram(_joined(blocks, formulation.state_rows))
+        self._state_rows = (count * (rows + 1) + np.arange(size)).astype(np.int32)
+        self._slack_columns = count * columns + np.arange(count)
+        self._miss_columns = count * (columns + 1) + size + np.arange(2 * size)
+        self._penalty = np.zeros(size)
+        units = [
+            replace(
+                unit,
+                columns=[block * columns + column for column in unit.columns],
+                entries=tuple((block * rows + row, value) for row, value in unit.entries),
+            )
+            for block in range(count)
+            for unit in formulation.units
+        ]
+        self._block_of_unit = np.repeat(np.arange(count), len(formulation.units))
+        self._tangents = _TangentsInRows(self._program, units, count * rows + self._block_of_unit)
+
+    def answer(self, probe: Probe, penalty: Vector, accuracy: float) -> Answer | None:
+        program, state = self._program, probe.state
+        if not np.array_equal(penalty, self._penalty):
+            self._penalty = penalty
+            program.set_costs(self._miss_columns, np.tile(penalty, 2))
+        program.set_row_bounds(self._state_rows, state, state)
+        while True:
+            status = program.solve()
+            if status is LpStatus.INFEASIBLE:
+                return None
+            if status is LpStatus.UNBOUNDED:
+                raise SolverError("the dispatch is unbounded")
+            solution = program.solution()
+            error = self._refine(solution.values, accuracy)
+            if error <= accuracy:
+                break
+        slope = solution.row_duals[self._state_rows]
+        piece = Piece(slope, solution.objective - float(slope @ state))
+        over, under = solution.values[self._miss_columns].reshape(2, -1)
+        region = None
+        if probe.wants_region:
+            region = critical_region(program, self._state_rows, solution.values, state)
+        return Answer(solution.objective + error, meets_state(over - under, penalty), piece, region)
+
+    def _refine(self, values: Vector, accuracy: float) -> float:
+        """How far true costs exceed T. Scenarios that exceed it too far get more tangents."""
+        short = self._tangents.underestimates(values)
+        if not short:
+            return 0.0
+        excess = -np.maximum(values[self._slack_columns], 0.0)
+        np.add.at(excess, self._block_of_unit[list(short)], [by for _, by in short.values()])
+        if excess.max() > accuracy:
+            least = accuracy / len(short) / 2
+            self._tangents.add(
+                {
+                    unit: mw
+                    for unit, (mw, by) in short.items()
+                    if by > least and excess[self._block_of_unit[unit]] > accuracy
+                }
+            )
+        return max(float(excess.max()), 0.0)
+
+
+class _TangentsInRows(Tangents):
+    """A unit's cost stands in its scenario's cost row, and not in the objective."""
+
+    def __init__(self, program: LinearProgram, units: list[Unit], cost_rows: Indices) -> None:
+        super().__init__(program, units)
+        self._cost_rows = cost_rows
+
+    def add(self, touch_at: dict[int, float]) -> None:
+        highs = self._program.highs
+        first = highs.getNumCol()
+        super().add(touch_at)
+        for column, (unit, mw) in enumerate(touch_at.items(), start=first):
+            slope, _ = tangent(self._units[unit].cost, mw)
+            highs.changeColCost(column, 0.0)
+            highs.changeCoeff(int(self._cost_rows[unit]), column, slope)
+
+
+def _joined(blocks: list[LpData], state_rows: Indices) -> LpData:
+    """Columns: the dispatches, each cost's slack, the shared state, misses up and down, and T."""
+    count, size, first = len(blocks), len(state_rows), blocks[0]
+    each, state = sparse.eye_array(count), sparse.eye_array(size, format="csr")
+    meets = -sparse.eye_array(len(first.row_lower), format="csc")[:, state_rows]
+    costs = sparse.kron(each, sparse.csr_array(first.cost[None]))
+    matrix = sparse.block_array(
+        [
+            [sparse.kron(each, first.matrix), None, sparse.vstack([meets] * count), None, None],
+            [costs, each, None, None, sparse.csr_array(-np.ones((count, 1)))],
+            [None, None, state, sparse.hstack([state, -state]), None],
+        ],
+        format="csr",
+    )
+    matrix.eliminate_zeros()
+    sides = [*(b.row_lower for b in blocks), [-b.offset for b in blocks], np.zeros(size)]
+    floors = np.repeat([0.0, -np.inf, 0.0, -np.inf], [count, size, 2 * size, 1])
+    lower = np.concatenate([*(block.lower for block in blocks), floors])
+    upper = np.concatenate([*(block.upper for block in blocks), np.full(len(floors), np.inf)])
+    cost = np.zeros(len(lower))
+    cost[-1] = 1.0
+    return LpData(cost, lower, upper, matrix, np.concatenate(sides), np.concatenate(sides))
