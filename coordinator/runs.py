@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from coordinator.areas import Areas
 from coordinator.context import Ending, RunContext
+from coordinator.market.result import Clearing, Settlement
 from coordinator.result import OnProgress, Schedule
 from coordinator.robust import schedule_robustly
 from coordinator.scheduling import schedule
@@ -39,6 +40,10 @@ def execute(
         except TielineError as error:
             ending = Ending(Schedule("failed", reason=str(error)))
         result = _finish(context, ending)
+    if spec.settles:
+        result = Settlement.of(result, clearing_run_id=spec.settles.run_id)
+    elif spec.mechanism:
+        result = Clearing.of(result, mechanism=spec.mechanism)
     return replace(
         result,
         run_id=run_id,
@@ -52,6 +57,11 @@ def execute(
 
 
 def _run_algorithm(context: RunContext) -> Ending:
+    if context.spec.mechanism:
+        from coordinator.market.clearing import clear
+        from coordinator.market.settlement import settle
+
+        return settle(context) if context.spec.settles else clear(context)
     if context.spec.method in ("admm", "dual") and not context.spec.mechanism:
         from coordinator.baselines.run import run_baseline
 

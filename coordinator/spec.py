@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal, get_args
 
+from coordinator.market.result import Clearing
 from shared.bids import Bid
 from shared.errors import InputError
 
@@ -20,7 +21,7 @@ class RunSpec:
     """A schedule, or a market clearing if `mechanism` is set.
 
     `gap` is the relative gap between the bounds at which a run is optimal. `start` holds each
-    area's boundary state from an earlier run.
+    area's boundary state from an earlier run. A market run that `settles` a clearing clears nothing.
     """
 
     method: Method = "explore"
@@ -30,6 +31,7 @@ class RunSpec:
     start: dict[str, tuple[float, ...]] | None = None
     mechanism: Mechanism | None = None
     bids: tuple[Bid, ...] = ()
+    settles: Clearing | None = None
 
     def __post_init__(self) -> None:
         if self.method not in get_args(Method):

@@ -65,6 +65,8 @@ class Fault(Enum):
     WRONG_ROLE = "it does not answer the holder of this certificate"
     CANNOT_WRITE = "it could not write to its own folder"
     REPLY_TOO_LARGE = "its reply is larger than a message may be"
+    UNKNOWN_CLEARING = "it holds no such clearing to settle"
+    BAD_OWN_FILE = "it could not use a file in its own folder; its own log says why"
     POLICY_RUN_KINDS = "its policy does not serve this kind of run (run_kinds)"
     POLICY_REGIONS = "its policy does not release critical regions (release_regions)"
     POLICY_EQUIVALENT = "its policy does not release its boundary equivalent (release_equivalent)"

@@ -7,7 +7,9 @@ from shared.messages.area import (
     FinishReply,
     FinishRequest,
     Outcome,
+    RunKind,
 )
+from so_agent.market.position import keep_position
 from so_agent.results import write_dispatch, write_violations
 from so_agent.run import Run
 
@@ -34,6 +36,8 @@ def finish(run: Run, request: FinishRequest) -> FinishReply:
         if len(request.multipliers):
             run.check_states(request.multipliers)
         write_dispatch(run, request.state, request.penalty, request.multipliers)
+        if run.kind is RunKind.MARKET and run.folder:
+            keep_position(run.folder, request)
     elif request.outcome is Outcome.INFEASIBLE:
         run.check_states(request.state, request.penalty)
         write_violations(run, request.state, request.penalty)

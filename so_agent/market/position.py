@@ -1,0 +1,54 @@
+"""What an operator keeps from a clearing until real time, and the demand that it then supplies."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from shared.documents import to_json
+from shared.messages.area import FinishRequest
+from shared.tables import read_table
+from so_agent.grid import Grid, Load, Range
+
+POSITION_FILE = "position.json"
+DEMAND_FILE = "actual-demand.csv"
+LARGEST_DEMAND_MW = 1e6
+
+
+@dataclass(frozen=True)
+class Position:
+    """The clearing's last word to the area. See FinishRequest."""
+
+    state: tuple[float, ...]
+    multipliers: tuple[float, ...]
+    penalty: tuple[float, ...]
+
+
+def keep_position(folder: Path, finish: FinishRequest) -> None:
+    vectors = finish.state, finish.multipliers, finish.penalty
+    position = Position(*(tuple(vector.tolist()) for vector in vectors))
+    (folder / POSITION_FILE).write_bytes(to_json(position))
+
+
+def read_demand(path: Path, grid: Grid) -> dict[int, float]:
+    """MW by bus, from a table with the columns `bus` and `demand_mw`."""
+    known, demand = {bus.number for bus in grid.buses}, {}
+    for row in read_table(path, ("bus", "demand_mw")):
+        bus, mw = row.integer("bus"), row.number("demand_mw")
+        if bus not in known:
+            raise row.error(f"the area has no bus {bus} in service")
+        if bus in demand:
+            raise row.error(f"bus {bus} is listed twice")
+        if abs(mw) > LARGEST_DEMAND_MW:
+            raise row.error(f"demand_mw is {mw:g}, beyond the limit of {LARGEST_DEMAND_MW:g}")
+        demand[bus] = mw
+    return demand
+
+
+def with_demand(grid: Grid, demand: dict[int, float]) -> Grid:
+    """Buses that are not named keep their forecast."""
+    loads = [load for load in grid.loads if load.bus not in demand]
+    forecast = {load.bus: load for load in grid.loads}
+    for bus, mw in demand.items():
+        load = forecast.get(bus, Load(bus, Range.exactly(0.0)))
+        least = Range.exactly(min(load.min_mw.middle, mw))
+        loads.append(replace(load, mw=Range.exactly(mw), min_mw=least))
+    return replace(grid, loads=tuple(loads))
