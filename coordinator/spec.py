@@ -21,7 +21,7 @@ class RunSpec:
     """A schedule, or a market clearing if `mechanism` is set.
 
     `gap` is the relative gap between the bounds at which a run is optimal. `start` holds each
-    area's boundary state from an earlier run. A market run that `settles` a clearing clears nothing.
+    area's boundary state from an earlier run. `settles` is a clearing to settle in real time.
     """
 
     method: Method = "explore"
