@@ -68,6 +68,8 @@ class ParametricLp:
             if status is LpStatus.UNBOUNDED:
                 raise SolverError("the dispatch is unbounded at these boundary prices")
             solution = self.program.solution()
+            if self.add_missing_limits(solution):
+                continue
             short = self.tangents.underestimates(solution.values)
             error = sum(by for _, by in short.values())
             if error <= accuracy:
@@ -89,6 +91,10 @@ class ParametricLp:
                 self.program, self.formulation.state_rows, solved.solution.values, probe.state
             )
         return Answer(solved.value, meets_state(solved.misses, penalty), solved.piece, region)
+
+    def add_missing_limits(self, solution: LpSolution) -> bool:
+        """Whether the solution broke limits that the program lacked. This one has them all."""
+        return False
 
     def _price_misses(self, costs: np.ndarray) -> None:
         if not np.array_equal(costs, self._miss_costs):

@@ -1,6 +1,7 @@
 """What an agent holds for one run."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,6 +12,7 @@ from shared.arrays import Vector
 from shared.messages.area import Objective, RunKind
 from so_agent.grid import Grid
 from so_agent.parametric import CostSurface, ParametricLp
+from so_agent.reduced import LEAST_BUSES, ReducedLp
 
 State = TypeVar("State")
 
@@ -36,6 +38,10 @@ class Run:
         return self._programs[objective]
 
     def surface(self, objective: Objective) -> CostSurface:
+        large = objective is Objective.COST and len(self.grid.buses) >= LEAST_BUSES
+        if large and objective not in self.surfaces:
+            full = partial(self.program, objective)
+            self.surfaces[objective] = ReducedLp(self.grid, self.boundary_buses, full)
         return self.surfaces.get(objective) or self.program(objective)
 
     def state_of(self, kind: type[State]) -> State:
