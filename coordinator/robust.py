@@ -19,7 +19,6 @@ from coordinator.search.prober import Visit
 from shared.errors import TielineError
 from shared.messages.robust import WorstCaseReply, WorstCaseRequest
 
-NO_RANGES = "a robust run needs ranges of wind or demand, and there are none"
 # Shares of the run's gap: for the search among schedules, and for all worst cases together.
 SEARCH_SHARE = 0.4
 WORST_CASE_SHARE = 0.5
@@ -64,7 +63,7 @@ class _RobustRun:
             bound = self._optimiser.lower_bound
             return Ending(Schedule("failed", lower_bound=bound, reason=reason))
         ending = scheduled_ending(self._ties, self._optimiser, self._best.point, self._cost, reason)
-        # An area reports its dispatch at mid-range, which the worst case's multipliers do not price.
+        # An area writes its dispatch at mid-range, which the worst case's multipliers don't price.
         finish = {
             area: replace(request, multipliers=np.empty(0))
             for area, request in ending.finish.items()
@@ -99,7 +98,7 @@ class _RobustRun:
             }
         )
         if not any(reply.has_ranges for reply in replies.values()):
-            raise TielineError(f"{NO_RANGES} in any area")
+            raise TielineError("no area has ranges: a robust run needs some, and there are none")
         cost = prober.problem.public_cost(visit.point)
         for area, reply in replies.items():
             if reply.bound is not None and reply.bound < visit.answers[area].value - accuracy:

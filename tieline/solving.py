@@ -10,7 +10,7 @@ from tieline.inputs import CostMode, load_study
 from tieline.local import run_locally
 from tieline.run_folder import RunRecord, claim, read_schedule, schedule_tables, write_run
 from tieline.study import Study
-from tieline.verification import verified
+from tieline.verification import verified, verified_from_below
 
 
 def solve(
@@ -35,13 +35,25 @@ def solve(
     """
     loaded = load_study(study, costs=costs, areas=areas, partition=partition)
     spec = RunSpec(method, robust, gap, deadline, start_states(start, loaded.public))
+    if robust:
+        require_ranges(loaded)
     folder = claim(out)
     result = run_locally(loaded, spec, folder, on_progress)
     if verify:
-        result = _verified(result, loaded)
+        result = _verified_robust(result, loaded) if robust else _verified(result, loaded)
     if folder:
         keep_schedule(folder, loaded.name, result, robust=robust)
     return result
+
+
+def require_ranges(study: Study) -> None:
+    from so_agent.robust.uncertainty import Uncertainty
+
+    if not any(len(Uncertainty(grid)) for grid in study.grids.values()):
+        raise InputError(
+            f"{study.name} has no ranges: a robust run needs some, and there are none. In a study"
+            " file, give an area a demand_range, or wind or demand with a range_mw"
+        )
 
 
 def keep_schedule(folder: Path, study: str, result: Schedule, *, robust: bool) -> None:
@@ -69,3 +81,13 @@ def _verified(result: Schedule, study: Study) -> Schedule:
 
     central = solve_central(study)
     return verified(result, central.status, central.cost)
+
+
+def _verified_robust(result: Schedule, study: Study) -> Schedule:
+    from tieline.central import robust
+
+    if robust.fits_one_model(study):
+        central = robust.solve_over_all_vertices(study)
+        return verified(result, central.status, central.cost)
+    central = robust.solve_over_searched_vertices(study)
+    return verified_from_below(result, central.status, central.cost)

@@ -23,3 +23,14 @@ def verified(result: Result, central_status: str, central_cost: float) -> Result
     agrees = least - slack <= central_cost <= result.cost + slack
     found = Verification(central_status, central_cost, result.cost - central_cost, agrees)
     return replace(result, verification=found)
+
+
+def verified_from_below(result: Result, central_status: str, central_cost: float) -> Result:
+    """The central model held only some vertices. If it falls short, it has checked nothing."""
+    checked = verified(result, central_status, central_cost)
+    found = checked.verification
+    if not found or central_status != "optimal":
+        return checked
+    if not found.agrees and (result.cost is None or central_cost < result.cost):
+        return replace(result, verification=Verification("failed"))
+    return replace(result, verification=replace(found, status="lower_bound"))

@@ -9,6 +9,7 @@ from shared.messages.area import (
     Outcome,
     RunKind,
 )
+from so_agent.handlers.robust import keep_worst_case
 from so_agent.market.position import keep_position
 from so_agent.results import write_dispatch, write_violations
 from so_agent.run import Run
@@ -31,6 +32,9 @@ def evaluate(run: Run, request: EvaluateRequest) -> EvaluateReply:
 
 
 def finish(run: Run, request: FinishRequest) -> FinishReply:
+    if run.kind is RunKind.ROBUST and request.outcome is not Outcome.ABANDONED:
+        run.check_states(request.state, request.penalty)
+        keep_worst_case(run, request)
     if request.outcome is Outcome.SCHEDULED:
         run.check_states(request.state, request.penalty)
         if len(request.multipliers):

@@ -23,7 +23,7 @@ _STIFFENING = 4.0
 
 
 class Responses:
-    """Least-squares moves. Each column resists by a weight, at first the more the narrower it is."""
+    """Least-squares moves. Each column resists by a weight; at first, narrow ones the most."""
 
     def __init__(self, primal: LpData, columns: Indices, uncertainty: Uncertainty) -> None:
         self._primal, self._set = primal, uncertainty

@@ -5,6 +5,7 @@ import numpy as np
 from shared.arrays import Vector
 from shared.messages.area import Answer, Objective, Probe
 from shared.messages.robust import WorstCaseReply, WorstCaseRequest
+from so_agent.formulation import Scenario
 from so_agent.robust.surface import ScenarioMaximum
 from so_agent.robust.uncertainty import Uncertainty
 from so_agent.robust.vertices import VertexCosts
@@ -12,10 +13,12 @@ from so_agent.robust.worst_case import WorstCaseSearch
 from so_agent.run import Run
 
 MOST_NEW_AT_ONCE = 2
+# In $/h.
+RANKING_ACCURACY = 1e-4
 
 
 class ScenarioSet:
-    """It grows by the worst-case requests alone, so an agent that is sent them again rebuilds it."""
+    """It grows by worst-case requests alone, so an agent that is sent them again rebuilds it."""
 
     def __init__(self, run: Run) -> None:
         self._run = run
@@ -46,6 +49,17 @@ class ScenarioSet:
             self.vertices += new[:MOST_NEW_AT_ONCE]
             self._renew_surfaces()
         return WorstCaseReply(bool(new), found.bound if found.bound < np.inf else None, True)
+
+    def worst_held(self, objective: Objective, state: Vector, penalty: Vector) -> Scenario:
+        """The scenario that costs the most, or falls the farthest short, at this state."""
+        model = self._run.program(objective)
+
+        def value(scenario: Scenario) -> float:
+            model.set_scenario(scenario)
+            solved = model.solve(state, penalty, RANKING_ACCURACY)
+            return solved.value if solved else np.inf
+
+        return max(map(self.uncertainty.scenario, self.vertices), key=value)
 
     def _renew_surfaces(self) -> None:
         for objective in Objective:

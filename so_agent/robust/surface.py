@@ -33,6 +33,12 @@ def in_scenario(grid: Grid, formulation: Formulation, scenario: Scenario) -> LpD
     return replace(data, lower=lower, upper=upper, offset=data.offset + constant)
 
 
+def moved(unit: Unit, rows: int, columns: int) -> Unit:
+    """The unit in a larger program, where that many rows and columns come before its area's."""
+    entries = tuple((rows + row, value) for row, value in unit.entries)
+    return replace(unit, columns=[columns + column for column in unit.columns], entries=entries)
+
+
 class ScenarioMaximum:
     """A `CostSurface`. Rows: the dispatches, their costs, the state. The last column is T."""
 
@@ -46,11 +52,7 @@ class ScenarioMaximum:
         self._miss_columns = count * (columns + 1) + size + np.arange(2 * size)
         self._penalty = np.zeros(size)
         units = [
-            replace(
-                unit,
-                columns=[block * columns + column for column in unit.columns],
-                entries=tuple((block * rows + row, value) for row, value in unit.entries),
-            )
+            moved(unit, block * rows, block * columns)
             for block in range(count)
             for unit in formulation.units
         ]

@@ -34,6 +34,10 @@ class Uncertainty:
     def __len__(self) -> int:
         return len(self._places)
 
+    def contains(self, z: Vector) -> bool:
+        """Whether a point of the box keeps the budget."""
+        return self.budget is None or bool(np.abs(z).sum() <= self.budget)
+
     def scenario(self, z: Vector) -> Scenario:
         values = self._middles.copy()
         values[self._places] += z * self.half_widths

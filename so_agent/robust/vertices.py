@@ -30,6 +30,14 @@ class Vertex:
     cost: float
 
 
+def held_to_state(grid: Grid, buses: tuple[int, ...], weights: Vector) -> ParametricLp:
+    """The area's cost, with no solution unless it meets the state. `weights` turn misses to MW."""
+    model = ParametricLp.of(grid, buses, Objective.COST)
+    allowed = np.repeat(ALLOWED_MISS_MW / weights, 2)
+    model.program.set_bounds(model.formulation.miss_columns.ravel(), 0 * allowed, allowed)
+    return model
+
+
 class VertexCosts:
     """J*(y, ξ) at a fixed y. Unlike an answer to a probe, it cannot buy its way out of y."""
 
@@ -46,11 +54,8 @@ class VertexCosts:
         self._grid, self._buses = grid, buses
         self._state, self._penalty, self._accuracy = state, penalty, accuracy
         self._weights = penalty / penalty[-1] if len(penalty) else penalty
-        self._cost = ParametricLp.of(grid, buses, Objective.COST)
+        self._cost = held_to_state(grid, buses, self._weights)
         self._shortfall = ParametricLp.of(grid, buses, Objective.SHORTFALL)
-        misses = self._cost.formulation.miss_columns.ravel()
-        self._allowed_misses = np.repeat(ALLOWED_MISS_MW / self._weights, 2)
-        self._cost.program.set_bounds(misses, np.zeros(len(misses)), self._allowed_misses)
         self._is_curved = any(unit.cost.quadratic for unit in self._cost.formulation.units)
         self._anchors: dict[bytes, Vector] = {}
 
@@ -87,7 +92,7 @@ class VertexCosts:
         data = in_scenario(grid, places, Scenario.middle(grid))
         cost, sides = data.cost.copy(), data.row_lower.copy()
         cost[places.miss_columns] = self._penalty[:, None]
-        data.upper[places.miss_columns.ravel()] = self._allowed_misses
+        data.upper[places.miss_columns] = ALLOWED_MISS_MW / self._weights[:, None]
         sides[places.state_rows] += self._state
         return replace(data, cost=cost, row_lower=sides, row_upper=sides), self._columns(places)
 

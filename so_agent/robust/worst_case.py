@@ -3,7 +3,7 @@
 A local search comes first. The proof then tightens the bounds on prices, among the dual values
 that could beat that cost, until the relaxation closes. What stays open goes to the MILP with those
 bounds as its M; a value whose price has no usable bound is branched on, which needs no M.
-A vertex that cannot meet the schedule has an unbounded dual, so a finite bound proves there is none.
+A vertex that cannot meet the schedule has an unbounded dual, so a finite bound rules one out.
 """
 
 import time
@@ -187,7 +187,7 @@ class WorstCaseSearch:
         return True
 
     def _split(self, node: Node, point: Point | None) -> list[Node]:
-        """Some worst vertex has each z on the side of its slope, so a choice also bounds a price."""
+        """Some worst vertex has each z on the side of its slope, so a choice bounds a price too."""
         lows, highs = self._relaxation.slope_bounds(node)
         unknown = self._unknown_bounds(node)
         urgency = self._set.half_widths * (unknown if unknown.any() else 1.0)

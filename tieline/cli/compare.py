@@ -2,4 +2,7 @@
 
 import typer
 
+from tieline.cli import compare_robust
+
 app = typer.Typer(help="Set ways of scheduling side by side.", no_args_is_help=True)
+app.command()(compare_robust.robust)

@@ -109,7 +109,8 @@ def _verdict(check: Verification) -> str:
     if check.cost is None:
         return f"{check.status}, which {verdict}"
     difference = "" if check.difference is None else f", difference {check.difference:.2g} $/h"
-    return f"{_money(check.cost)} $/h{difference}, which {verdict}"
+    scope = " over the worst vertices that its search found" * (check.status == "lower_bound")
+    return f"{_money(check.cost)} $/h{scope}{difference}, which {verdict}"
 
 
 def _money(amount: float | None) -> str:

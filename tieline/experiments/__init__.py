@@ -1,0 +1,1 @@
+"""Studies that run many schedules: sampling, and the systems of the published experiments."""
