@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from shared.arrays import Vector
+from shared.arrays import Indices, Vector
 from shared.branches import Cost, DcLink
-from shared.linear_program import SolverError
+from shared.linear_program import LpData, SolverError
 from shared.messages.area import Objective, Piece
 from shared.messages.baseline import Proposal
 from shared.proximal import ProximalProgram
@@ -20,23 +20,7 @@ class Proposer:
 
     def __init__(self, run: Run) -> None:
         self._run = run
-        grid = run.grid
-        formulation = formulate(_without_squares(grid), run.boundary_buses)
-        data = formulation.data
-        lower, upper = data.lower.copy(), data.upper.copy()
-        columns, low, high, constant = scenario_bounds(grid, formulation, Scenario.middle(grid))
-        lower[columns], upper[columns] = low, high
-        # The program is built at a state of zero, so a free downward miss is the state itself.
-        unused, states = formulation.miss_columns.T
-        upper[unused], lower[states] = 0.0, -np.inf
-
-        quadratic = np.zeros(len(lower))
-        links = [line.branch for line in grid.lines if isinstance(line.branch, DcLink)]
-        costs = [unit.cost for unit in grid.generators] + [link.cost for link in links]
-        for unit, cost in zip(formulation.units, costs, strict=True):
-            quadratic[unit.columns] = cost.quadratic
-        data = replace(data, lower=lower, upper=upper, offset=data.offset + constant)
-        self._program = ProximalProgram(data, quadratic, states)
+        self._program = ProximalProgram(*free_boundary_program(run.grid, run.boundary_buses))
 
     def propose(self, prices: Vector, target: Vector, penalty: Vector) -> Proposal | None:
         """None if the area is infeasible whatever its boundary state."""
@@ -52,6 +36,28 @@ class Proposer:
         slope = prices - penalty * (found.state - target)
         piece = Piece(slope, found.cost - found.slack - float(slope @ found.state))
         return Proposal(found.state, found.cost, piece)
+
+
+def free_boundary_program(
+    grid: Grid, boundary_buses: tuple[int, ...]
+) -> tuple[LpData, Vector, Indices]:
+    """The dispatch, each column's quadratic cost, and the columns that hold the boundary state."""
+    formulation = formulate(_without_squares(grid), boundary_buses)
+    data = formulation.data
+    lower, upper = data.lower.copy(), data.upper.copy()
+    columns, low, high, constant = scenario_bounds(grid, formulation, Scenario.middle(grid))
+    lower[columns], upper[columns] = low, high
+    # The program is built at a state of zero, so a free downward miss is the state itself.
+    unused, states = formulation.miss_columns.T
+    upper[unused], lower[states] = 0.0, -np.inf
+
+    quadratic = np.zeros(len(lower))
+    links = [line.branch for line in grid.lines if isinstance(line.branch, DcLink)]
+    costs = [unit.cost for unit in grid.generators] + [link.cost for link in links]
+    for unit, cost in zip(formulation.units, costs, strict=True):
+        quadratic[unit.columns] = cost.quadratic
+    data = replace(data, lower=lower, upper=upper, offset=data.offset + constant)
+    return data, quadratic, states
 
 
 def _without_squares(grid: Grid) -> Grid:
