@@ -10,6 +10,7 @@ from shared.linear_program import LinearProgram, LpSolution, LpStatus, SolverErr
 from shared.messages.area import MET_WITHIN_MW, Answer, Objective, Piece, Probe
 from so_agent.formulation import Formulation, Scenario, formulate, scenario_bounds
 from so_agent.grid import Grid
+from so_agent.kinks import AT_BOUND, step_off_kink
 from so_agent.regions import critical_region
 from so_agent.tangents import Tangents
 
@@ -82,17 +83,22 @@ class ParametricLp:
         return Solved(solution, solution.objective + error, piece, misses)
 
     def answer(self, probe: Probe, penalty: Vector, accuracy: float) -> Answer | None:
-        solved = self.solve(probe.state, penalty, accuracy)
+        """At a state that the area can meet, the piece depends on J* alone, even at a kink."""
+        state, rows = probe.state, self.formulation.state_rows
+        solved = self.solve(state, penalty, accuracy)
+        if solved and (probe.wants_region or meets_state(solved.misses, penalty)):
+            while solved and self.add_missing_limits(solved.solution, beyond=-AT_BOUND):
+                solved = self.solve(state, penalty, accuracy)
+            if solved and step_off_kink(self.program, rows, solved.solution.values):
+                solved = self.solve(state, penalty, accuracy)
         if solved is None:
             return None
         region = None
         if probe.wants_region:
-            region = critical_region(
-                self.program, self.formulation.state_rows, solved.solution.values, probe.state
-            )
+            region = critical_region(self.program, rows, solved.solution.values, state)
         return Answer(solved.value, meets_state(solved.misses, penalty), solved.piece, region)
 
-    def add_missing_limits(self, solution: LpSolution) -> bool:
+    def add_missing_limits(self, solution: LpSolution, beyond: float = AT_BOUND) -> bool:
         """Whether the solution broke limits that the program lacked. This one has them all."""
         return False
 

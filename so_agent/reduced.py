@@ -52,13 +52,13 @@ class ReducedLp(ParametricLp):
             self._drop_idle_limits()
         return super().answer(probe, penalty, accuracy)
 
-    def add_missing_limits(self, solution: LpSolution) -> bool:
+    def add_missing_limits(self, solution: LpSolution, beyond: float = OVERLOAD_MW) -> bool:
         network = self._network
         flows = network.flows @ solution.values[self.formulation.angle_columns]
         overloads = np.maximum(flows - network.most_flows, network.least_flows - flows)
         self._has_bound |= overloads > -OVERLOAD_MW
-        overloads[self._watched] = 0.0
-        lines = np.flatnonzero(overloads > OVERLOAD_MW)
+        overloads[self._watched] = -np.inf
+        lines = np.flatnonzero(overloads > beyond)
         if not len(lines):
             return False
         lines = lines[np.argsort(-overloads[lines])[:MOST_NEW_LIMITS]]
