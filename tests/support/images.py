@@ -1,0 +1,81 @@
+"""What a build of the image needs on a machine that can pull no image: a base, and wheels.
+
+Both come from the machine's own apt and pip sources, and are kept in the user's cache folder.
+"""
+
+import hashlib
+import os
+import platform
+import shutil
+import subprocess
+import sys
+import tempfile
+import tomllib
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "tieline-tests"
+
+_BASE_OPTIONS = (
+    "--variant=essential",
+    "--include=python3-venv,libstdc++6",
+    *(f"--dpkgopt=path-exclude=/usr/share/{name}/*" for name in ("doc", "locale", "man")),
+)
+
+
+def run(*command, **options):
+    """The command's standard output. A failure shows all that it printed."""
+    done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
+    assert done.returncode == 0, f"{command}:\n{done.stdout}\n{done.stderr}"
+    return done.stdout
+
+
+def base_archive():
+    """A root file system of this machine's own release, with Python."""
+    assert shutil.which("mmdebstrap"), (
+        "the container tests need a base image: run .ci/install-system-packages to build one here,"
+        " or name one in TIELINE_BASE_IMAGE"
+    )
+    release = platform.freedesktop_os_release()["VERSION_CODENAME"]
+
+    def bootstrap(archive):
+        line = "deb $(REPO_URI) $(RELEASE) $(COMPONENT)"
+        wanted = f"Release: {release}", "Identifier: Packages"
+        sources = set(run("apt-get", "indextargets", "--format", line, *wanted).splitlines())
+        assert sources, f"apt knows no source of {release}; run apt-get update"
+        run("mmdebstrap", *_BASE_OPTIONS, "--format=tar", release, archive, *sorted(sources))
+
+    return _cached("base", (release, _BASE_OPTIONS), bootstrap)
+
+
+def wheel_folder(python_version):
+    """The wheels that Tieline needs to be built and to run."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    needs = [*project["project"]["dependencies"], *project["build-system"]["requires"]]
+    constraints = ROOT / "constraints.txt"
+
+    def download(folder):
+        target = "--only-binary=:all:", f"--python-version={python_version}"
+        pip = sys.executable, "-m", "pip"
+        run(*pip, "download", *target, "--constraint", constraints, "--dest", folder, *needs)
+
+    return _cached("wheels", (python_version, needs, constraints.read_text()), download)
+
+
+def copy_clone(folder):
+    """The files that a clone would have, with the changes that are not committed yet."""
+    listed = run("git", "ls-files", "-z", "--cached", "--others", "--exclude-standard", cwd=ROOT)
+    for name in listed.split("\0"):
+        if (ROOT / name).is_file():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, folder / name)
+
+
+def _cached(name, inputs, make):
+    path = CACHE / f"{name}-{hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]}"
+    if not path.exists():
+        CACHE.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=CACHE) as scratch:
+            make(Path(scratch) / name)
+            (Path(scratch) / name).rename(path)
+    return path
