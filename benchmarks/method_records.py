@@ -7,7 +7,8 @@ from shared.documents import parse_document, to_json
 from shared.text import read_text
 
 CENTRAL = "central"
-BASELINES = ("admm", "dual")
+ACCELERATED = "admm-anderson"
+BASELINES = ("admm", ACCELERATED, "dual")
 # A run is accurate if its cost is this near to the reference, as a share of it.
 ACCURACY = 1e-5
 

@@ -126,7 +126,7 @@ def plot(records: Sequence[Record], cases: Sequence[str], costs: str, path: Path
     for axes in panels[len(cases) :]:
         axes.remove()
     figure.supylabel("Share of the cost", fontsize="medium")
-    figure.legend(lines.values(), lines, loc="outside lower center", ncols=columns, frameon=False)
+    figure.legend(lines.values(), lines, loc="outside lower center", ncols=2, frameon=False)
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "tieline"}):
         figure.savefig(path, dpi=110, metadata={"Date": None} if path.suffix == ".svg" else None)
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import psutil
 
-from benchmarks.method_records import ACCURACY, BASELINES, CENTRAL, Record, Trial
+from benchmarks.method_records import ACCELERATED, ACCURACY, BASELINES, CENTRAL, Record, Trial
 from coordinator.result import relative_gap
 from coordinator.spec import RunSpec
 from shared.area import Area, Header, Reply, Request, Traffic
@@ -110,6 +110,7 @@ def measure(trial: Trial) -> Record:
 
 
 def _over_the_wire(trial: Trial, study: Study, reference: float | None) -> Record:
+    method = _accelerate_admm() if trial.method == ACCELERATED else trial.method
     start, trace = time.monotonic(), _Trace()
     with launch(study, baselines=trial.method in BASELINES) as parties:
         from coordinator.runs import execute
@@ -119,7 +120,7 @@ def _over_the_wire(trial: Trial, study: Study, reference: float | None) -> Recor
             name: DistantArea(area, trial.round_trip_ms / 1000, waits)
             for name, area in parties.areas(RUN_ID).items()
         }
-        spec = RunSpec(method=trial.method, gap=trial.gap, deadline_s=trial.cap_s)
+        spec = RunSpec(method=method, gap=trial.gap, deadline_s=trial.cap_s)
         startup_s = time.monotonic() - start
         result = execute(parties.public, spec, areas, run_id=RUN_ID)
         peak_mb = memory_mb(psutil.Process())
@@ -160,6 +161,15 @@ def _over_the_wire(trial: Trial, study: Study, reference: float | None) -> Recor
         peak_mb=peak_mb,
         trace=tuple(gaps[:: -1 - len(gaps) // MOST_TRACE_POINTS][::-1]),
     )
+
+
+def _accelerate_admm() -> str:
+    """For this process only, which makes one run."""
+    from benchmarks.method_anderson import accelerated_admm
+    from coordinator.baselines.methods import METHODS
+
+    METHODS["admm"] = accelerated_admm
+    return "admm"
 
 
 def _read_agents_ledgers(parties: Parties) -> tuple[list[Interval], int, int]:

@@ -3,6 +3,7 @@
     python -m benchmarks.methods --cases small --round-trips 0 20
     python -m benchmarks.methods --report --plot gap.svg
 
+admm-anderson is admm with Anderson acceleration, which only this benchmark has.
 Each run is added to a JSON-lines file as it ends. In a report, the latest of its kind counts.
 
 Seconds leave start-up out. They are split into agents (at least one is at work, by its own

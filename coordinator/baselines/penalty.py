@@ -6,7 +6,7 @@ from coordinator.baselines.consensus import Consensus
 from shared.arrays import Vector
 
 # In $/h per MW². It is public, and says nothing of any area's costs.
-FIRST_RHO = 0.1
+FIRST_RHO = 0.3
 RHO_RANGE = 1e-6, 1e6
 # An angle acts through its ties and through the area behind them. So it counts as the geometric
 # mean of its ties' susceptance and this one, in MW per centiradian.

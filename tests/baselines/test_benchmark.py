@@ -1,0 +1,79 @@
+"""The side-by-side benchmark counts and compares correctly. Nothing here judges speed."""
+
+import pytest
+
+from benchmarks.method_anderson import accelerated_admm
+from benchmarks.method_floor import solve_floor
+from benchmarks.method_records import Record, Trial, append_record, read_records
+from benchmarks.method_trial import covered_s
+from benchmarks.methods import main
+from coordinator.baselines.methods import METHODS
+from tests.support.random_grids import random_study
+from tests.support.runs import run_in_process
+from tieline.central.dispatch import solve_central
+from tieline.inputs import load_study
+
+
+def record(case, method, rounds, status="optimal"):
+    trial = Trial(f"pglib:{case}", "linear", method, 0.0, 1e-6, 60.0)
+    counts = {"rounds": rounds, "pieces": 1, "bytes": 1, "seconds": 1.0}
+    return Record(trial, status, error=0.0, trace=((2, 0.1), (rounds, 0.0)), **counts)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_floor_solves_the_joint_problem(seed):
+    study = random_study(seed, quadratic=seed % 2 == 0)
+    assert solve_floor(study)[0] == pytest.approx(solve_central(study).cost, rel=1e-7)
+
+
+def test_acceleration_reaches_the_same_cost_sooner(monkeypatch):
+    study = load_study("pglib:case24_ieee_rts", costs="linear")
+    plain = run_in_process(study, method="admm")
+    monkeypatch.setitem(METHODS, "admm", accelerated_admm)
+    faster = run_in_process(study, method="admm")
+    assert faster.status == "optimal"
+    assert faster.cost == pytest.approx(plain.cost, rel=2e-6)
+    assert faster.rounds < plain.rounds
+
+
+def test_overlapping_waits_count_once():
+    assert covered_s([(5, 6), (0, 3), (1, 2), (2, 4)]) == 5
+
+
+def test_a_run_over_a_slow_wire(tmp_path):
+    results = tmp_path / "results.jsonl"
+    options = ["--cases", "case30pwl", "--methods", "admm", "--round-trips", "10"]
+    assert main([*options, "--results", str(results)]) == 0
+    (run,) = read_records(results)
+    assert run.converged
+    assert run.first_accurate_round < run.rounds
+    assert (run.pieces, run.regions) == (3 * (run.rounds - 2), 0)
+    assert run.agents_s > 0
+    assert run.coordinator_s > 0
+    assert run.agents_s + run.wire_s >= 0.01 * run.rounds
+    assert run.peak_mb > 10
+
+
+def test_ratios_take_the_latest_runs_that_converged(tmp_path, capsys):
+    results, picture = tmp_path / "results.jsonl", tmp_path / "gap.svg"
+    for each in (
+        record("case24_ieee_rts", "admm", 999),
+        record("case24_ieee_rts", "admm", 40),
+        record("case39_epri", "admm", 160),
+        record("case73_ieee_rts", "admm", 5000, "failed"),
+        *(record(c, "explore", 10) for c in ("case24_ieee_rts", "case39_epri", "case73_ieee_rts")),
+    ):
+        append_record(results, each)
+    assert main(["--results", str(results), "--report", "--plot", str(picture)]) == 0
+    printed = capsys.readouterr().out
+    assert "| admm | geometric mean of case24_ieee_rts, case39_epri | 8.00 |" in printed
+    assert "| admm | least of those | 4.00 |" in printed
+    assert "explore: proven gap" in picture.read_text()
+
+
+def test_another_kind_of_file_is_left_alone(tmp_path, capsys):
+    notes = tmp_path / "notes.txt"
+    notes.write_text("mine\n")
+    assert main(["--results", str(notes)]) == 2
+    assert "notes.txt, line 1" in capsys.readouterr().err
+    assert notes.read_text() == "mine\n"
