@@ -24,12 +24,18 @@ from coordinator.links import CallLost
 from coordinator.runs import execute
 from coordinator.spec import RunSpec
 from shared.area import AreaFault
+from shared.bids import Bid
+from shared.ties import BusRef
 from tests.support.deployment import Deployment
 from tieline.in_process import local_areas
 from tieline.inputs import load_study
 
 STUDY = "two-area-44-wind"
-SPECS = (RunSpec(), RunSpec("classic"), RunSpec(robust=True))
+BIDS = tuple(
+    Bid(f"{buy}-{sell}", BusRef("2", buy), BusRef("1", sell), buy / 100, 30.0)
+    for buy, sell in ((15, 5), (28, 9))
+)
+SPECS = (RunSpec(), RunSpec("classic"), RunSpec(robust=True), RunSpec(mechanism="gcts", bids=BIDS))
 # The chance of each fate, for each call. The rest arrive as they should.
 CHANCES = {
     "request dropped": 0.05,

@@ -40,16 +40,12 @@ def result_to_reply(result: Schedule) -> ResultReply:
 
 def result_from_reply(reply: ResultReply) -> Schedule:
     """A kind of result that only a newer Tieline knows is read as a plain schedule."""
-    kind = Schedule
-    if reply.result_type != Schedule.__name__:
-        # This defines every kind of result, and is slow to import.
-        import coordinator.runs  # noqa: F401
-
-        kind = _kinds(Schedule).get(reply.result_type, Schedule)
+    kind = _kinds(Schedule).get(reply.result_type, Schedule)
     return _from_coordinator(reply.result_json, kind)
 
 
 def _kinds(base: type[Schedule]) -> dict[str, type[Schedule]]:
+    """Importing the spec has defined them all."""
     kinds = {base.__name__: base}
     for kind in base.__subclasses__():
         kinds |= _kinds(kind)

@@ -47,6 +47,15 @@ def test_a_run_is_solved_listed_and_fetched(tieline, deployment, tmp_path):
     assert json.loads(tieline(f"solve {at} --json --start first"))["rounds"] < solved["rounds"]
 
 
+def test_a_clearing_through_the_service_is_the_local_one(tieline, deployment):
+    at = f"--coordinator {deployment.coordinator.address} --credentials {deployment.folder}/client"
+    remote = json.loads(tieline(f"clear {at} --bids two-area-44-bids --json"))
+    local = json.loads(tieline("clear two-area-44-wind --bids two-area-44-bids --json"))
+    assert remote["status"] == "optimal"
+    assert remote | {"run_id": "", "seconds": 0} == local | {"run_id": "", "seconds": 0}
+    assert "Cleared, MW" in tieline(f"runs fetch {remote['run_id']} {at}")
+
+
 def test_the_user_who_split_the_study_need_not_name_credentials(tieline, deployment, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(deployment.folder.parent))
     assert "optimal" in tieline(f"solve --coordinator {deployment.coordinator.address}")

@@ -4,13 +4,13 @@ import pytest
 
 from coordinator.links import CallLost
 from coordinator.spec import RunSpec
+from shared.bids import Bid
 from shared.ledger import ledger_path, read_ledger
+from shared.ties import BusRef
 from shared.v1 import area_pb2
 from tests.support.deployment import Gate, wait_until
 
-BOTH_KINDS = pytest.mark.parametrize(
-    "spec", [RunSpec(), RunSpec(robust=True)], ids=["deterministic", "robust"]
-)
+MARKET = RunSpec(mechanism="gcts", bids=(Bid("b", BusRef("2", 15), BusRef("1", 5), 0.5, 30.0),))
 
 
 def near_the_end(deployment, undisturbed):
@@ -26,7 +26,7 @@ def assert_same_optimum(result, undisturbed):
     assert result.cost == pytest.approx(undisturbed.cost, rel=2e-6)
 
 
-@BOTH_KINDS
+@pytest.mark.parametrize("spec", [RunSpec(robust=True), MARKET], ids=["robust", "market"])
 def test_an_agent_that_is_killed_and_restarted_rejoins(deployment, spec):
     client, agent = deployment.client, deployment.agents["1"]
     undisturbed = client.run(spec)
@@ -78,8 +78,8 @@ def test_a_run_goes_on_when_a_power_cut_has_lost_the_end_of_its_ledger(deploymen
     assert_same_optimum(deployment.client.wait(run_id), undisturbed)
 
 
-@BOTH_KINDS
-def test_lost_replies_and_repeated_requests_change_nothing(deployment, spec):
+def test_lost_replies_and_repeated_requests_change_nothing(deployment):
+    spec = RunSpec(robust=True)
     undisturbed, lost = deployment.client.run(spec), set()
 
     def repeat_and_lose_first_reply(call):

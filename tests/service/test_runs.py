@@ -68,7 +68,7 @@ def test_eight_runs_at_once_each_get_their_own_answer_and_more_wait(deployment):
         assert (overdue.status, "before the run had its turn" in overdue.reason) == ("failed", True)
     results = [essence(client.wait(run_id)) for run_id in run_ids]
     assert results == [essence(alone(spec)) for spec in specs]
-    assert len({(result.cost, result.rounds) for result in results}) >= 3
+    assert len({(result.cost, result.rounds) for result in results}) >= 4
     assert client.wait(patient).status == "optimal"
     assert client.result(dropped).reason == "the run was cancelled"
 

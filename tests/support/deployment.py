@@ -12,6 +12,7 @@ from coordinator.folder import SETTINGS_FILE
 from coordinator.service.client import Client
 from shared import tls
 from shared.addresses import Address
+from so_agent.policy import ALLOW_ALL
 from tests.support.relay import ANY_PORT, Relay
 from tieline.split import split_study
 
@@ -81,7 +82,7 @@ class Deployment:
 
     def __init__(self, study, folder, *, relayed=(), **settings):
         self.folder = folder / "split"
-        self.folders = split_study(study, self.folder)
+        self.folders = split_study(study, self.folder, policy=ALLOW_ALL)
         for key, value in settings.items():
             set_setting(self.folders.coordinator / SETTINGS_FILE, key, value)
         self._relayed = relayed

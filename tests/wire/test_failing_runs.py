@@ -29,7 +29,7 @@ def folders(study, tmp_path):
     return split_study(study, tmp_path)
 
 
-def run(public, folders, carry=None):
+def run(public, folders, carry=None, **settings):
     """One run with agents in this process. `carry` is the network to area 2."""
     with ExitStack() as cleanup:
         links = {}
@@ -46,7 +46,7 @@ def run(public, folders, carry=None):
             credentials = tls.read_credentials(folders.coordinator, tls.COORDINATOR)
             links[area] = cleanup.enter_context(closing(Link(area, server.address, credentials)))
         areas = remote_areas(links, folders.coordinator, "run")
-        result = execute(public, RunSpec(), areas, run_id="run")
+        result = execute(public, RunSpec(**settings), areas, run_id="run")
     assert (result.status, result.cost) == ("failed", None)
     return result.reason
 
@@ -62,6 +62,14 @@ def test_a_refusal_names_the_area_and_its_policy(study, folders, key, value):
     assert key in reason
     sent = [e.message() for e in read_ledger(ledger_path(folders.areas["2"], "run"))]
     assert sum(len(getattr(message, "answers", ())) for message in sent) <= 2
+
+
+@pytest.mark.parametrize(
+    ("settings", "key"),
+    [({"mechanism": "to"}, "release_equivalent"), ({"method": "admm"}, "answer_baselines")],
+)
+def test_the_default_policy_refuses_what_needs_more_disclosure(study, folders, settings, key):
+    assert key in run(study.public, folders, **settings)
 
 
 def test_a_difference_in_the_ties_is_named(study, folders):

@@ -7,8 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from coordinator.market.result import Clearing, Settlement
+from tieline.cli.clear import show_clearing
 from tieline.cli.display import conclude, show_progress, show_schedule
 from tieline.cli.options import CredentialsOption, InsecureOption, JsonOption
+from tieline.cli.settle import show_settlement
 
 if TYPE_CHECKING:
     from shared.messages.coordinator import RunSummary
@@ -57,7 +60,9 @@ def fetch(
     from coordinator.service.client import connect
 
     with connect(coordinator, credentials, insecure=insecure) as client:
-        conclude(client.wait(run_id, show_progress), as_json, show_schedule)
+        result = client.wait(run_id, show_progress)
+    shows: dict[type, Any] = {Clearing: show_clearing, Settlement: show_settlement}
+    conclude(result, as_json, shows.get(type(result), show_schedule))
 
 
 @app.command()
