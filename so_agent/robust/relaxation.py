@@ -59,7 +59,7 @@ class Relaxation:
     """Holds only the dual points that reach a given level, so that their prices can be bounded."""
 
     def __init__(self, primal: LpData, columns: Indices, uncertainty: Uncertainty) -> None:
-        self.primal, self.columns, self._set = primal, columns, uncertainty
+        self.primal, self.columns, self.uncertainty = primal, columns, uncertainty
         self.caps = -primal.cost[columns]
         (rows, width), size = primal.matrix.shape, len(uncertainty)
         self._reduced = rows + np.arange(2 * width).reshape(2, -1)
@@ -73,7 +73,9 @@ class Relaxation:
         self._objective = data.cost
 
     def slope_bounds(self, node: Node) -> tuple[Vector, Vector]:
-        return self._set.slopes(node.least, self.caps), self._set.slopes(node.most, self.caps)
+        return self.uncertainty.slopes(node.least, self.caps), self.uncertainty.slopes(
+            node.most, self.caps
+        )
 
     def set_level(self, level: float) -> None:
         self._highs.changeRowBounds(self._level_row, level - self.primal.offset, np.inf)
@@ -81,7 +83,7 @@ class Relaxation:
     def load(self, node: Node, values: Indices | None = None) -> None:
         """Take over the node's bounds, for these values or all. A known sign decides z in a box."""
         lows, highs = self.slope_bounds(node)
-        model, boxed = self._highs, self._set.budget is None
+        model, boxed = self._highs, self.uncertainty.budget is None
         for k in range(len(lows)) if values is None else values:
             lo, hi = lows[k], highs[k]
             if boxed and np.isnan(node.chosen[k]) and (lo >= 0 or hi <= 0):
@@ -111,8 +113,26 @@ class Relaxation:
         """Require Σ half width·s over firm demands ≤ constant + margins·|reduced costs|."""
         row = np.zeros(len(self._gain))
         row[self._reduced] = -margins
-        row[self._products] = self._set.half_widths * self._set.is_firm
+        row[self._products] = self.uncertainty.half_widths * self.uncertainty.is_firm
         self._program.add_rows(sparse.csr_array(row[None]), [-np.inf], [constant])
+
+    def limit_products(self, values: list[int], moves: list[Vector]) -> None:
+        """Require s ≤ z·cost·move + |move|·|reduced costs| of firm demands that the moves meet."""
+        rows = np.zeros((len(values), len(self._gain)))
+        limited = np.isfinite(self.primal.lower) | np.isfinite(self.primal.upper)
+        for row, k, move in zip(rows, values, moves, strict=True):
+            row[self._reduced] = -np.abs(move) * limited
+            cost = self.primal.cost @ move
+            row[[self._products[k], self._up[k], self._down[k]]] = 1.0, -cost, cost
+        count = len(values)
+        self._program.add_rows(sparse.csr_array(rows), np.full(count, -np.inf), np.zeros(count))
+
+    def drop_last_limits(self, count: int) -> Vector:
+        """Remove these rows, and return how much the last maximum leant on each."""
+        rows = np.arange(self._highs.getNumRow() - count, self._highs.getNumRow())
+        weights = np.abs(np.array(self._highs.getSolution().row_dual)[rows])
+        self._program.delete_rows(rows)
+        return weights
 
     def maximum(self) -> tuple[float, Point | None]:
         """A bound on the cost: -∞ if no point reaches the level, ∞ if there is no bound."""
@@ -170,15 +190,15 @@ class Relaxation:
         return self._highs.getObjectiveValue(), self._point(values)
 
     def _point(self, values: Vector) -> Point:
-        half_widths, slopes = self._set.half_widths, values[self._slopes]
-        z, products = self._set.steepest_vertex(slopes), values[self._products]
+        half_widths, slopes = self.uncertainty.half_widths, values[self._slopes]
+        z, products = self.uncertainty.steepest_vertex(slopes), values[self._products]
         cost = self.primal.offset + self._gain @ values + half_widths @ (z * slopes - products)
         reduced = values[self._reduced].sum(axis=0)
         return Point(values[self._prices], reduced, products, z, float(cost))
 
     def _dual(self) -> LpData:
         """Columns: y, r⁺, r⁻, prices, g, s, up, down. The last two rows: the budget, the level."""
-        primal, uncertain = self.primal, self._set
+        primal, uncertain = self.primal, self.uncertainty
         (rows, width), size = primal.matrix.shape, len(uncertain)
         each, one = sparse.eye_array(width, format="csr"), sparse.eye_array(size)
         transposed = sparse.csr_array(primal.matrix.T)

@@ -13,13 +13,14 @@ import numpy as np
 from scipy import sparse
 
 from shared.arrays import Indices, Vector
-from shared.linear_program import LpData
+from shared.linear_program import LinearProgram, LpData, LpStatus
 from so_agent.robust.uncertainty import Uncertainty
 
 WIDEST_MW = 1e4
 _RESIDUAL = 1e-9
 _REFINEMENTS = 4
 _STIFFENING = 4.0
+_TIE_BREAK = 1e-2
 
 
 class Responses:
@@ -65,3 +66,32 @@ class Responses:
         shares = self._margins * reduced_costs[self._movable]
         if shares.max(initial=0.0) > 0:
             self._resistance *= 1 + _STIFFENING * shares / shares.max()
+
+
+class CheapestMoves:
+    """For one demand at a time, the moves with the least Σ weight·|move|."""
+
+    def __init__(self, primal: LpData, columns: Indices) -> None:
+        widths = primal.upper - primal.lower
+        self._matrix = sparse.csc_array(primal.matrix)
+        self._columns = columns
+        self._limited = np.isfinite(primal.lower) | np.isfinite(primal.upper)
+        self._narrowness = self._limited / np.clip(widths, 1e-3, WIDEST_MW)
+        reach, sides = np.tile(np.where(widths > 0, np.inf, 0.0), 2), 0 * primal.row_lower
+        matrix = sparse.hstack([primal.matrix, -primal.matrix], format="csr")
+        zeros = np.zeros(len(reach))
+        self._program = LinearProgram(LpData(zeros, zeros, reach, matrix, sides, sides))
+
+    def weigh(self, reduced_costs: Vector) -> None:
+        """Columns that cost nothing here get a small weight, so that moves stay short."""
+        weights = self._limited * reduced_costs / (reduced_costs.max() or 1.0)
+        weights += _TIE_BREAK * self._narrowness
+        self._program.set_costs(np.arange(2 * len(weights)), np.tile(weights, 2))
+
+    def of(self, value: int) -> Vector | None:
+        demand = -self._matrix[:, [self._columns[value]]].toarray()[:, 0]
+        self._program.set_row_bounds(np.arange(len(demand)), demand, demand)
+        if self._program.solve() is not LpStatus.OPTIMAL:
+            return None
+        moves = np.subtract(*self._program.solution().values.reshape(2, -1))
+        return moves if np.abs(self._matrix @ moves - demand).max() <= _RESIDUAL else None

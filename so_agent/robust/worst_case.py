@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from shared.arrays import Indices, Vector
+from so_agent.robust.firm_demand import FirmDemand
 from so_agent.robust.relaxation import Node, Point, Relaxation
-from so_agent.robust.responses import Responses
 from so_agent.robust.vertices import Vertex, VertexCosts
 
 # In $/MWh. Beyond this, an M times the solver's tolerances is no longer negligible.
@@ -24,7 +24,6 @@ PRICE_ROUNDING = 1e-7
 COST_ROUNDING = 1e-9
 # Tightening goes on while a pass leaves no more than this share of the gap.
 SLOW_PASS = 0.8
-MOST_RESPONSES = 40
 
 
 @dataclass(frozen=True)
@@ -92,30 +91,14 @@ class WorstCaseSearch:
         self._relaxation = Relaxation(*self._costs.ceiling(), self._set)
         self._is_outdated = False
         if self._set.is_firm.any():
-            self._add_responses(node)
+            firm = FirmDemand(self._relaxation, node, LARGEST_M, self._enough)
+            for point in firm.limit_together():
+                if not self._is_quick:
+                    self._consider(point)
+            if not self._is_quick:
+                for point in firm.limit_each():
+                    self._consider(point)
         self._relaxation.set_level(self._level)
-
-    def _add_responses(self, node: Node) -> None:
-        """Prices are boxed in only to steer the responses. The rows hold without that box."""
-        relaxation = self._relaxation
-        responses = Responses(relaxation.primal, relaxation.columns, self._set)
-        boxed = node.copy()
-        boxed.least, boxed.most = np.clip([node.least, node.most], -LARGEST_M, LARGEST_M)
-        relaxation.load(boxed)
-        gaps = []
-        for _ in range(MOST_RESPONSES):
-            if (row := responses.row()) is None:
-                return
-            relaxation.limit_firm_products(*row)
-            bound, point = relaxation.maximum()
-            gaps.append(bound - self._enough)
-            if point is None or gaps[-1] <= 0 or (len(gaps) > 8 and gaps[-1] > 0.9 * gaps[-8]):
-                return
-            if point.cost > self._enough:
-                self._climb(point.z)
-            if self._worse or (not self._is_quick and self._seconds_left() <= 0):
-                return
-            responses.avoid(point.reduced_costs)
 
     def _settle(self, node: Node) -> list[Node]:
         """Close the node, or split it."""
