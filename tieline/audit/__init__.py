@@ -1,0 +1,1 @@
+"""What each area disclosed in a run, and what a curious coordinator could make of it."""

@@ -1,0 +1,84 @@
+"""What left each area, counted from a ledger. These counts hold nothing private."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from shared.errors import InputError
+from shared.ledger import Entry, read_ledger
+from shared.messages.area import EvaluateReply
+from shared.messages.baseline import ProposeReply
+from shared.messages.market import DispatchReply, EquivalentReply
+from shared.messages.robust import WorstCaseReply
+from shared.wire import WireError
+
+
+@dataclass(frozen=True)
+class Disclosure:
+    """`messages` and `bytes` count both ways, as a run's result does. The rest left the area.
+
+    A real-time gradient counts as a piece. Each worst-case check gives a verdict, and some of
+    them a value too.
+    """
+
+    messages: int = 0
+    bytes: int = 0
+    bytes_sent: int = 0
+    regions: int = 0
+    faces: int = 0
+    pieces: int = 0
+    worst_case_checks: int = 0
+    worst_case_values: int = 0
+    equivalents: int = 0
+    refusals: int = 0
+
+
+def disclosed_by_area(*coordinator_ledgers: Path) -> dict[str, Disclosure]:
+    """The counts of each area that a coordinator's ledgers name."""
+    totals: dict[str, Counter[str]] = defaultdict(Counter)
+    for entry, reply in _with_replies(coordinator_ledgers):
+        totals[entry.peer].update(_counts(entry, reply))
+    return {area: Disclosure(**counts) for area, counts in totals.items()}
+
+
+def disclosed_by_owner(*own_ledgers: Path) -> Disclosure:
+    total: Counter[str] = Counter()
+    for entry, reply in _with_replies(own_ledgers):
+        total.update(_counts(entry, reply))
+    return Disclosure(**total)
+
+
+def reply_in(entry: Entry, ledger: Path) -> Any:
+    try:
+        return entry.message()
+    except WireError as error:
+        raise InputError(
+            f"{ledger}: a reply of round {entry.round} cannot be read: {error}"
+        ) from None
+
+
+def _with_replies(ledgers: Iterable[Path]) -> Iterator[tuple[Entry, Any]]:
+    for ledger in ledgers:
+        for entry in read_ledger(ledger):
+            yield entry, reply_in(entry, ledger) if entry.kind == "reply" else None
+
+
+def _counts(entry: Entry, reply: Any) -> dict[str, int]:
+    counts = {"messages": entry.traffic.messages, "bytes": entry.traffic.bytes}
+    if entry.kind in ("reply", "fault"):
+        counts |= {"bytes_sent": entry.traffic.bytes, "refusals": int(entry.kind == "fault")}
+    match reply:
+        case EvaluateReply(answers):
+            faces = [len(answer.region.offsets) for answer in answers if answer.region]
+            counts |= {"pieces": len(answers), "regions": len(faces), "faces": sum(faces)}
+        case ProposeReply(proposal):
+            counts["pieces"] = int(proposal is not None)
+        case DispatchReply():
+            counts["pieces"] = 1
+        case WorstCaseReply(bound=bound):
+            counts |= {"worst_case_checks": 1, "worst_case_values": int(bound is not None)}
+        case EquivalentReply():
+            counts["equivalents"] = 1
+    return counts

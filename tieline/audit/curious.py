@@ -1,0 +1,185 @@
+"""A curious coordinator: it guesses at an area's data from the transcript, and from nothing else.
+
+Seen from the boundary, a unit's MW arrive at the boundary buses in fixed shares w, which sum to
+one. While it is marginal and no line binds, the boundary prices λ obey w·λ = its offer. Along w
+only that unit moves, so the piece's extent that way is its capacity. The shares can be found:
+
+    at a boundary bus   w is that bus alone, and the offer is an entry of the slope
+    from pieces         all pieces in which the unit is marginal lie on the plane w·λ = offer
+    from a region       w runs along the faces of the other marginal units
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from shared.arrays import Indices, Matrix, Vector
+from shared.messages.area import Region
+from tieline.audit.transcript import Transcript
+
+ROUNDING = 1e-7
+# The effort spent on an area. A keener coordinator could spend more, and find more.
+MOST_PIECES = 1500
+MOST_REGIONS = 100
+MOST_BUSES_FOR_PLANES = 16
+PLANES_FROM_PIECES = 20_000
+PLANES_FROM_REGION = 500
+MOST_EXTENTS = 4000
+
+
+@dataclass(frozen=True)
+class Guesses:
+    """In $/MWh and MW. `spans` are how far one thing could move; `ends` the area's export there."""
+
+    prices: Vector
+    spans: Vector
+    ends: Vector
+
+
+@dataclass(frozen=True)
+class _Pieces:
+    """The distinct pieces, each with a state at which it was tight."""
+
+    slopes: Matrix
+    intercepts: Vector
+    states: Matrix
+
+    @property
+    def prices(self) -> Matrix:
+        return self.slopes[:, self.slopes.shape[1] // 2 :]
+
+
+def guess(transcript: Transcript) -> Guesses:
+    prices = [slope[len(slope) // 2 :] for slope in transcript.final_slopes]
+    spans, ends = [], []
+    if transcript.answers and len(transcript.states[0]):
+        random = np.random.default_rng(0)
+        pieces = _distinct_pieces(transcript)
+        met = (answer.piece.slope for answer in transcript.answers if answer.feasible)
+        prices += [slope[len(slope) // 2 :] for slope in met]
+        for which, shares in (_at_boundary_buses(pieces), _from_pieces(pieces, random)):
+            prices.append((pieces.prices[which] * shares).sum(axis=1))
+            for row in random.permutation(len(which))[:MOST_EXTENTS]:
+                span, exports = _extent(pieces, which[row], shares[row])
+                spans.append(span)
+                ends.append(exports)
+        with_regions = [answer for answer in transcript.answers if answer.region]
+        for answer in with_regions[-MOST_REGIONS:]:
+            assert answer.region
+            shares = _from_region(answer.region, random)
+            prices.append(shares @ answer.piece.slope[shares.shape[1] :])
+            spans.append(_widths(answer.region, shares))
+            ends.append(_total_export_limits(answer.region))
+    found = _distinct(prices)
+    is_penalty = np.isclose(np.abs(found)[:, None], list(transcript.penalties)).any(axis=1)
+    return Guesses(found[~is_penalty], _distinct(spans), _distinct([np.abs(end) for end in ends]))
+
+
+def _distinct(parts: list[Vector]) -> Vector:
+    values = np.concatenate([np.empty(0), *parts])
+    values = np.sort(values[np.isfinite(values) & (np.abs(values) > 1e-4)])
+    return values[np.diff(values, prepend=-np.inf) > ROUNDING * np.abs(values)]
+
+
+def _distinct_rows(matrix: Matrix) -> Indices:
+    return np.sort(np.unique(np.round(matrix, 6) + 0.0, axis=0, return_index=True)[1])
+
+
+def _distinct_pieces(transcript: Transcript) -> _Pieces:
+    slopes = np.array([answer.piece.slope for answer in transcript.answers])
+    intercepts = np.array([answer.piece.intercept for answer in transcript.answers])
+    kept = _distinct_rows(slopes)[-MOST_PIECES:]
+    return _Pieces(slopes[kept], intercepts[kept], np.array(transcript.states)[kept])
+
+
+def _at_boundary_buses(pieces: _Pieces) -> tuple[Indices, Matrix]:
+    """A price that recurs at a bus while others change is pinned by a unit there."""
+    count = pieces.prices.shape[1]
+    found = []
+    for bus, column in enumerate(np.round(pieces.prices, 6).T):
+        _, firsts, repeats = np.unique(column, return_index=True, return_counts=True)
+        found += [(piece, bus) for piece in firsts[(repeats > 1) | (count == 1)]]
+    which, buses = np.array(found, dtype=np.int32).reshape(-1, 2).T
+    return which, np.eye(count)[buses]
+
+
+def _from_pieces(pieces: _Pieces, random: np.random.Generator) -> tuple[Indices, Matrix]:
+    """Planes that hold more pieces than it takes to fix them, with each of those pieces."""
+    prices = pieces.prices
+    total, count = prices.shape
+    which, found = [np.empty(0, dtype=np.int32)], [np.empty((0, count))]
+    if 1 < count <= MOST_BUSES_FOR_PLANES:
+        unlike = _distinct_rows(prices)
+        chosen = prices[unlike[_subsets(len(unlike), count, PLANES_FROM_PIECES, random)]]
+        shares, sound = _shares_along(chosen[:, 1:] - chosen[:, :1])
+        planes = np.column_stack([shares, (shares * chosen[sound, 0]).sum(axis=1)])
+        within = ROUNDING * (1 + np.abs(prices).max(axis=1) / 100)
+        for plane in planes[_distinct_rows(planes)]:
+            on_it = np.abs(prices @ plane[:-1] - plane[-1]) <= within
+            if on_it[unlike].sum() > count:
+                which.append(np.arange(total, dtype=np.int32)[on_it])
+                found.append(np.tile(plane[:-1], (on_it.sum(), 1)))
+    return np.concatenate(which), np.concatenate(found)
+
+
+def _from_region(region: Region, random: np.random.Generator) -> Matrix:
+    count = region.normals.shape[1] // 2
+    if count > MOST_BUSES_FOR_PLANES:
+        return np.empty((0, count))
+    normals = region.normals[:, count:]
+    normals = normals[np.abs(normals).max(axis=1, initial=0.0) > ROUNDING]
+    normals = normals / normals[np.arange(len(normals)), np.abs(normals).argmax(axis=1), None]
+    normals = normals[_distinct_rows(normals)]
+    return _shares_along(normals[_subsets(len(normals), count - 1, PLANES_FROM_REGION, random)])[0]
+
+
+def _subsets(total: int, size: int, most: int, random: np.random.Generator) -> Indices:
+    """All of them if they are few. Otherwise a sample, of items that lie near each other."""
+    if math.comb(total, size) <= most:
+        every = list(combinations(range(total), size))
+        return np.array(every, dtype=np.int32).reshape(len(every), size)
+    window = min(total, 20 * size)
+    starts = random.integers(total - window + 1, size=(most, 1))
+    return (starts + random.random((most, window)).argsort(axis=1)[:, :size]).astype(np.int32)
+
+
+def _shares_along(normals: np.ndarray) -> tuple[Matrix, Indices]:
+    """For each stack of normals, the shares that are orthogonal to all, if none is negative."""
+    stacks, _, count = normals.shape
+    normals = normals / np.maximum(np.linalg.norm(normals, axis=2, keepdims=True), ROUNDING)
+    systems = np.concatenate([normals, np.ones((stacks, 1, count))], axis=1)
+    sound = np.flatnonzero(np.linalg.svd(systems, compute_uv=False)[:, -1] > ROUNDING)
+    shares = np.linalg.inv(systems[sound])[:, :, -1]
+    plausible = (shares >= -ROUNDING).all(axis=1)
+    return shares[plausible], sound[plausible]
+
+
+def _extent(pieces: _Pieces, piece: int, shares: Vector) -> tuple[Vector, Vector]:
+    """How far along the shares a piece stays the highest known, and the total export at each end."""
+    state = pieces.states[piece]
+    heights = pieces.slopes @ state + pieces.intercepts
+    gains = (pieces.prices - pieces.prices[piece]) @ shares
+    overtakes = np.abs(gains) > 100 * ROUNDING
+    steps = (heights[piece] - heights[overtakes]) / gains[overtakes]
+    ahead = gains[overtakes] > 0
+    reach = np.array([steps[~ahead].max(initial=-np.inf), steps[ahead].min(initial=np.inf)])
+    return np.diff(reach), state[len(shares) :].sum() + reach
+
+
+def _widths(region: Region, shares: Matrix) -> Vector:
+    """The MW along each of the shares between each two opposite faces."""
+    one, other = np.nonzero(np.triu(region.normals @ region.normals.T < ROUNDING**2 * 100 - 1))
+    rates = np.abs(shares @ region.normals[one, shares.shape[1] :].T)
+    widths = np.broadcast_to(region.offsets[one] + region.offsets[other], rates.shape)
+    return widths[rates > ROUNDING] / rates[rates > ROUNDING]
+
+
+def _total_export_limits(region: Region) -> Vector:
+    """The faces that bound a plain sum of exports, in MW."""
+    angles, exports = np.hsplit(np.abs(region.normals), 2)
+    largest = exports.max(axis=1, initial=0.0)
+    plain = ((exports < ROUNDING) | (exports > largest[:, None] - ROUNDING)).all(axis=1)
+    plain &= (angles < ROUNDING).all(axis=1) & (largest > ROUNDING)
+    return region.offsets[plain] / largest[plain]
