@@ -11,7 +11,7 @@ from coordinator.market.network import Equivalents, ask_equivalents
 from coordinator.market.proxy import Pictures, ProxyModel, SeparateModel
 from coordinator.market.result import Clearing
 from coordinator.market.tie_break import Choice, least_at, least_optimal
-from coordinator.result import Schedule
+from coordinator.result import Schedule, relative_gap
 from coordinator.scheduling import STOPS, ending_without_schedule, infeasible_ending
 from coordinator.search.optimiser import Infeasible, Optimiser
 from shared.arrays import Vector
@@ -118,6 +118,10 @@ def _search(
     except Infeasible as infeasible:
         raise _Ended(infeasible_ending(problem, infeasible)) from None
     best, proof = optimiser.prober.incumbent, optimiser.prober.proof
+    if best and proof and relative_gap(proof.lower_bound, best.value) <= gap:
+        # The run's own gap is met, so only the tie-break was cut short, which the result says.
+        optimiser.prober.problem.check_well_inside(best.point)
+        reason = ""
     if best is None or proof is None or (reason and not final):
         ending = ending_without_schedule(optimiser, reason)
         raise _Ended(ending if final else Ending(replace(ending.result, lower_bound=None)))

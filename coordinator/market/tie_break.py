@@ -6,6 +6,7 @@ is the least optimal clearing; if they do not, their answers cut it off.
 """
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -49,7 +50,8 @@ def least_optimal(prober: Prober, books: Sequence[Book], gap: float) -> Choice |
         assert prober.incumbent and prober.proof
         best, cuts = prober.incumbent, dict(prober.cuts)
         face = _OptimalFace(_with_cuts(problem, cuts, best.point))
-        point = face.least(books)[: len(best.point)]
+        least = face.least(books)
+        point = (face.vertex if least is None else least)[: len(best.point)]
         rows = len(problem.public.row_lower)
         ends = np.cumsum([len(pool) for pool in cuts.values()])
         weights = dict(zip(cuts, np.split(face.row_duals[rows:], ends[:-1]), strict=True))
@@ -60,7 +62,8 @@ def least_optimal(prober: Prober, books: Sequence[Book], gap: float) -> Choice |
         between = [best.point + share * (point - best.point) for share in SHARES_OF_THE_WAY]
         accuracy = 0.01 * gap * max(abs(best.value), 1.0)
         visit = prober.probe([point, *between], accuracy)[0]
-        if visit.feasible and relative_gap(prober.proof.lower_bound, visit.value) <= gap:
+        is_optimal = visit.feasible and relative_gap(prober.proof.lower_bound, visit.value) <= gap
+        if is_optimal and least is not None:
             if chosen is None or visit.value <= chosen.cost:
                 chosen = Choice(point, visit.value, proof, "all")
             if relative_gap(face.value, visit.value) <= EXACT_GAP:
@@ -87,6 +90,8 @@ def least_at(problem: BoundaryProblem, books: Sequence[Book], best: Visit, proof
     try:
         point = _OptimalFace(data).least(books) if len(best.point) else best.point
     except SolverError:
+        point = None
+    if point is None:
         return Choice(best.point, best.value, proof, "")
     cost = best.value + problem.public_cost(point) - problem.public_cost(best.point)
     return Choice(point, cost, proof, "boundary")
@@ -119,28 +124,33 @@ class _OptimalFace:
     def __init__(self, data: LpData) -> None:
         self._data = data
         found = LinearProgram(data, dual_feasibility_tolerance=EQUAL_PRICES / 100).optimum()
-        self.value, self._vertex, self.row_duals = found.objective, found.values, found.row_duals
+        self.value, self.vertex, self.row_duals = found.objective, found.values, found.row_duals
         self.reduced_costs = data.cost - data.matrix.T @ found.row_duals
 
-    def least(self, books: Sequence[Book]) -> Vector:
-        data, vertex = self._data, self._vertex
+    def least(self, books: Sequence[Book]) -> Vector | None:
+        """None if cuts that are nearly parallel have defeated the solver."""
+        data, vertex = self._data, self.vertex
         weights = np.zeros(len(vertex))
         for book in books:
             weights[book.columns] = 1 / book.capacities
         free = (np.abs(self.reduced_costs) <= EQUAL_PRICES) & (data.lower < data.upper)
         if not (weights * vertex)[free].any():
             return vertex
-        point = self._step(weights, free)
+        try:
+            point = self._step(weights, free)
+        except SolverError:
+            return None
         # An interior-point method leaves a little in bids that should be empty or full.
         nearest = np.where(point - data.lower < data.upper - point, data.lower, data.upper)
         snapped = free & (weights > 0) & (np.abs(point - nearest) < SNAP_MW)
         snapped &= np.abs(vertex - nearest) < 1e-9
         if snapped.any():
-            point = self._step(weights, free & ~snapped)
+            with suppress(SolverError):
+                point = self._step(weights, free & ~snapped)
         return vertex if np.abs(point - vertex)[weights > 0].max() < 1e-6 else point
 
     def _step(self, weights: Vector, free: np.ndarray) -> Vector:
-        data, vertex, moving = self._data, self._vertex, np.flatnonzero(free)
+        data, vertex, moving = self._data, self.vertex, np.flatnonzero(free)
         activity = data.matrix @ vertex
         sizes = np.maximum(abs(data.matrix).max(axis=1).toarray().ravel(), 1.0)
         tight = (np.abs(self.row_duals) * sizes > EQUAL_PRICES) | (data.row_lower == data.row_upper)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from shared.arrays import Vector
+from shared.branches import DcLink
 from shared.documents import to_json
 from shared.messages.market import SettleRequest
 from shared.tables import write_table
@@ -76,12 +77,13 @@ class PricedDispatch:
         line_rent = float(limit_prices @ dispatch.flow_mw[is_ac])
         shifts = places.data.row_lower.copy()
         shifts[places.balance_rows] = 0.0
-        link_rent = sum(
-            price_at[line.to_bus] * (mw * (1 - link.loss_fraction) - link.loss_mw)  # type: ignore[union-attr]
-            - price_at[line.from_bus] * mw
-            for line, mw, ac in zip(self.grid.lines, dispatch.flow_mw, is_ac, strict=True)
-            if not ac and (link := line.branch)
-        )
+        link_rent = 0.0
+        for line, mw in zip(self.grid.lines, dispatch.flow_mw.tolist(), strict=True):
+            if isinstance(line.branch, DcLink):
+                arriving = mw * (1 - line.branch.loss_fraction) - line.branch.loss_mw
+                link_rent += price_at[line.to_bus] * arriving - price_at[line.from_bus] * mw
+        unmet = duals[places.balance_rows] @ dispatch.imbalance_mw
+        unmet += duals[places.state_rows] @ self.outcome.solved.misses
         inside = -sum(paid.values())
         return Statement(
             demand=self.demand,
@@ -96,9 +98,9 @@ class PricedDispatch:
             net_revenue=inside + outside.bid_payments + outside.link_payments,
             congestion_rent=line_rent + outside.tie_rent,
             shifter_rent=outside.shifter_rent - float(duals @ shifts),
-            link_rent=float(link_rent),
-            imbalance_value=float(duals[places.balance_rows] @ dispatch.imbalance_mw),
-            local_surplus=-inside - dispatch.cost + line_rent + float(link_rent),
+            link_rent=link_rent,
+            imbalance_value=float(unmet),
+            local_surplus=-inside - dispatch.cost + line_rent + link_rent,
         )
 
     def _prices(self) -> dict[int, float]:

@@ -19,6 +19,7 @@ from tieline.cli.game_options import (
     Liquidity,
     PlotFile,
     RuleOption,
+    SpreadStudy,
     SpreadTable,
     build_game,
     chosen_forecast,
@@ -26,7 +27,7 @@ from tieline.cli.game_options import (
     parse_affine,
     parse_numbers,
 )
-from tieline.cli.options import JsonOption
+from tieline.cli.options import AreasOption, CostsOption, JsonOption, PartitionOption
 from tieline.game import FORMAT_VERSION
 from tieline.game.rule import Rule
 
@@ -45,6 +46,10 @@ def equilibrium(
     beta: Beta = None,
     table: SpreadTable = None,
     history: HistoryFile = None,
+    study: SpreadStudy = None,
+    costs: CostsOption = None,
+    areas: AreasOption = None,
+    partition: PartitionOption = None,
     fee: Fee = 0.0,
     ftr: Ftrs = None,
     rule: RuleOption = Rule.SIGNED,
@@ -64,7 +69,10 @@ def equilibrium(
     from tieline.game.equilibrium import find_equilibrium
 
     export.check_new_files(csv)
-    game = build_game(chosen_spread(alpha, beta, table, history), liquidity, fee, ftr, rule)
+    spread = chosen_spread(
+        alpha, beta, table, history, study, costs=costs, areas=areas, partition=partition
+    )
+    game = build_game(spread, liquidity, fee, ftr, rule)
     result = find_equilibrium(
         game,
         forecast=chosen_forecast(game.spread, forecast, forecast_error),
@@ -88,6 +96,10 @@ def learn(
     beta: Beta = None,
     table: SpreadTable = None,
     history: HistoryFile = None,
+    study: SpreadStudy = None,
+    costs: CostsOption = None,
+    areas: AreasOption = None,
+    partition: PartitionOption = None,
     fee: Fee = 0.0,
     ftr: Ftrs = None,
     rule: RuleOption = Rule.SIGNED,
@@ -113,7 +125,10 @@ def learn(
     from tieline.game.learning import learn_bids, summarise
 
     export.check_new_files(csv, plot)
-    game = build_game(chosen_spread(alpha, beta, table, history), liquidity, fee, ftr, rule)
+    spread = chosen_spread(
+        alpha, beta, table, history, study, costs=costs, areas=areas, partition=partition
+    )
+    game = build_game(spread, liquidity, fee, ftr, rule)
     cleared_on = chosen_forecast(game.spread, forecast, forecast_error)
     bids = None if actions is None else parse_numbers("--actions", actions)
     plays = [
@@ -141,6 +156,10 @@ def sweep(
     beta: Beta = None,
     table: SpreadTable = None,
     history: HistoryFile = None,
+    study: SpreadStudy = None,
+    costs: CostsOption = None,
+    areas: AreasOption = None,
+    partition: PartitionOption = None,
     fees: Annotated[str, typer.Option(metavar="C,C,...", help="Fees, in $/MWh.")] = "0,2,4,8",
     ratios: Annotated[
         str | None,
@@ -157,8 +176,11 @@ def sweep(
     from tieline.game.sweep import LIQUIDITY_RATIOS, sweep_equilibria
 
     export.check_new_files(csv, plot)
+    spread = chosen_spread(
+        alpha, beta, table, history, study, costs=costs, areas=areas, partition=partition
+    )
     points = sweep_equilibria(
-        build_game(chosen_spread(alpha, beta, table, history), liquidity, 0.0, ftr, rule),
+        build_game(spread, liquidity, 0.0, ftr, rule),
         parse_numbers("--fees", fees),
         LIQUIDITY_RATIOS if ratios is None else parse_numbers("--ratios", ratios),
     )

@@ -34,6 +34,9 @@ SpreadTable = Annotated[
 HistoryFile = Annotated[
     Path | None, _spread_option("--history", "FILE", "A CSV of flow_mw,price_a,price_b to fit.")
 ]
+SpreadStudy = Annotated[
+    str | None, _spread_option("--study", "STUDY", "A study of two areas: their supply curves.")
+]
 Liquidity = Annotated[str, typer.Option(metavar="MW,MW,...", help="Each bidder's liquidity.")]
 Fee = Annotated[float, typer.Option(metavar="C", help="The transaction fee, in $/MWh.")]
 Ftrs = Annotated[
@@ -91,17 +94,32 @@ def chosen_forecast(spread: "Spread", forecast: str | None, error: float | None)
 
 
 def chosen_spread(
-    alpha: float | None, beta: float | None, table: Path | None, history: Path | None
+    alpha: float | None,
+    beta: float | None,
+    table: Path | None,
+    history: Path | None,
+    study: str | None,
+    **study_options: Any,
 ) -> "Spread":
     from tieline.game.history import fit_spread
     from tieline.game.spread import Spread
 
-    sources = [alpha is not None or beta is not None, table is not None, history is not None]
+    for option, value in study_options.items():
+        if study is None and value is not None:
+            raise InputError(f"--{option} needs --study")
+    sources = [
+        alpha is not None or beta is not None,
+        table is not None,
+        history is not None,
+        study is not None,
+    ]
     if sum(sources) == 1:
         if alpha is not None and beta is not None:
             return Spread.affine(alpha, beta)
         if table:
             return Spread.from_csv(table)
+        if study:
+            return _spread_of(study, **study_options)
         if history:
             fitted = fit_spread(history)
             print(
@@ -111,7 +129,17 @@ def chosen_spread(
                 file=sys.stderr,
             )
             return fitted.spread
-    raise InputError("give the spread in one way: --alpha with --beta, --spread or --history")
+    raise InputError(
+        "give the spread in one way: --alpha with --beta, --spread, --history or --study"
+    )
+
+
+def _spread_of(study: str, **options: Any) -> "Spread":
+    from tieline.game.study import study_interface
+
+    found = study_interface(study, **options)
+    print(f"{study}: trade from area {found.exporter} to area {found.importer}", file=sys.stderr)
+    return found.spread
 
 
 def build_game(

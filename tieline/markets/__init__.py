@@ -5,11 +5,19 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from tieline.markets.clearing import clear
+    from tieline.markets.comparison import compare_markets
+    from tieline.markets.curves import supply_curves
+    from tieline.markets.sweep import price_sweep
 
-__all__ = ["clear"]
+__all__ = ["clear", "compare_markets", "price_sweep", "supply_curves"]
 
 # Imported at first use, so that the command starts quickly.
-_HOMES = {"clear": "clearing"}
+_HOMES = {
+    "clear": "clearing",
+    "compare_markets": "comparison",
+    "price_sweep": "sweep",
+    "supply_curves": "curves",
+}
 
 
 def __getattr__(name: str) -> Any:

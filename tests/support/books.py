@@ -1,0 +1,43 @@
+"""Seeded bid books, and clearings that are settled with the agents in this process."""
+
+import random
+from dataclasses import replace
+
+from coordinator.runs import execute
+from coordinator.spec import RunSpec
+from shared.documents import read_document
+from shared.tables import write_table
+from so_agent.market.statement import Statement
+from tieline.in_process import local_areas
+from tieline.markets.bids import default_book
+
+
+def random_book(public, seed, *, count=None, max_mw=(5, 80), prices=(-1, 8)):
+    """A bid on every pair of boundary buses, or `count` bids on random pairs."""
+    rng, pairs = random.Random(seed), default_book(public)
+    chosen = pairs if count is None else rng.choices(pairs, k=count)
+    return tuple(
+        replace(bid, id=f"b{at}", price=round(rng.uniform(*prices), 2), max_mw=rng.uniform(*max_mw))
+        for at, bid in enumerate(chosen)
+    )
+
+
+def settle_in_process(study, clearing, folder, demand=None):
+    """The settlement and the operators' statements. `folder` is the one that cleared."""
+    for area, by_bus in (demand or {}).items():
+        path = folder / area / "runs" / clearing.run_id / "actual-demand.csv"
+        write_table(path, ("bus", "demand_mw"), by_bus.items())
+    areas = local_areas(study, {area: folder / area for area in study.grids})
+    spec = RunSpec(mechanism="gcts", settles=clearing)
+    result = execute(study.public, spec, areas, run_id="settling", parallel=False)
+    paths = {area: folder / area / "runs" / "settling" / "statement.json" for area in study.grids}
+    kept = {area: read_document(path, Statement) for area, path in paths.items() if path.exists()}
+    return result, kept
+
+
+def drawn_demand(study, seed, deviation=0.05):
+    rng = random.Random(seed)
+    return {
+        area: {load.bus: load.mw.middle * rng.gauss(1, deviation) for load in grid.loads}
+        for area, grid in study.grids.items()
+    }

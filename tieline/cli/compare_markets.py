@@ -1,0 +1,142 @@
+"""`tieline compare markets`."""
+
+import json
+import sys
+from dataclasses import astuple, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tieline.cli.clear import BidsOption, cents
+from tieline.cli.display import printable, show_table
+from tieline.cli.options import (
+    AreasOption,
+    CostsOption,
+    JsonOption,
+    OutOption,
+    PartitionOption,
+    StudyArgument,
+)
+
+if TYPE_CHECKING:
+    from tieline.markets.comparison import MarketComparison
+
+NAMES = {"joint": "Joint dispatch", "cts": "CTS", "gcts": "GCTS"}
+LOOK_AHEAD_ROWS = {
+    "interchange_mw": "Net interchange, MW",
+    "generation_cost": "Look-ahead generation cost, $/h",
+    "cost": "Look-ahead total cost, $/h",
+}
+REAL_TIME_ROWS = {
+    "cost": "Mean real-time total cost, $/h",
+    "penalty": "Mean penalty, apart from that, $/h",
+    "relaxed_mw": "Mean relaxation, MW",
+    "relaxed_samples": "Samples that needed a relaxation",
+    "loop_flow_mw": "Loop-flow error on a tie, MW",
+    "loop_flow_share": "Loop-flow error, % of planned flow",
+    "overloaded_samples": "Samples with an overload",
+    "overloaded_lines": "Overloaded lines in a sample",
+    "overload_share": "Mean overload, % of the limit",
+}
+
+
+def markets(
+    study: StudyArgument,
+    bids: BidsOption = None,
+    samples: Annotated[int, typer.Option(metavar="N", help="Draws of real-time demand.")] = 100,
+    seed: Annotated[int, typer.Option(metavar="N", help="Seeds the draws.")] = 0,
+    costs: CostsOption = None,
+    areas: AreasOption = None,
+    partition: PartitionOption = None,
+    out: OutOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Set joint dispatch, proxy-bus CTS and GCTS side by side, and sweep the bids' price."""
+    from threadpoolctl import threadpool_limits
+
+    from tieline.inputs import load_study
+    from tieline.markets.bids import read_bids
+    from tieline.markets.comparison import compare_markets
+    from tieline.run_folder import claim
+
+    loaded = load_study(study, costs=costs, areas=areas, partition=partition)
+    book = None if bids is None else read_bids(bids, loaded.public)
+    folder = claim(out)
+    with threadpool_limits(1):
+        result = compare_markets(loaded, book, samples=samples, seed=seed)
+    if folder:
+        _keep(folder, loaded.name, result)
+    if as_json:
+        print(json.dumps(result.to_dict(), allow_nan=False))
+    else:
+        _show(result)
+    unsolved = [each for each in result.mechanisms if each.status != "optimal"]
+    for each in unsolved:
+        print(printable(f"{NAMES[each.mechanism]}: {each.status}: {each.reason}"), file=sys.stderr)
+    # That CTS has no feasible interchange is a finding, and no failure of the comparison.
+    if any((each.mechanism, each.status) != ("cts", "infeasible") for each in unsolved):
+        raise typer.Exit(1)
+
+
+def _show(result: "MarketComparison") -> None:
+    from tieline.markets.bids import DEFAULT_MW, DEFAULT_PRICE
+
+    def cell(holder: object, key: str) -> object:
+        value = getattr(holder, key, None)
+        if isinstance(value, int):
+            return value
+        return cents(100 * value if value and key.endswith("_share") else value)
+
+    if result.book == "default":
+        print(
+            f"Default book: {result.bid_count:,} bids of {DEFAULT_MW:g} MW at {DEFAULT_PRICE:g}"
+            " $/MWh, one each way between all boundary buses of different areas.\n"
+        )
+    columns = result.mechanisms
+    rows = [(label, *(cell(c, key) for c in columns)) for key, label in LOOK_AHEAD_ROWS.items()]
+    for key, label in REAL_TIME_ROWS.items() if result.sample_count else ():
+        rows.append((label, *(cell(each.real_time, key) for each in columns)))
+    show_table(("", *(NAMES[each.mechanism] for each in columns)), rows)
+    if result.sample_count:
+        print(
+            f"Real time: {result.sample_count:,} draws, each demand normal with a deviation of"
+            f" {result.deviation:.0%}; a relaxed MW costs {result.realtime_penalty:,g} $/h."
+        )
+    if result.saving is not None:
+        print(f"Look-ahead, GCTS saves {cents(result.saving):,.2f} $/h over CTS.\n")
+    show_table(
+        ("GCTS if all bids ask, $/MWh", "Cleared, MW", "Generation, $/h", "Total, $/h"),
+        (
+            [*map(cents, (each.price, each.cleared_mw, each.generation_cost, each.cost))]
+            for each in result.sweep
+        ),
+    )
+
+
+def _keep(folder: Path, study: str, result: "MarketComparison") -> None:
+    from tieline.markets.comparison import Sample
+    from tieline.markets.sweep import SweepPoint
+    from tieline.run_folder import RunRecord, Table, table_of, write_run
+
+    columns = result.mechanisms
+    tables: dict[str, Table] = {
+        "mechanisms": (
+            ["mechanism", "status", *LOOK_AHEAD_ROWS, *(f"real_time_{k}" for k in REAL_TIME_ROWS)],
+            [
+                [getattr(each, key) for key in ("mechanism", "status", *LOOK_AHEAD_ROWS)]
+                + [getattr(each.real_time, key, None) for key in REAL_TIME_ROWS]
+                for each in columns
+            ],
+        ),
+        "samples": (
+            ["mechanism", "sample", *(field.name for field in fields(Sample))],
+            [
+                (each.mechanism, number, *astuple(sample))
+                for each in columns
+                for number, sample in enumerate(each.samples, 1)
+            ],
+        ),
+        "sweep": table_of(SweepPoint, result.sweep),
+    }
+    write_run(folder, RunRecord("compare-markets", study, result.to_dict()), tables)
