@@ -72,6 +72,14 @@ def test_a_table_of_an_affine_spread_gives_the_same_answer(game):
     assert json.loads(game(line).out)["theta"] == pytest.approx([0, 0, 0, 0, 4881.7], abs=0.05)
 
 
+def test_a_studys_best_schedule_is_that_of_central_tie_optimization(game):
+    output = game("equilibrium --study two-area-44 --liquidity 100,100,90 --json")
+    result = json.loads(output.out)
+    assert "from area 2 to area 1" in output.err
+    assert result["schedule_mw"] == pytest.approx(80.53, abs=0.01)
+    assert (result["regime"], result["efficiency"]) == ("high", pytest.approx(1))
+
+
 def test_learning_writes_its_series_and_a_plot(game):
     line = f"learn {MARKET} --rounds 40 --runs 2 --rule bounded"
     result = json.loads(game(f"{line} --json --csv play.csv --plot play.png").out)
@@ -114,6 +122,8 @@ def test_the_example_is_labelled_synthetic_wherever_it_is_used(game):
         (f"equilibrium {MARKET} --approximate", "equal liquidities"),
         (f"equilibrium {MARKET} --forecast 40,-1", "--forecast: beta"),
         (f"equilibrium {MARKET} --history missing.csv", "in one way"),
+        (f"equilibrium {MARKET} --costs linear", "--costs needs --study"),
+        ("equilibrium --study three-area-187-wind --liquidity 9", "exactly two"),
         (f"learn {MARKET} --rounds 0", "rounds"),
         (f"learn {MARKET} --plot play.pdf", ".png or .svg"),
         (f"learn {MARKET} --plot play.svg --csv play.svg", "named twice"),
