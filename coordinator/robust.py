@@ -15,7 +15,7 @@ from coordinator.result import Schedule, relative_gap
 from coordinator.scheduling import STOPS, infeasible_ending, scheduled_ending
 from coordinator.search.checks import InvalidReply
 from coordinator.search.optimiser import Infeasible
-from coordinator.search.prober import Visit
+from coordinator.search.prober import Visit, coarse
 from shared.errors import TielineError
 from shared.messages.robust import WorstCaseReply, WorstCaseRequest
 
@@ -111,7 +111,7 @@ class _RobustRun:
 
     def _accuracy(self, visit: Visit) -> float:
         share = WORST_CASE_SHARE / len(visit.answers)
-        return share * self._context.spec.gap * max(abs(visit.value), 1.0)
+        return coarse(share * self._context.spec.gap * max(abs(visit.value), 1.0))
 
     def _is_proven(self) -> bool:
         bound, cost = self._optimiser.lower_bound, self._cost

@@ -15,13 +15,12 @@ from shared.messages.area import (
     OpenReply,
     OpenRequest,
     Outcome,
-    Piece,
     Region,
     RunKind,
 )
 from shared.protocol import RPCS, describe_tie
 from shared.ties import Interconnection
-from so_agent.disclosure import PieceMeter, count_instances, without_regions
+from so_agent.disclosure import PieceMeter, count_instances, metered_pieces, without_regions
 from so_agent.grid import Grid
 from so_agent.handlers import area, baseline, market, robust
 from so_agent.policy import ALLOW_ALL, Policy
@@ -185,5 +184,5 @@ class Agent:
             reply = without_regions(handler(run, without_regions(request)))
             if count_instances(Region, reply):
                 raise AreaFault(Fault.POLICY_REGIONS)
-        self._meter.release(run_id, count_instances(Piece, reply))
+        self._meter.release(run_id, metered_pieces(reply))
         return reply

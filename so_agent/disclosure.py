@@ -9,7 +9,9 @@ from typing import Any
 
 from shared.area import AreaFault, Fault
 from shared.documents import field_types, read_document, to_json
-from shared.messages.area import Answer, Probe
+from shared.messages.area import Answer, Piece, Probe
+from shared.messages.market import DispatchReply
+from shared.messages.robust import WorstCaseReply
 from so_agent.policy import Policy
 
 RELEASED_FILE = "released.json"
@@ -27,6 +29,11 @@ def count_instances(kind: type, message: Any) -> int:
     if isinstance(message, tuple | list):
         return sum(count_instances(kind, part) for part in message)
     return 0
+
+
+def metered_pieces(reply: Any) -> int:
+    """Worst-case checks and real-time gradients can map a cost too, so each counts as a piece."""
+    return 1 if isinstance(reply, WorstCaseReply | DispatchReply) else count_instances(Piece, reply)
 
 
 def without_regions(message: Any) -> Any:

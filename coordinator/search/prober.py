@@ -1,5 +1,6 @@
 """Asking the areas about points of the boundary, and keeping what their answers teach."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -16,6 +17,11 @@ from shared.messages.area import Answer, EvaluateRequest, Objective, Probe
 
 # In $/MWh. It is public, and says nothing of any area's costs.
 FIRST_PRICE = 1000.0
+
+
+def coarse(accuracy: float) -> float:
+    """The power of four below. An exact share of the joint cost would tell it to every area."""
+    return 4.0 ** math.floor(math.log2(accuracy) / 2) if accuracy > 0 else 0.0
 
 
 class NowhereFeasible(TielineError):
@@ -64,7 +70,7 @@ class Prober:
 
         `accuracy` is how far, in $/h over all areas, pieces of quadratic costs may fall short.
         """
-        share = accuracy / len(self.cuts)
+        share = coarse(accuracy / len(self.cuts))
         states, requests = {}, {}
         for area, penalty in self.penalties().items():
             view = self.problem.views[area]

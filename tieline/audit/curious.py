@@ -157,7 +157,7 @@ def _shares_along(normals: np.ndarray) -> tuple[Matrix, Indices]:
 
 
 def _extent(pieces: _Pieces, piece: int, shares: Vector) -> tuple[Vector, Vector]:
-    """How far along the shares a piece stays the highest known, and the total export at each end."""
+    """How far along the shares a piece stays the highest known, and the export at each end."""
     state = pieces.states[piece]
     heights = pieces.slopes @ state + pieces.intercepts
     gains = (pieces.prices - pieces.prices[piece]) @ shares
