@@ -55,7 +55,7 @@ class Record:
 
     @property
     def converged(self) -> bool:
-        """It stopped by its own rule, and its cost is accurate as far as is known."""
+        """It proved its gap, and its cost is accurate as far as is known."""
         return self.status == "optimal" and abs(self.error or 0.0) <= ACCURACY
 
 

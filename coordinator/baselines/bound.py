@@ -1,7 +1,6 @@
 """A lower bound from pieces that the areas have sent anyway. It costs no round."""
 
 from collections import deque
-from collections.abc import Mapping
 
 import numpy as np
 from scipy import sparse
@@ -41,7 +40,7 @@ class DualBound:
         bound -= ROUNDING * abs(bound)
         self.value = bound if self.value is None else max(self.value, bound)
 
-    def _best_blends(self, near: Vector) -> Mapping[str, Piece]:
+    def _best_blends(self, near: Vector) -> dict[str, Piece]:
         """Minimise the sum of each area's highest piece, and weigh the pieces by the duals."""
         problem, count = self._problem, len(self._pieces)
         lower, upper = problem.outer_bounds

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from shared.arrays import Vector
 
 # Each multiplier joins two parties, so steps below half the damping converge.
 DUAL_STEP = 0.49
+# Its prices swing more slowly than ADMM's, and a penalty that follows the swings runs away.
+DUAL_PATIENCE = 3
 
 Ask = Callable[[Vector, Vector, Vector], Proposals]
 
@@ -46,7 +49,7 @@ def dual(ask: Ask, consensus: Consensus, agreed: Vector, penalty: Penalty) -> It
     """
     prices = quoted = np.zeros(len(agreed))
     proposed = agreed
-    while True:
+    for done in count(1):
         weights = penalty.weights / DUAL_STEP
         proposals = ask(quoted, proposed, weights)
         agreement = consensus.agree(quoted, agreed, weights)
@@ -54,7 +57,8 @@ def dual(ask: Ask, consensus: Consensus, agreed: Vector, penalty: Penalty) -> It
         proposed, agreed = proposals.states, agreement.states
         step = penalty.weights * (agreed - proposed)
         prices, quoted = prices + step, prices + 2 * step
-        penalty.adapt(prices, agreed)
+        if done % DUAL_PATIENCE == 0:
+            penalty.adapt(prices, agreed)
 
 
 METHODS = {"admm": admm, "dual": dual}

@@ -37,7 +37,7 @@ class Penalty:
         return self._rho * self.scale**2
 
     def adapt(self, prices: Vector, states: Vector) -> None:
-        """Call once after each round."""
+        """Call at even intervals; the waits count these calls."""
         self._rounds += 1
         if self._rounds < self._next_change:
             return
