@@ -1,0 +1,66 @@
+"""`tieline solve --robust` and `tieline compare robust`, as users run them."""
+
+import json
+
+import pytest
+
+import tieline
+from coordinator.result import Schedule
+from shared.errors import InputError
+from tests.support.runs import read_rows, run_command
+from tieline.experiments.sampling import check_request
+from tieline.inputs import load_study
+from tieline.verification import verified_from_below
+
+
+def test_a_robust_run_over_grpc_is_verified_and_kept(tmp_path):
+    done = run_command(
+        "solve", "two-area-44-wide", "--robust", "--verify", "--json", "--out", tmp_path
+    )
+    result = json.loads(done.stdout)
+    assert (done.returncode, result["status"]) == (0, "optimal")
+    assert result["cost"] == pytest.approx(6430.874, rel=1e-6)
+    assert result["outer_iterations"] > 1
+    assert (result["verification"]["status"], result["verification"]["agrees"]) == ("optimal", True)
+    assert [len(read_rows(path)) for path in tmp_path.rglob("worst_case.csv")] == [5, 5]
+
+
+def test_a_study_without_ranges_is_bad_input(tmp_path):
+    with pytest.raises(InputError, match=r"two-area-44 has no ranges.*there are none"):
+        tieline.solve("two-area-44", robust=True, out=tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+
+
+def test_compare_keeps_each_draw(tmp_path):
+    done = run_command(
+        "compare", "robust", "two-area-44-wind", "--samples", 20, "--json", "--out", tmp_path
+    )
+    result = json.loads(done.stdout)
+    assert done.returncode == 0
+    assert "draws 20 of 20" in done.stderr
+    assert result["mid_range"]["cost"] == pytest.approx(2968.808, rel=1e-6)
+    kept = [float(row["robust"]) for row in read_rows(tmp_path / "draws.csv")]
+    assert kept == pytest.approx([draw["robust"] for draw in result["draws"]])
+    assert max(kept) == pytest.approx(result["policies"][1]["max_cost"])
+
+
+@pytest.mark.parametrize(
+    ("name", "samples", "seed", "message"),
+    [
+        ("two-area-44", 10, 0, "no ranges"),
+        ("two-area-44-wind", 0, 0, "--samples"),
+        ("two-area-44-wind", 10, -1, "--seed"),
+    ],
+)
+def test_compare_refuses(name, samples, seed, message):
+    with pytest.raises(InputError, match=message):
+        check_request(load_study(name), samples, seed)
+
+
+@pytest.mark.parametrize(
+    ("central", "status", "agrees"),
+    [(100.0, "lower_bound", True), (101.0, "lower_bound", False), (99.0, "failed", False)],
+)
+def test_a_central_lower_bound_can_refute_but_says_nothing_if_it_is_short(central, status, agrees):
+    check = verified_from_below(Schedule("optimal", 100.0, 100.0), "optimal", central).verification
+    assert (check.status, check.agrees) == (status, agrees)

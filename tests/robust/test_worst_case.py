@@ -1,0 +1,109 @@
+"""One area's worst case at a fixed schedule, against the cost of every vertex."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from coordinator.boundary import TieModel
+from shared.area import AreaFault
+from shared.messages.area import Objective, Probe, RunKind
+from shared.messages.robust import WorstCaseRequest
+from so_agent.handlers.robust import worst_case
+from so_agent.robust import worst_case as searching
+from so_agent.robust.scenarios import ScenarioSet
+from so_agent.robust.uncertainty import Uncertainty
+from so_agent.robust.vertices import Vertex, VertexCosts
+from so_agent.run import Run
+from tests.support.random_grids import random_study
+from tests.support.robust_studies import vertex_costs
+from tests.support.runs import run_in_process
+from tieline.inputs import load_study
+
+ACCURACY = 1e-3
+
+
+class WithoutLocalSearch(VertexCosts):
+    """Leaves the finding of worse vertices to the proof."""
+
+    def _uphill(self, model, solved):
+        return self._start
+
+    def climb(self, z) -> Vertex:
+        self._start = z
+        return super().climb(z)
+
+
+@cache
+def areas_at_a_schedule(seed):
+    """The schedule is not optimal for these ranges, so some vertices cannot meet it."""
+    features = {"shedding": seed % 2 == 0, "negative_prices": True, "quadratic": seed % 4 == 0}
+    study = random_study(
+        seed, areas=2, buses=(4, 7), uncertain=4, budget=(None, None, 2)[seed % 3], **features
+    )
+    states = run_in_process(study).boundary_states
+    views = TieModel(study.public).problem().views
+    found = []
+    for name, grid in study.grids.items():
+        buses, state = study.public.boundary_buses[name], np.array(states[name])
+        penalty = 1e5 * views[name].weights
+        found.append((grid, buses, state, penalty, vertex_costs(grid, buses, state)))
+    return found
+
+
+def search(grid, buses, state, penalty, value):
+    costs = WithoutLocalSearch(grid, buses, Uncertainty(grid), state, penalty, ACCURACY / 4)
+    return searching.WorstCaseSearch(costs, value, ACCURACY, seconds=500).run([])
+
+
+@pytest.mark.parametrize("largest_m", [searching.LARGEST_M, 1.0], ids=["milp", "branching"])
+@pytest.mark.parametrize("seed", range(8))
+def test_the_worst_vertex_is_confirmed_and_no_other_is(seed, largest_m, monkeypatch):
+    monkeypatch.setattr(searching, "LARGEST_M", largest_m)
+    for *area, costs in areas_at_a_schedule(seed):
+        worst = max(costs.values())
+        if worst < np.inf:
+            found = search(*area, worst)
+            assert not found.worse
+            assert worst <= found.bound <= worst + ACCURACY
+        for lesser in sorted(cost for cost in costs.values() if cost < worst - 0.01)[-1:]:
+            found = search(*area, lesser)
+            assert max(vertex.cost for vertex in found.worse) > lesser
+            assert found.bound >= worst - ACCURACY
+
+
+def test_a_region_keeps_the_leading_scenario_on_top():
+    study = load_study("two-area-44-wide")
+    run = Run(RunKind.ROBUST, study.grids["1"], study.public.boundary_buses["1"])
+    held = run.state_of(ScenarioSet)
+    centre = np.array(run_in_process(study).boundary_states["1"])
+    penalty = 1000 * TieModel(study.public).problem().views["1"].weights
+    assert worst_case(run, WorstCaseRequest(centre, penalty, 0.0, ACCURACY, 0.0)).exceeded
+    assert len(held.vertices) > 1
+    surface, random, checked = run.surface(Objective.COST), np.random.default_rng(0), 0
+    for _ in range(10):
+        state = centre + random.normal(0, 2, 4)
+        answer = surface.answer(Probe(state, wants_region=True), penalty, 0.0)
+        for other in state + random.normal(0, 1, (20, 4)):
+            value = surface.answer(Probe(other), penalty, 0.0).value
+            assert answer.piece.at(other) <= value + 1e-5
+            if (answer.region.normals @ other <= answer.region.offsets).all():
+                assert answer.piece.at(other) == pytest.approx(value)
+                checked += 1
+    assert checked >= 20
+
+
+@pytest.mark.parametrize(
+    ("kind", "size", "accuracy", "seconds"),
+    [
+        (RunKind.DETERMINISTIC, 4, 1.0, 1.0),
+        (RunKind.ROBUST, 3, 1.0, 1.0),
+        (RunKind.ROBUST, 4, 0.0, 1.0),
+        (RunKind.ROBUST, 4, 1.0, -1.0),
+    ],
+)
+def test_a_malformed_request_is_refused(kind, size, accuracy, seconds):
+    study = load_study("two-area-44-wide")
+    run = Run(kind, study.grids["1"], study.public.boundary_buses["1"])
+    with pytest.raises(AreaFault, match="malformed"):
+        worst_case(run, WorstCaseRequest(np.zeros(size), np.ones(size), 0.0, accuracy, seconds))
