@@ -18,7 +18,7 @@ from so_agent.dispatch import FINAL_ACCURACY
 from so_agent.formulation import Scenario
 from so_agent.market.equivalent import boundary_equivalent
 from so_agent.market.position import DEMAND_FILE, POSITION_FILE, Position, read_demand, with_demand
-from so_agent.market.prices import look_ahead_prices, nearest_duals
+from so_agent.market.prices import look_ahead_duals, nearest_duals
 from so_agent.market.realtime import RealTime
 from so_agent.market.statement import PricedDispatch
 from so_agent.run import Run
@@ -58,8 +58,10 @@ def dispatch(run: Run, request: DispatchRequest) -> DispatchReply:
     grid, weights = with_demand(run.grid, demand), penalty / penalty[-1:]
     real_time = RealTime(grid, run.boundary_buses, weights, request.penalty)
     outcome = real_time.dispatch(state, Scenario.middle(grid), FINAL_ACCURACY)
-    before = look_ahead_prices(run.grid, run.boundary_buses, state, penalty, multipliers)
-    duals = nearest_duals(real_time.model, outcome.solved, before, multipliers, weights)
+    duals = look_ahead_duals(run.grid, run.boundary_buses, state, penalty, multipliers)
+    # The same problem keeps its duals, which for quadratic costs are optimal within the run's gap.
+    if grid != run.grid:
+        duals = nearest_duals(real_time.model, outcome.solved, duals, weights)
     places = real_time.model.formulation
     source = "actual" if has_demand else "forecast"
     run.state_of(_Settling).dispatch = PricedDispatch(grid, places, outcome, duals, source)

@@ -11,6 +11,7 @@ from so_agent.grid import Grid, Load, Range
 POSITION_FILE = "position.json"
 DEMAND_FILE = "actual-demand.csv"
 LARGEST_DEMAND_MW = 1e6
+SAME_MW = 1e-9
 
 
 @dataclass(frozen=True)
@@ -44,10 +45,14 @@ def read_demand(path: Path, grid: Grid) -> dict[int, float]:
 
 
 def with_demand(grid: Grid, demand: dict[int, float]) -> Grid:
-    """Buses that are not named keep their forecast."""
-    loads = [load for load in grid.loads if load.bus not in demand]
+    """Buses that are not named keep their forecast. If all keep it, this is the same grid."""
+    forecast_mw = dict.fromkeys((bus.number for bus in grid.buses), 0.0)
+    for load in grid.loads:
+        forecast_mw[load.bus] += load.mw.middle
+    changed = {bus: mw for bus, mw in demand.items() if abs(mw - forecast_mw[bus]) > SAME_MW}
+    loads = [load for load in grid.loads if load.bus not in changed]
     forecast = {load.bus: load for load in grid.loads}
-    for bus, mw in demand.items():
+    for bus, mw in changed.items():
         load = forecast.get(bus, Load(bus, Range.exactly(0.0)))
         least = Range.exactly(min(load.min_mw.middle, mw))
         loads.append(replace(load, mw=Range.exactly(mw), min_mw=least))

@@ -15,21 +15,18 @@ from so_agent.parametric import ParametricLp, Solved
 REACHED_WITHIN_MW = 1e-3
 
 
-def look_ahead_prices(
+def look_ahead_duals(
     grid: Grid, buses: tuple[int, ...], state: Vector, penalty: Vector, multipliers: Vector
 ) -> Vector:
+    """The duals of all rows that go with the clearing's multipliers."""
     model = ParametricLp(grid, formulate(grid, buses))
     dispatch_at(model, state, penalty)
-    return joint_prices(model, state, penalty, multipliers)
+    joint_prices(model, state, penalty, multipliers)
+    return model.program.solution().row_duals
 
 
-def nearest_duals(
-    model: ParametricLp, solved: Solved, prices: Vector, multipliers: Vector, weights: Vector
-) -> Vector:
-    """The optimal duals of all rows that are nearest, in $/MWh, to the look-ahead ones.
-
-    Those are the nodal `prices` and the `multipliers` of the boundary state.
-    """
+def nearest_duals(model: ParametricLp, solved: Solved, before: Vector, weights: Vector) -> Vector:
+    """The optimal duals whose nodal and boundary prices are nearest to `before`, in $/MWh."""
     lp, places = model.program.highs.getLp(), model.formulation
     stored = lp.a_matrix_
     by_column = stored.format_ == highspy.MatrixFormat.kColwise
@@ -44,7 +41,7 @@ def nearest_duals(
     least = np.where(at_lower, -np.inf, np.where(at_upper, np.minimum(reduced, 0.0), 0.0))
     most = np.where(at_upper, np.inf, np.where(at_lower, np.maximum(reduced, 0.0), 0.0))
 
-    target, importance = duals.copy(), np.zeros(len(duals))
-    target[places.balance_rows], importance[places.balance_rows] = prices, 1.0
-    target[places.state_rows], importance[places.state_rows] = multipliers, weights**-2.0
-    return duals + nearest_step(importance, target - duals, matrix.T, least, most)
+    importance = np.zeros(len(duals))
+    importance[places.balance_rows] = 1.0
+    importance[places.state_rows] = weights**-2.0
+    return duals + nearest_step(importance, before - duals, matrix.T, least, most)

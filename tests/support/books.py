@@ -9,6 +9,7 @@ from shared.documents import read_document
 from shared.tables import write_table
 from so_agent.market.statement import Statement
 from tieline.in_process import local_areas
+from tieline.inputs import built_in_file, load_study
 from tieline.markets.bids import default_book
 
 
@@ -41,3 +42,18 @@ def drawn_demand(study, seed, deviation=0.05):
         area: {load.bus: load.mw.middle * rng.gauss(1, deviation) for load in grid.loads}
         for area, grid in study.grids.items()
     }
+
+
+def weighted_study_file(folder, weight):
+    """two-area-44 with area 1's costs scaled by the report's factor w."""
+    text = built_in_file("two-area-44.toml").read_text()
+    path = folder / f"weight-{weight}.toml"
+    path.write_text(text.replace("cost_scale = 1.0", f"cost_scale = {weight}"))
+    return path
+
+
+def single_tie_study(limit_mw, costs="linear"):
+    study = load_study("two-area-44", costs=costs)
+    tie = study.public.ties[0]
+    tie = replace(tie, branch=replace(tie.branch, limit_mw=limit_mw))
+    return replace(study, public=replace(study.public, ties=(tie,)))

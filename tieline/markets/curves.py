@@ -26,7 +26,7 @@ END_PRICE = 1e4
 HIGHEST_PRICE = 1e7
 # How far flows and angles are followed, in multiples of their typical size.
 REACH = 30.0
-MOST_CORNERS = 200
+MOST_CORNERS = 100
 MOST_ROUNDS = 2000
 # As shares of the cost: the gap of each search, and the least sag that earns a corner.
 SEARCH_GAP = 1e-7

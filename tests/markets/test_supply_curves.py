@@ -1,0 +1,39 @@
+import json
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from shared.bids import Bid
+from shared.errors import InputError
+from shared.ties import BusRef
+from tests.support.random_grids import random_study
+from tieline.central.market import clear_central
+from tieline.markets import supply_curves
+
+
+@pytest.mark.parametrize("seed", [None, 1])
+def test_the_curves_add_up_to_the_central_proxy_model(study, seed):
+    study = study if seed is None else random_study(seed, areas=2, plain=True, quadratic=True)
+    curves = supply_curves(study)
+    ends = [BusRef(area, buses[0]) for area, buses in study.public.boundary_buses.items()]
+    bids = [Bid("out", *ends, 0.0, 1e4), Bid("back", *ends[::-1], 0.0, 1e4)]
+    low = max(curve.interchange_mw[0] for curve in curves)
+    high = min(curve.interchange_mw[-1] for curve in curves)
+    for mw in np.linspace(low - 0.01, high + 0.01, 6).tolist():
+        central = clear_central(study, bids, "cts", [max(mw, 0.0), max(-mw, 0.0)])
+        if low <= mw <= high:
+            ours = sum(np.interp(mw, curve.interchange_mw, curve.cost) for curve in curves)
+            assert ours == approx(central.cost, rel=1e-4 if seed else 1e-7)
+        else:
+            assert central.status != "optimal"
+
+
+def test_three_areas_have_no_single_interchange():
+    with pytest.raises(InputError, match="exactly two"):
+        supply_curves(random_study(0, areas=3))
+
+
+def test_the_game_is_played_on_a_study(tieline):
+    played = json.loads(tieline("game equilibrium --study two-area-44 --liquidity 90,90,90 --json"))
+    assert played["optimal_mw"] == approx(80.53, abs=0.005)
