@@ -24,6 +24,7 @@ from so_agent.disclosure import PieceMeter, count_instances, metered_pieces, wit
 from so_agent.grid import Grid
 from so_agent.handlers import area, baseline, market, robust
 from so_agent.policy import ALLOW_ALL, Policy
+from so_agent.reach import export_reach
 from so_agent.run import Run
 
 HANDLERS: dict[type, Callable[[Run, Any], Any]] = {
@@ -115,7 +116,8 @@ class Agent:
 
     def _new_run(self, run_id: str, kind: RunKind) -> Run:
         folder = self._folder / "runs" / run_id if self._folder else None
-        run = Run(kind, self._grid, self._public.boundary_buses[self.name], folder)
+        reach = export_reach(self._public, self.name)
+        run = Run(kind, self._grid, self._public.boundary_buses[self.name], folder, reach)
         if kind is RunKind.ROBUST:
             robust.prepare(run)
         return run

@@ -28,6 +28,7 @@ class Run:
     grid: Grid
     boundary_buses: tuple[int, ...]
     folder: Path | None = None
+    export_reach: Vector = field(default_factory=lambda: np.empty(0))
     surfaces: dict[Objective, CostSurface] = field(default_factory=dict)
     _programs: dict[Objective, ParametricLp] = field(default_factory=dict)
     _states: dict[type, Any] = field(default_factory=dict)

@@ -11,6 +11,7 @@ from shared.messages.area import (
 )
 from so_agent.handlers.robust import keep_worst_case
 from so_agent.market.position import keep_position
+from so_agent.reach import within_reach
 from so_agent.results import write_dispatch, write_violations
 from so_agent.run import Run
 
@@ -27,7 +28,7 @@ def evaluate(run: Run, request: EvaluateRequest) -> EvaluateReply:
         answer = surface.answer(probe, request.penalty, request.accuracy)
         if answer is None:
             return EvaluateReply(())
-        answers.append(answer)
+        answers.append(within_reach(answer, probe.state, run.export_reach))
     return EvaluateReply(tuple(answers))
 
 
