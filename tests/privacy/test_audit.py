@@ -1,0 +1,170 @@
+"""`tieline audit` counts what left each area, and recovers what theory says can be recovered."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import tieline
+from shared.branches import AcBranch, Cost
+from shared.errors import InputError
+from shared.ledger import ledger_path
+from shared.ties import BusRef, Interconnection, Tie
+from so_agent.grid import Bus, Generator, Grid, Line, Load, Range, Wind
+from so_agent.policy import ALLOW_ALL, Policy
+from tests.support.random_grids import random_study
+from tests.support.served import run_served
+from tieline.audit.auditing import audit
+from tieline.audit.curious import guess
+from tieline.audit.scoring import score, score_area
+from tieline.audit.transcript import read_transcript
+from tieline.cli import app
+from tieline.split import split_study
+from tieline.study import Study
+
+
+def unit(bus, max_mw, price, min_mw=0.0):
+    return Generator(bus, min_mw, max_mw, Cost(((price, 0.0),)))
+
+
+def seller_and_buyer(seller, *boundary_buses):
+    """The buyer takes 60 MW, since its own unit is dear."""
+    buyer = Grid((Bus(1),), (), (unit(1, 200, 90.0),), (Load(1, Range.exactly(60.0)),))
+    ties = tuple(
+        Tie(BusRef("seller", bus), BusRef("buyer", 1), AcBranch(0.1, 80.0))
+        for bus in boundary_buses
+    )
+    return Study(
+        "pair", Interconnection(("seller", "buyer"), ties), {"seller": seller, "buyer": buyer}
+    )
+
+
+def inference(study, folder, policy=ALLOW_ALL, **spec):
+    folders = split_study(study, folder, policy=policy)
+    assert run_served(folders, **spec).status in ("optimal", "feasible")
+    return audit(folders.areas["seller"]).areas[0].inference
+
+
+@pytest.mark.parametrize(
+    ("policy", "method"),
+    [(ALLOW_ALL, "explore"), (Policy(release_regions=False), "explore"), (ALLOW_ALL, "classic")],
+)
+def test_behind_one_free_tie_the_marginal_offer_is_the_slope(tmp_path, policy, method):
+    units = unit(2, 123.4, 27.31), unit(2, 15.5, 11.17, min_mw=15.5), unit(2, 44.4, 5432.1)
+    seller = Grid((Bus(1), Bus(2)), (Line(1, 2, AcBranch(0.1, 777.7)),), units)
+    found = inference(seller_and_buyer(seller, 1), tmp_path, policy, method=method)
+    assert found["offer_prices"].recovered == (27.31,)
+    assert found["offer_prices"].not_recovered == (11.17, 5432.1)
+    assert 44.4 in found["capacities"].not_recovered
+    assert found["line_limits"].not_recovered == (777.7,)
+
+
+def test_a_scaled_region_still_gives_away_offers_and_capacities_inside_a_mesh(tmp_path):
+    lines = tuple(Line(*ends, AcBranch(0.13)) for ends in ((1, 3), (3, 4), (4, 2)))
+    units = unit(3, 47.3, 21.37), unit(4, 58.9, 24.91)
+    seller = Grid(tuple(map(Bus, range(1, 5))), lines, units)
+    found = inference(seller_and_buyer(seller, 1, 2), tmp_path, method="classic")
+    assert found["offer_prices"].recovered == (21.37, 24.91)
+    assert found["capacities"].recovered == (47.3, 58.9)
+
+
+def test_a_line_that_binds_shows_its_limit(tmp_path):
+    units = unit(2, 150.0, 12.0), unit(1, 150.0, 31.0)
+    seller = Grid((Bus(1), Bus(2)), (Line(1, 2, AcBranch(0.1, 37.19)),), units)
+    found = inference(seller_and_buyer(seller, 1), tmp_path, method="classic")
+    assert found["line_limits"].recovered == (37.19,)
+
+
+def test_a_robust_run_shows_the_low_end_of_a_marginal_wind_farm(tmp_path):
+    seller = Grid((Bus(1),), (), (unit(1, 150.0, 31.0),), (), (Wind(1, Range(23.71, 41.39)),))
+    found = inference(seller_and_buyer(seller, 1), tmp_path, robust=True, method="classic")
+    assert (found["range_ends"].recovered, found["range_ends"].not_recovered) == (
+        (23.71,),
+        (41.39,),
+    )
+
+
+def test_guesses_recover_nothing_of_unrelated_areas(tmp_path):
+    def plain(seed):
+        return random_study(seed, areas=2, plain=True, wind=True, uncertain=3)
+
+    folders = split_study(plain(1), tmp_path)
+    run_served(folders)
+    guesses = guess(read_transcript([ledger_path(folders.areas["1"], "run")]))
+    assert score_area(guesses, plain(1).grids["1"])["offer_prices"].recovered
+    for seed in range(2, 12):
+        assert not any(s.recovered for s in score_area(guesses, plain(seed).grids["1"]).values())
+
+
+def test_guessing_every_round_number_recovers_nothing():
+    found = score(np.arange(1.0, 1000.0), [20.0, 135.0, 27.31])
+    assert (found.recovered, found.inconclusive, found.not_recovered) == ((), (20, 135), (27.31,))
+    assert found.control == pytest.approx(2, abs=0.05)
+
+
+@pytest.fixture(scope="module")
+def kept(tmp_path_factory):
+    out = tmp_path_factory.mktemp("audit") / "run"
+    return out, tieline.solve("two-area-44-wind", robust=True, out=out)
+
+
+def audited(*arguments):
+    done = CliRunner().invoke(app, ["audit", *map(str, arguments)], catch_exceptions=False)
+    assert done.exit_code == 0
+    return json.loads(done.stdout)["areas"] if "--json" in arguments else done.stdout
+
+
+def test_a_run_is_audited_whole_or_by_either_party_alone(kept, tmp_path):
+    out, result = kept
+    whole = audited(out, "--json")
+    assert [area["area"] for area in whole] == ["1", "2"]
+    assert sum(area["messages"] for area in whole) == result.messages
+    assert sum(area["bytes"] for area in whole) == result.bytes
+    for area in whole:
+        assert area["pieces"] > area["regions"] > 0 < area["worst_case_values"]
+        assert area["ledgers_agree"] and area["inference"]["offer_prices"]["recovered"]
+
+    own = shutil.copytree(out / "area-2", tmp_path / "alone" / "own")
+    ledger = ledger_path(own, result.run_id)
+    for place in (own, ledger.parent, ledger):
+        assert audited(place, "--json") == [whole[1] | {"ledgers_agree": None}]
+    central = shutil.copytree(out / "coordinator", tmp_path / "central")
+    public = [area | {"inference": None, "ledgers_agree": None} for area in whole]
+    assert audited(central, "--json") == public
+    assert "offer prices" in audited(out) and "offer prices" not in audited(central)
+
+
+def test_a_party_is_audited_over_all_its_runs_or_one(tmp_path):
+    folders = split_study(random_study(0, areas=2, plain=True), tmp_path, policy=ALLOW_ALL)
+    results = run_served(folders, "first"), run_served(folders, "second", method="admm")
+    assert audit(tmp_path).runs == ("first", "second")
+    assert sum(a["bytes"] for a in audited(tmp_path, "--json")) == sum(r.bytes for r in results)
+    second = audited(folders.coordinator, "--run", "second", "--json")
+    assert sum(area["bytes"] for area in second) == results[1].bytes
+    assert all(area["pieces"] > 0 == area["regions"] for area in second)
+
+
+def test_a_reply_missing_from_the_operators_ledger_is_reported(kept, tmp_path):
+    copy = shutil.copytree(kept[0], tmp_path / "copy")
+    ledger = ledger_path(copy / "area-1", kept[1].run_id)
+    lines = ledger.read_text().splitlines(keepends=True)
+    ledger.write_text("".join(lines[:3] + lines[4:]))
+    assert [area.ledgers_agree for area in audit(copy).areas] == [False, True]
+    assert "area 1's own ledger lacks" in audited(copy)
+
+
+def test_bad_input_is_explained(kept, tmp_path):
+    copy = shutil.copytree(kept[0], tmp_path / "copy")
+    ledger = ledger_path(copy / "area-1", kept[1].run_id)
+    ledger.write_text(ledger.read_text().replace('"content": "', '"content": "////', 4))
+    for arguments, complaint in [
+        ([tmp_path / "nowhere"], "does not exist"),
+        ([tmp_path], "holds no party's folder"),
+        ([copy / "ties.csv"], "is a file"),
+        ([copy, "other"], "no ledger of run other"),
+        ([copy], r"ledger.jsonl: a reply of round 1 cannot be read"),
+    ]:
+        with pytest.raises(InputError, match=complaint):
+            audit(*arguments)

@@ -1,0 +1,27 @@
+"""A split study's agents as gRPC servers in this process, where a test can tamper with them."""
+
+from contextlib import ExitStack, closing
+
+from coordinator.folder import read_coordinator_folder
+from coordinator.links import Link
+from coordinator.remote_area import remote_areas
+from coordinator.runs import execute
+from coordinator.spec import RunSpec
+from shared import tls
+from so_agent.server import AgentServer
+from tests.support.relay import ANY_PORT
+
+
+def run_served(folders, run_id="run", **spec):
+    """One run over the wire. Each party writes its ledger into its own folder."""
+    with ExitStack() as cleanup:
+        links, ours = {}, tls.read_credentials(folders.coordinator, tls.COORDINATOR)
+        for area, folder in folders.areas.items():
+            theirs = tls.read_credentials(folder, tls.area_role(area))
+            server = AgentServer(folder, ANY_PORT, theirs)
+            server.start()
+            cleanup.callback(server.stop, 0)
+            links[area] = cleanup.enter_context(closing(Link(area, server.address, ours)))
+        public = read_coordinator_folder(folders.coordinator).public
+        areas = remote_areas(links, folders.coordinator, run_id)
+        return execute(public, RunSpec(**spec), areas, run_id=run_id)
