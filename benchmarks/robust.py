@@ -1,0 +1,76 @@
+"""Robust schedules over gRPC, and the sampling study: `python -m benchmarks.robust`."""
+
+import os
+import time
+from dataclasses import replace
+
+from coordinator.spec import RunSpec
+from tieline.central.robust import solve_over_searched_vertices
+from tieline.experiments.sampling import compare_robust
+from tieline.experiments.systems import three_area_536
+from tieline.inputs import load_study
+from tieline.local import run_locally
+from tieline.study import Study
+
+AGREEMENT = 1e-5
+SAMPLED_STUDY, SAMPLES, SAMPLING_SECONDS = "two-area-44-wind", 3000, 60.0
+
+
+def cpu_seconds() -> float:
+    """Of this process, and of its children that have ended."""
+    return sum(os.times()[:4])
+
+
+def with_budget(study: Study, budget: int) -> Study:
+    grids = {name: replace(grid, budget=budget) for name, grid in study.grids.items()}
+    return replace(study, name=f"{study.name}, budget {budget}", grids=grids)
+
+
+def schedule(study: Study, most_seconds: float | None = None) -> bool:
+    """Print a row. The central model is a lower bound, so a cost that equals it is the optimum."""
+    started = cpu_seconds()
+    result = run_locally(study, RunSpec(robust=True), None, None)
+    cpu_s = cpu_seconds() - started
+    cost = result.cost or float("nan")
+    error = abs(cost / solve_over_searched_vertices(study).cost - 1)
+    met = result.status == "optimal" and error <= AGREEMENT
+    met &= most_seconds is None or result.seconds <= most_seconds
+    print(
+        f"{study.name:31} {result.status:8} {cost:13.3f} {error:7.0e} {result.outer_iterations:5}"
+        f" {result.rounds:6} {result.seconds:7.2f} {most_seconds or '-':>6} {cpu_s:6.1f}"
+        f"{'' if met else '  NOT MET'}",
+        flush=True,
+    )
+    return met
+
+
+def sample() -> bool:
+    started, cpu_started = time.perf_counter(), cpu_seconds()
+    result = compare_robust(load_study(SAMPLED_STUDY), SAMPLES, seed=0)
+    seconds, cpu_s = time.perf_counter() - started, cpu_seconds() - cpu_started
+    worst = result.cost or float("nan")
+    uncovered = sum(draw.robust is None or not draw.robust <= worst for draw in result.draws)
+    met = result.status == "optimal" and not uncovered and seconds <= SAMPLING_SECONDS
+    print(
+        f"{SAMPLES} samples of {SAMPLED_STUDY}: {seconds:.1f} s (target {SAMPLING_SECONDS:g}),"
+        f" {cpu_s:.1f} s of CPU; {uncovered} above the worst case{'' if met else '  NOT MET'}"
+    )
+    return met
+
+
+def main() -> int:
+    print("Seconds are of coordination. CPU is of all parties, with their start-up.")
+    print(f"{'study':31} status       cost, $/h   error outer rounds seconds target    CPU")
+    met = [
+        schedule(load_study("two-area-44-wind"), 1),
+        schedule(load_study("three-area-187-wind"), 5),
+        schedule(three_area_536(), 18),
+        schedule(load_study("two-area-44-wide")),
+        schedule(with_budget(load_study("two-area-44-wide"), 1)),
+        sample(),
+    ]
+    return 0 if all(met) else 1
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
