@@ -31,6 +31,7 @@ class CentralPath:
         box: Box,
         cuts: Mapping[str, Cuts],
         start: Vector,
+        floor: float,
         duality_gap: float,
     ) -> None:
         self._box, self._cuts = box, cuts
@@ -42,15 +43,23 @@ class CentralPath:
         self._slacks = np.zeros(system.count)
         room = self._bound_errors()
         self._slacks = np.where(room > 2 * EASING, room, 1.0)
-        for values, span in zip(self._cut_values(), system.spans, strict=True):
-            self._slacks[span] = _balanced_slacks(values, self._product)
-        self._duals = self._product / self._slacks
+        values = self._cut_values()
+        # A start far above the lowest point must begin as far up the path, or its steps jam.
+        height = box.problem.public_cost(start) + sum(each.max() for each in values) - floor
+        product = max(self._product, height / system.count)
+        for each, span in zip(values, system.spans, strict=True):
+            self._slacks[span] = _balanced_slacks(each, product)
+        self._duals = product / self._slacks
         self._newton: Newton | None = None
 
     def centre(self) -> Vector:
         """Move to the point of the path that has the duality gap given at the start."""
+        length = 0.0
         for _ in range(MOST_STEPS):
-            if self._step(self._product) == 1.0:
+            mean = float(self._slacks @ self._duals) / self._system.count
+            aim = max(self._product, mean * (0.2 if length > 0.2 else 0.6))
+            length = self._step(aim)
+            if length >= 0.8 and aim == self._product:
                 products = self._slacks * self._duals / self._product
                 if products.min() > 0.1 and products.max() < 10:
                     break
@@ -59,6 +68,14 @@ class CentralPath:
     def wander(self, random: np.random.Generator, count: int) -> Matrix:
         """Random points around the centre, spread as its Dikin ellipsoid is."""
         return self.point + np.sqrt(self._product) * self._factored().wander(random, count)
+
+    def influences(self) -> dict[str, Vector]:
+        """How much each cut shapes the ellipsoid and holds up the bound, from 0 to about 1."""
+        shaping = self._factored().leverages()
+        return {
+            area: own + self._duals[span]
+            for area, own, span in zip(self._cuts, shaping, self._system.spans, strict=True)
+        }
 
     def descend(self, ceiling: float, share: float, least_gap: float) -> LowestPoint:
         """Follow the path until what is left of it is this share of the way from `ceiling`."""

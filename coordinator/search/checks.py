@@ -54,7 +54,7 @@ def check_against_value(area: str, fresh: Cuts, state: Vector, value: float) -> 
 def _exceeds(cuts: Cuts, states: Matrix, values: Vector) -> bool:
     excess = states @ cuts.slopes.T + cuts.intercepts - values[:, None]
     suspects = np.flatnonzero((excess > _SOLVER_ERROR).any(axis=0))
-    scale = 1 + cuts.only(suspects).magnitudes(states) + np.abs(values)[:, None]
+    scale = 1 + cuts.only(suspects).magnitudes(1 + np.abs(states)) + np.abs(values)[:, None]
     return bool((excess[:, suspects] > _SOLVER_ERROR * scale).any())
 
 

@@ -14,7 +14,6 @@ FIRST_STEP = 1e-3
 LEAST_STEP = 1e-7
 LONGEST_STEP = 1e-1
 AT_LIMIT = 1e-7
-CUTS_PER_ENTRY = 6
 
 
 class Breakdown(TielineError):
@@ -102,7 +101,7 @@ class Classic:
         weights = lowest_vertex(self._box, prober.cuts).weights
         prober.prove(weights)
         for area, pool in list(prober.cuts.items()):
-            recent = np.arange(len(pool)) >= len(pool) - CUTS_PER_ENTRY * (pool.slopes.shape[1] + 8)
+            recent = np.arange(len(pool)) >= len(pool) - pool.room
             prober.cuts[area] = pool.only(np.flatnonzero(recent | (weights[area] > 0)))
 
     def _rest(self) -> None:

@@ -9,6 +9,7 @@ from shared.messages.area import Piece
 
 # Relative to the terms of a piece, a rise this small is rounding and not news.
 _ROUNDING = 1e-13
+CUTS_PER_ENTRY = 6
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,11 @@ class Cuts:
 
     def __len__(self) -> int:
         return len(self.intercepts)
+
+    @property
+    def room(self) -> int:
+        """How many cuts are worth keeping from one round to the next."""
+        return CUTS_PER_ENTRY * (self.slopes.shape[1] + 8)
 
     def at(self, states: Matrix) -> Vector:
         """The largest cut at each state."""

@@ -11,7 +11,7 @@ from shared.arrays import Matrix, Vector
 from shared.linear_program import SolverError
 
 # The centre's duality gap, and what the descent from it may leave, as shares of the open gap.
-CENTRE_SHARE = 0.3
+CENTRE_SHARE = 1.0
 DESCENT_SHARE = 0.03
 ACCURACY_SHARE = 0.01
 # Up to this many coefficients in the cuts, their exact lowest vertex is cheap to find.
@@ -21,12 +21,16 @@ MOST_BUSES_FOR_REGIONS = 8
 LEAST_SAMPLES = 4
 SAMPLES_PER_ENTRY = 0.5
 MOST_SAMPLES = 200
-CUTS_PER_ENTRY = 12
-SAMPLE_SCALE = 1.0
+# The first cloud's size as a share of the box, and the near cloud's as a share of the wide one.
+FIRST_CLOUD_SHARE = 0.3
+NEAR_CLOUD_SHARE = 0.3
+SHORT_STEP = 0.1
+# Only a gap within this factor of the wanted one is worth a costly, sharp lower bound.
+NEARLY_CLOSED = 30
 
 
 class Exploration:
-    """Each round probes the cuts' lowest point, their centre, and a cloud around that centre."""
+    """Each round probes the cuts' lowest point, their centre, and clouds of nearby states."""
 
     def __init__(self, prober: Prober, box: Box, gap: float, *, regions: bool) -> None:
         self._prober, self._box, self._gap = prober, box, gap
@@ -67,7 +71,9 @@ class Exploration:
         moves = (coordinates.basis @ noise).T
         lower, upper = self._box.bounds
         reach = np.abs(moves[:, coordinates.movable]) / (upper - lower)[coordinates.movable]
-        return self._box.middle + 0.3 * moves / reach.max(axis=1, initial=1e-9)[:, None]
+        return (
+            self._box.middle + FIRST_CLOUD_SHARE * moves / reach.max(axis=1, initial=1e-9)[:, None]
+        )
 
     def _cloud_states(self) -> dict[str, Matrix]:
         return {
@@ -83,35 +89,29 @@ class Exploration:
         if small or self._lowest is None or not self._coordinates.size:
             self._lowest = lowest_vertex(self._box, cuts)
         self._open_gap = max(ceiling - self._lowest.value, 1e-3 * wanted_gap)
+        influences = {}
         if self._coordinates.size:
-            path = CentralPath(
-                self._coordinates, self._box, cuts, self._centre, CENTRE_SHARE * self._open_gap
-            )
+            floor, duality_gap = self._lowest.value, CENTRE_SHARE * self._open_gap
+            path = CentralPath(self._coordinates, self._box, cuts, self._centre, floor, duality_gap)
             self._centre = path.centre()
-            cloud = path.wander(self._random, max(self._samples.values()))
-            self._cloud = self._centre + SAMPLE_SCALE * (cloud - self._centre)
-            self._usefulness = path._duals
-            self._spans = path._system.spans
+            self._cloud = path.wander(self._random, max(self._samples.values()))
+            influences = path.influences()
             if not small:
-                self._lowest = path.descend(ceiling, DESCENT_SHARE, 1e-4 * wanted_gap)
+                near = self._open_gap <= NEARLY_CLOSED * wanted_gap
+                share = DESCENT_SHARE if near else 1.0
+                self._lowest = path.descend(ceiling, share, 1e-4 * wanted_gap)
         prober.prove(self._lowest.weights)
         assert prober.proof
         unproven = ceiling - prober.proof.lower_bound > wanted_gap > ceiling - self._lowest.value
         if unproven or self._box.pressed_by(self._centre):
             self._box = self._box.widened()
-        if self._coordinates.size:
-            self._drop_idle_cuts()
-
-    def _drop_idle_cuts(self) -> None:
-        cuts = self._prober.cuts
-        for (area, pool), span in zip(list(cuts.items()), self._spans, strict=True):
-            most = CUTS_PER_ENTRY * (pool.slopes.shape[1] + 8)
-            if len(pool) > most:
-                cuts[area] = pool.only(np.sort(np.argsort(-self._usefulness[span])[:most]))
+        for area, influence in influences.items():
+            cuts[area] = cuts[area].only(np.sort(np.argsort(-influence)[: cuts[area].room]))
 
     def _plan(self, leader: Visit, last: Visit) -> None:
         assert self._lowest
         best, low, centre = leader.point, self._lowest.point, self._centre
-        self._points = [low, best + 0.1 * (low - best), (best + centre) / 2, centre]
+        self._points = [low, (best + centre) / 2, centre, best + SHORT_STEP * (low - best)]
+        self._cloud[::2] = best + NEAR_CLOUD_SHARE * (self._cloud[::2] - centre)
         if self._regions and (found := lowest_in_regions(self._box, last.answers)):
-            self._points[2] = found[0]
+            self._points[1] = found[0]

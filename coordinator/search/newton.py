@@ -118,6 +118,14 @@ class Newton:
         ]
         return np.array(moves)
 
+    def leverages(self) -> list[Vector]:
+        """For each area's cuts, the share of the stiffness in its own direction that each gives."""
+        inverse = self._hessian.solve(np.eye(self._system.coordinates.size))
+        return [
+            np.einsum("ij,ij->i", spread @ inverse[block], spread)
+            for spread, block in zip(self._spreads, self._system.blocks, strict=True)
+        ]
+
     def _solve(self, z_gradient: Vector, plain_gradient: Vector, row_errors: Vector) -> tuple:
         coordinates = self._system.coordinates
         plain_stiffness = self._diagonal[coordinates.plain]
