@@ -62,6 +62,7 @@ class Fault(Enum):
     SOLVER_FAILED = "it could not solve its problem; its own log says why"
     UNBOUNDED = "its cost has no lower limit; its own log says why"
     OUTDATED = "it has already answered a later request of this run, or finished it"
+    DATA_CHANGED = "its grid or ties have changed since this run began; submit a new run"
     WRONG_ROLE = "it does not answer the holder of this certificate"
     CANNOT_WRITE = "it could not write to its own folder"
     REPLY_TOO_LARGE = "its reply is larger than a message may be"

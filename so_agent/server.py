@@ -19,6 +19,7 @@ from shared.messages.area import FinishRequest, OpenRequest
 from shared.protocol import RPCS
 from shared.rpc import Rpc
 from so_agent.agent import Agent
+from so_agent.fingerprint import fingerprint_of, require_same_data
 from so_agent.folder import read_area_folder, read_area_name
 
 WORKERS = 32
@@ -31,6 +32,7 @@ class AgentServer(Server):
 
     def __init__(self, folder: Path, address: Address, credentials: tls.Credentials | None) -> None:
         own = read_area_folder(folder)
+        self._fingerprint = fingerprint_of(folder)
         self.agent = Agent(own.name, own.grid, own.public, folder, own.policy)
         self._folder = folder
         runs = ledger_path(folder, NO_RUN.run_id).parents[1]
@@ -79,6 +81,8 @@ class AgentServer(Server):
             header, request = wire.decode_request(rpc, data)
         except wire.WireError as error:
             raise AreaFault(Fault.BAD_REQUEST) from error
+        if isinstance(request, OpenRequest) and RUN_ID.fullmatch(header.run_id):
+            require_same_data(ledger_path(self._folder, header.run_id).parent, self._fingerprint)
         reply = self.agent.handle(header, request)
         _log_milestone(header, request, reply)
         encoded = wire.encode_reply(rpc, reply)

@@ -1,13 +1,18 @@
 """Runs that meet a fault. Area 2 is held at a chosen round, so that the fault strikes mid-run."""
 
+from dataclasses import replace
+
 import pytest
 
 from coordinator.links import CallLost
 from coordinator.spec import RunSpec
 from shared.bids import Bid
+from shared.documents import read_document, to_json
 from shared.ledger import ledger_path, read_ledger
 from shared.ties import BusRef
 from shared.v1 import area_pb2
+from so_agent.folder import GRID_FILE
+from so_agent.grid import Grid, Load, Range
 from tests.support.deployment import Gate, wait_until
 
 MARKET = RunSpec(mechanism="gcts", bids=(Bid("b", BusRef("2", 15), BusRef("1", 5), 0.5, 30.0),))
@@ -41,6 +46,27 @@ def test_an_agent_that_is_killed_and_restarted_rejoins(deployment, spec):
     assert_same_optimum(client.wait(run_id), undisturbed)
     assert requests_at(deployment.folders.areas["1"], run_id).count(1) == 2
     assert (deployment.folders.areas["1"] / "runs" / run_id / "dispatch.csv").exists()
+
+
+def test_an_agent_that_comes_back_with_other_data_ends_the_run_and_serves_new_ones(deployment):
+    """In the last round, no new piece could contradict those of the old grid."""
+    client, agent, relay = deployment.client, deployment.agents["2"], deployment.relays["2"]
+    undisturbed, path = client.run(RunSpec()), deployment.folders.areas["2"] / GRID_FILE
+    grid = read_document(path, Grid)
+    try:
+        with Gate(relay, lambda call: call.header.round == undisturbed.rounds) as gate:
+            run_id = client.submit(RunSpec())
+            gate.wait()
+            more_demand = (*grid.loads, Load(grid.loads[0].bus, Range.exactly(5.0)))
+            path.write_bytes(to_json(replace(grid, loads=more_demand)))
+            agent.restart()
+        result = client.wait(run_id)
+        assert client.run(RunSpec()).cost > undisturbed.cost + 1
+    finally:
+        path.write_bytes(to_json(grid))
+        agent.restart()
+    assert result.status == "failed"
+    assert "area 2 did not answer: its grid or ties have changed" in result.reason
 
 
 @pytest.mark.parametrize(
