@@ -59,7 +59,7 @@ ALLOW_ALL = Policy(release_equivalent=True, answer_baselines=True)
 
 _EXPLANATIONS = {
     "run_kinds": "The kinds of run that the agent serves.",
-    "release_regions": "With false, the agent releases affine pieces only. Runs take more rounds.",
+    "release_regions": "With false, only affine pieces are released. Runs may take more rounds.",
     "release_equivalent": "Whether the network, reduced to its boundary buses, may be released.",
     "answer_baselines": "Whether the agent answers the methods that serve as baselines.",
     "max_pieces_per_run": "The most affine pieces released in one run. No cap if left out.",

@@ -11,8 +11,10 @@ import tieline
 from shared.branches import AcBranch, Cost
 from shared.errors import InputError
 from shared.ledger import ledger_path
+from shared.messages.area import Objective, Probe
 from shared.ties import BusRef, Interconnection, Tie
 from so_agent.grid import Bus, Generator, Grid, Line, Load, Range, Wind
+from so_agent.parametric import ParametricLp
 from so_agent.policy import ALLOW_ALL, Policy
 from tests.support.random_grids import random_study
 from tests.support.served import run_served
@@ -68,6 +70,27 @@ def test_a_scaled_region_still_gives_away_offers_and_capacities_inside_a_mesh(tm
     found = inference(seller_and_buyer(seller, 1, 2), tmp_path, method="classic")
     assert found["offer_prices"].recovered == (21.37, 24.91)
     assert found["capacities"].recovered == (47.3, 58.9)
+
+
+@pytest.mark.parametrize("spec", [{}, {"method": "admm"}, {"mechanism": "to"}])
+def test_pieces_give_away_the_equivalent_whether_or_not_it_is_released(tmp_path, spec):
+    """A star of 0.1, 0.2 and 0.4 p.u. looks like a triangle of 0.35, 0.7 and 1.4 p.u."""
+    lines = tuple(Line(bus, 4, AcBranch(x)) for bus, x in ((1, 0.1), (2, 0.2), (3, 0.4)))
+    seller = Grid(tuple(map(Bus, range(1, 5))), lines, (unit(4, 147.3, 21.37),))
+    policy = Policy(
+        release_regions=False, release_equivalent="mechanism" in spec, answer_baselines=True
+    )
+    found = inference(seller_and_buyer(seller, 1, 2, 3), tmp_path, policy, **spec)
+    assert found["equivalent_susceptances"].recovered == pytest.approx([1 / 1.4, 1 / 0.7, 1 / 0.35])
+
+
+def test_two_far_probes_give_away_total_demand_and_capacity():
+    """The audit does not score these. The manual says that they show."""
+    units, load = (unit(2, 123.4, 27.31), unit(2, 44.4, 52.1)), Load(2, Range.exactly(71.9))
+    grid = Grid((Bus(1), Bus(2)), (Line(1, 2, AcBranch(0.1)),), units, (load,))
+    area = ParametricLp.of(grid, (1,), Objective.SHORTFALL)
+    short = [area.answer(Probe(np.array([0.0, mw])), np.ones(2), 0.0).value for mw in (-1e4, 1e4)]
+    assert 1e4 - np.array(short) == pytest.approx([71.9, 123.4 + 44.4 - 71.9])
 
 
 def test_a_line_that_binds_shows_its_limit(tmp_path):

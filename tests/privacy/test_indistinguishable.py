@@ -1,6 +1,5 @@
 """Two areas that differ inside, but not in their cost at the boundary, give the same replies."""
 
-import math
 import random
 from dataclasses import replace
 
@@ -20,7 +19,8 @@ from tests.support.random_grids import random_study
 from tieline.in_process import LocalArea, local_areas
 from tieline.inputs import load_study
 
-NEVER_BINDS_MW = 1e5
+# Far above any flow in these studies. The IEEE 14 case rates its lines at 9,900 MW.
+NEVER_BINDS_MW = 9000.0
 
 
 def halves(unit):
@@ -30,8 +30,8 @@ def halves(unit):
 
 
 def disguised(grid, boundary_buses, seed=0):
-    """Other bus numbers, another order of everything, each unit split in two, and a limit on each
-    line that had none."""
+    """Other bus numbers, another order of everything, each unit split in two, and another limit
+    on each line that never binds."""
     rng = random.Random(seed)
     inner = [bus.number for bus in grid.buses if bus.number not in boundary_buses]
     new = dict(zip(inner, rng.sample(range(5000, 9000), len(inner)), strict=True))
@@ -44,9 +44,9 @@ def disguised(grid, boundary_buses, seed=0):
         return tuple(rng.sample(items, len(items)))
 
     def limited(line):
-        if getattr(line.branch, "limit_mw", 0) < math.inf:
+        if getattr(line.branch, "limit_mw", 0) < NEVER_BINDS_MW:
             return line
-        return replace(line, branch=replace(line.branch, limit_mw=NEVER_BINDS_MW))
+        return replace(line, branch=replace(line.branch, limit_mw=10 * NEVER_BINDS_MW))
 
     return Grid(
         moved(grid.buses, "number"),
@@ -100,8 +100,9 @@ def same_region(one, two):
 
 
 @pytest.mark.parametrize("method", ["explore", "classic"])
-def test_the_published_system_and_its_twin_give_the_same_pieces_and_regions(method):
-    pairs = feasible_answers(load_study("two-area-44"), method)
+@pytest.mark.parametrize("name", ["two-area-44", "three-area-189"])
+def test_published_systems_and_their_twins_give_the_same_pieces_and_regions(name, method):
+    pairs = feasible_answers(load_study(name, costs="linear"), method)
     assert all(same_piece(one, two) for _, one, two, _ in pairs)
     regions = [same_region(one, two) for _, one, two, _ in pairs if one.region]
     assert regions and all(regions)
@@ -111,6 +112,21 @@ def test_the_published_system_and_its_twin_give_the_same_pieces_and_regions(meth
 def test_awkward_areas_and_their_twins_give_the_same_pieces(seed):
     pairs = feasible_answers(random_study(seed, quadratic=False))
     assert all(same_piece(one, two) for _, one, two, _ in pairs)
+
+
+@pytest.mark.parametrize(("second_bus", "merged"), [(2, True), (3, False)])
+def test_equal_offers_share_a_region_only_at_one_bus(second_bus, merged):
+    def answer(*units):
+        lines = Line(1, 2, AcBranch(0.1, 500.0)), Line(1, 3, AcBranch(0.1, 500.0))
+        generators = tuple(Generator(bus, 0, mw, Cost(((10.0, 0.0),))) for bus, mw in units)
+        area = ParametricLp.of(
+            Grid(tuple(map(Bus, (1, 2, 3))), lines, generators), (1,), Objective.COST
+        )
+        return area.answer(Probe(np.array([0.0, 20.0]), True), np.full(2, 1000.0), 0.0)
+
+    whole, parts = answer((2, 100.0)), answer((2, 30.0), (second_bus, 70.0))
+    assert same_piece(whole, parts)
+    assert same_region(whole, parts) == merged
 
 
 def differences_at_kinks(seeds):

@@ -92,7 +92,7 @@ def test_a_field_added_deep_inside_a_reply_is_noticed():
 
 def test_the_manual_names_every_field_in_either_direction():
     page = (Path(__file__).parents[2] / "docs" / "privacy.md").read_text(encoding="utf-8")
-    rows = re.findall(r"(?m)^\| `(\w+)` \| (.*?) \|", page)
+    rows = re.findall(r"(?m)^\| `([A-Z]\w+)` \| (.*?) \|", page)
     named = {f"{message}.{name}" for message, cell in rows for name in re.findall(r"\w+", cell)}
     messages = [each for m in agent_methods() for each in (m.input_type, m.output_type)]
     fields = {field.partition(":")[0] for field in fields_of(*messages)}

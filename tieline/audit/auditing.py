@@ -8,11 +8,15 @@ from typing import Any
 
 from shared.errors import InputError
 from shared.ledger import read_ledger
+from shared.linear_program import SolverError
 from so_agent.folder import AreaFolder, read_area_folder
+from so_agent.grid import Grid
+from so_agent.market.equivalent import boundary_equivalent
 from tieline.audit.counts import Disclosure, disclosed_by_area, disclosed_by_owner
 from tieline.audit.curious import guess
 from tieline.audit.finding import find_ledgers
-from tieline.audit.scoring import Score, score_area
+from tieline.audit.network import guess_susceptances, susceptances
+from tieline.audit.scoring import Score, score, score_area
 from tieline.audit.transcript import read_transcript
 
 
@@ -63,12 +67,22 @@ def audit(place: str | Path, run_id: str | None = None) -> Audit:
 
 def _inference(own: AreaFolder, folder: Path, ledgers: list[Path]) -> dict[str, Score]:
     transcript = read_transcript(ledgers)
-    if not transcript.has_size(2 * len(own.public.boundary_buses[own.name])):
+    buses = own.public.boundary_buses[own.name]
+    if not transcript.has_size(2 * len(buses)):
         raise InputError(
             f"{folder} has ledgers of runs with other boundary buses than it has now;"
             " choose one of its present runs with --run"
         )
-    return score_area(guess(transcript), own.grid)
+    network = score(guess_susceptances(transcript), _own_susceptances(own.grid, buses))
+    return score_area(guess(transcript), own.grid) | {"equivalent_susceptances": network}
+
+
+def _own_susceptances(grid: Grid, boundary_buses: tuple[int, ...]) -> list[float]:
+    try:
+        return susceptances(boundary_equivalent(grid, boundary_buses)).tolist()
+    except SolverError:
+        # Where the reactances of a loop cancel, there is no equivalent to recover.
+        return []
 
 
 def _replies(ledgers: Iterable[Path]) -> dict[str, set[tuple[str, int, bytes]]]:

@@ -72,25 +72,27 @@ def guess(transcript: Transcript) -> Guesses:
             prices.append(shares @ answer.piece.slope[shares.shape[1] :])
             spans.append(_widths(answer.region, shares))
             ends.append(_total_export_limits(answer.region))
-    found = _distinct(prices)
+    found = distinct_values(prices)
     is_penalty = np.isclose(np.abs(found)[:, None], list(transcript.penalties)).any(axis=1)
-    return Guesses(found[~is_penalty], _distinct(spans), _distinct([np.abs(end) for end in ends]))
+    return Guesses(
+        found[~is_penalty], distinct_values(spans), distinct_values([np.abs(end) for end in ends])
+    )
 
 
-def _distinct(parts: list[Vector]) -> Vector:
+def distinct_values(parts: list[Vector]) -> Vector:
     values = np.concatenate([np.empty(0), *parts])
     values = np.sort(values[np.isfinite(values) & (np.abs(values) > 1e-4)])
     return values[np.diff(values, prepend=-np.inf) > ROUNDING * np.abs(values)]
 
 
-def _distinct_rows(matrix: Matrix) -> Indices:
+def distinct_rows(matrix: Matrix) -> Indices:
     return np.sort(np.unique(np.round(matrix, 6) + 0.0, axis=0, return_index=True)[1])
 
 
 def _distinct_pieces(transcript: Transcript) -> _Pieces:
     slopes = np.array([answer.piece.slope for answer in transcript.answers])
     intercepts = np.array([answer.piece.intercept for answer in transcript.answers])
-    kept = _distinct_rows(slopes)[-MOST_PIECES:]
+    kept = distinct_rows(slopes)[-MOST_PIECES:]
     return _Pieces(slopes[kept], intercepts[kept], np.array(transcript.states)[kept])
 
 
@@ -111,12 +113,12 @@ def _from_pieces(pieces: _Pieces, random: np.random.Generator) -> tuple[Indices,
     total, count = prices.shape
     which, found = [np.empty(0, dtype=np.int32)], [np.empty((0, count))]
     if 1 < count <= MOST_BUSES_FOR_PLANES:
-        unlike = _distinct_rows(prices)
+        unlike = distinct_rows(prices)
         chosen = prices[unlike[_subsets(len(unlike), count, PLANES_FROM_PIECES, random)]]
         shares, sound = _shares_along(chosen[:, 1:] - chosen[:, :1])
         planes = np.column_stack([shares, (shares * chosen[sound, 0]).sum(axis=1)])
         within = ROUNDING * (1 + np.abs(prices).max(axis=1) / 100)
-        for plane in planes[_distinct_rows(planes)]:
+        for plane in planes[distinct_rows(planes)]:
             on_it = np.abs(prices @ plane[:-1] - plane[-1]) <= within
             if on_it[unlike].sum() > count:
                 which.append(np.arange(total, dtype=np.int32)[on_it])
@@ -131,7 +133,7 @@ def _from_region(region: Region, random: np.random.Generator) -> Matrix:
     normals = region.normals[:, count:]
     normals = normals[np.abs(normals).max(axis=1, initial=0.0) > ROUNDING]
     normals = normals / normals[np.arange(len(normals)), np.abs(normals).argmax(axis=1), None]
-    normals = normals[_distinct_rows(normals)]
+    normals = normals[distinct_rows(normals)]
     return _shares_along(normals[_subsets(len(normals), count - 1, PLANES_FROM_REGION, random)])[0]
 
 
@@ -153,7 +155,7 @@ def _shares_along(normals: np.ndarray) -> tuple[Matrix, Indices]:
     sound = np.flatnonzero(np.linalg.svd(systems, compute_uv=False)[:, -1] > ROUNDING)
     shares = np.linalg.inv(systems[sound])[:, :, -1]
     plausible = (shares >= -ROUNDING).all(axis=1)
-    return shares[plausible], sound[plausible]
+    return shares[plausible], sound[plausible].astype(np.int32)
 
 
 def _extent(pieces: _Pieces, piece: int, shares: Vector) -> tuple[Vector, Vector]:

@@ -12,7 +12,7 @@ from shared.arrays import Vector
 from shared.ledger import read_ledger
 from shared.messages.area import Answer, EvaluateRequest, FinishRequest, Objective
 from shared.messages.baseline import Proposal, ProposeReply
-from shared.messages.market import DispatchReply
+from shared.messages.market import DispatchReply, EquivalentReply
 from shared.wire import WireError
 from tieline.audit.counts import reply_in
 
@@ -24,6 +24,7 @@ class Transcript:
     states: list[Vector] = field(default_factory=list)
     answers: list[Answer] = field(default_factory=list)
     final_slopes: list[Vector] = field(default_factory=list)
+    equivalents: list[EquivalentReply] = field(default_factory=list)
     penalties: set[float] = field(default_factory=set)
 
     def add(self, request: Any, reply: Any) -> None:
@@ -36,6 +37,8 @@ class Transcript:
                 self.final_slopes.append(slope)
             case _, DispatchReply(gradient):
                 self.final_slopes.append(gradient)
+            case _, EquivalentReply():
+                self.equivalents.append(reply)
             case _, ProposeReply(Proposal(state, cost, piece)):
                 self.states.append(state)
                 self.answers.append(Answer(cost, True, piece))
@@ -43,6 +46,7 @@ class Transcript:
     def has_size(self, size: int) -> bool:
         vectors = [*self.states, *self.final_slopes, *(each.piece.slope for each in self.answers)]
         widths = [each.region.normals.shape[1] for each in self.answers if each.region]
+        widths += [2 * len(each.parts) for each in self.equivalents]
         return bool((np.array([*map(len, vectors), *widths]) == size).all())
 
 
