@@ -37,6 +37,8 @@ def checked_cuts(area: str, states: Matrix, answers: Sequence[Answer], earlier: 
     for answer in answers:
         if answer.region is not None and not _is_sound(answer.region, size):
             raise InvalidReply(area, "a region of the wrong size, or one that is not finite")
+    # Where a piece is steep, the solver's error lowers the value below even a flat piece.
+    values = values + _SOLVER_ERROR * np.abs(fresh.slopes).max(axis=1, initial=0.0)
     if _exceeds(fresh, states, values):
         raise InvalidReply(area, "a piece that lies above its own values")
     if _exceeds(earlier, states, values):
