@@ -14,9 +14,11 @@ from coordinator.context import Ending, RunContext
 from coordinator.result import Schedule, relative_gap
 from coordinator.scheduling import STOPS, infeasible_ending, scheduled_ending
 from coordinator.search.checks import InvalidReply
+from coordinator.search.classic import Breakdown
 from coordinator.search.optimiser import Infeasible
 from coordinator.search.prober import Visit, coarse
 from shared.errors import TielineError
+from shared.linear_program import SolverError
 from shared.messages.robust import WorstCaseReply, WorstCaseRequest
 
 # Shares of the run's gap: for the search among schedules, and for all worst cases together.
@@ -24,6 +26,12 @@ SEARCH_SHARE = 0.4
 WORST_CASE_SHARE = 0.5
 # An area must reply before its call times out, and a solver overruns its limit a little.
 TIME_SHARE = 0.8
+# The search pauses when the time left has shrunk to this share, and a proof gets as much of that.
+PAUSE_SHARE = 1 / 3
+
+
+class _Pause(Exception):
+    """The deadline is near, and a schedule can be reported only once its worst case is bounded."""
 
 
 def schedule_robustly(context: RunContext) -> Ending:
@@ -45,10 +53,9 @@ class _RobustRun:
         self._context, self._ties = context, ties
         self._best: Visit | None = None
         self._cost: float | None = None
+        self._pause_at_s = PAUSE_SHARE * context.areas.seconds_left
         self._optimiser = context.optimiser(
-            ties.problem(),
-            on_bounds=lambda lower_bound, _: context.report(lower_bound, self._cost),
-            gap_share=SEARCH_SHARE,
+            ties.problem(), on_bounds=self._after_round, gap_share=SEARCH_SHARE
         )
         self.iterations = 0
 
@@ -73,21 +80,46 @@ class _RobustRun:
     def _iterate(self) -> None:
         while True:
             self.iterations += 1
-            visit = self._optimiser.minimise()
-            # A proof is wasted if any area's quick look moves the schedule.
-            for thorough in (False, True):
-                replies = self._ask_worst_cases(visit, thorough)
-                if self._is_proven():
-                    return
-                if any(reply.exceeded for reply in replies.values()):
-                    break
-            else:
-                raise Stopped(self._out_of_time(visit, replies))
+            visit = self._find_exceeded()
+            if visit is None:
+                return
             self._optimiser.costs_have_risen(visit.point)
 
-    def _ask_worst_cases(self, visit: Visit, thorough: bool) -> dict[str, WorstCaseReply]:
+    def _find_exceeded(self) -> Visit | None:
+        """A schedule at which some area took on a scenario, or None once the optimum is proven."""
+        while True:
+            visit, stop = self._search()
+            is_pause = isinstance(stop, _Pause)
+            # A proof is wasted if any area's quick look moves the schedule.
+            for time_share in (0.0, PAUSE_SHARE if is_pause else TIME_SHARE):
+                replies = self._ask_worst_cases(visit, time_share)
+                if self._is_proven():
+                    return None
+                if any(reply.exceeded for reply in replies.values()):
+                    return visit
+            if not is_pause:
+                raise stop or Stopped(self._out_of_time(visit, replies))
+
+    def _search(self) -> tuple[Visit, Exception | None]:
+        """The best schedule for the scenarios held, and what kept it from being proven so."""
+        try:
+            return self._optimiser.minimise(), None
+        except (_Pause, Breakdown, SolverError) as stop:
+            best = self._optimiser.prober.incumbent
+            if best is None:
+                raise
+            return best, stop
+
+    def _after_round(self, lower_bound: float | None, held_cost: float | None) -> None:
+        self._context.report(lower_bound, self._cost)
+        left_s = self._context.areas.seconds_left
+        if held_cost is not None and left_s < self._pause_at_s:
+            self._pause_at_s = PAUSE_SHARE * left_s
+            raise _Pause
+
+    def _ask_worst_cases(self, visit: Visit, time_share: float) -> dict[str, WorstCaseReply]:
         context, prober = self._context, self._optimiser.prober
-        seconds = TIME_SHARE * max(min(context.areas.seconds_left, CALL_TIMEOUT_S), 0.0) * thorough
+        seconds = time_share * max(min(context.areas.seconds_left, CALL_TIMEOUT_S), 0.0)
         penalties, accuracy = prober.penalties(), self._accuracy(visit)
         replies = context.areas.ask(
             {
@@ -121,18 +153,23 @@ class _RobustRun:
 
     def _out_of_time(self, visit: Visit, replies: dict[str, WorstCaseReply]) -> str:
         late = [
-            f"area {area}"
+            area
             for area, reply in replies.items()
             if reply.bound is None
             or reply.bound > visit.answers[area].value + self._accuracy(visit)
         ]
-        return f"the worst case of {' and '.join(late)} was not settled in the time allowed"
+        return f"the worst case of {_listed(late)} was not settled in the time allowed"
 
 
 def _naming_areas(ending: Ending) -> Ending:
     result = ending.result
-    short = [f"area {each.area}" for each in result.shortfalls if each.shortfall_mw > 0]
+    short = [each.area for each in result.shortfalls if each.shortfall_mw > 0]
     if not short:
         return ending
-    reason = f"{' and '.join(short)} cannot cover every value in the ranges: {result.reason}"
+    reason = f"{_listed(short)} cannot cover every value in the ranges: {result.reason}"
     return replace(ending, result=replace(result, reason=reason))
+
+
+def _listed(areas: list[str]) -> str:
+    *first, last = [f"area {area}" for area in areas] or ["some area"]
+    return f"{', '.join(first)} and {last}" if first else last

@@ -4,13 +4,17 @@ from dataclasses import replace
 
 import pytest
 
+from coordinator.areas import Areas
+from coordinator.search.classic import Breakdown, Classic
 from shared.messages.area import EvaluateRequest
 from shared.messages.robust import WorstCaseRequest
 from so_agent.grid import Load, Range
+from so_agent.robust.uncertainty import Uncertainty
 from tests.support.random_grids import random_study
 from tests.support.robust_studies import town_and_plant, unit, with_budget
 from tests.support.runs import read_rows, run_in_process
 from tieline.central.robust import solve_over_all_vertices, solve_over_searched_vertices
+from tieline.experiments.draw_costs import UnderSchedule
 from tieline.inputs import load_study
 
 
@@ -163,3 +167,33 @@ def test_a_coordinator_learns_that_there_are_no_ranges():
     result = run_in_process(load_study("two-area-44"), robust=True)
     assert (result.status, result.cost) == ("failed", None)
     assert "there are none" in result.reason
+
+
+def test_an_area_without_costs_is_not_blamed_for_its_solvers_rounding():
+    study = random_study(147, areas=3, uncertain=4, shedding=False, buses=(4, 8))
+    assert run_in_process(study, robust=True).status == "infeasible"
+
+
+@pytest.mark.parametrize("stop", ["deadline", "breakdown"])
+def test_a_search_that_stops_early_leaves_a_schedule_that_covers_the_ranges(stop, monkeypatch):
+    """The search is cut short some rounds after it first holds a schedule."""
+    step, steps = Classic.step, []
+
+    def failing_step(method):
+        steps.append(method)
+        if stop == "breakdown" and len(steps) > 4:
+            raise Breakdown("it broke down")
+        step(method)
+
+    monkeypatch.setattr(Classic, "step", failing_step)
+    monkeypatch.setattr(Areas, "seconds", property(lambda areas: 100.0 * areas.rounds))
+    study = load_study("three-area-187-wind")
+    deadline_s = 2400 if stop == "deadline" else None
+    result = run_in_process(study, robust=True, method="classic", deadline_s=deadline_s)
+    assert result.status == "feasible"
+    assert ("deadline" if stop == "deadline" else "broke down") in result.reason
+    assert result.lower_bound < 515196.03 < result.cost
+    draws = UnderSchedule(study, result, accuracy=1e-6)
+    sets = {area: Uncertainty(grid) for area, grid in study.grids.items()}
+    dearest = draws.cost({area: of.scenario(of.first_vertex()) for area, of in sets.items()})
+    assert 515196.02 < dearest <= result.cost
