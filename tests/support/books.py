@@ -6,6 +6,7 @@ from dataclasses import replace
 from coordinator.runs import execute
 from coordinator.spec import RunSpec
 from shared.documents import read_document
+from shared.folders import area_folder_names
 from shared.tables import write_table
 from so_agent.market.statement import Statement
 from tieline.in_process import local_areas
@@ -25,13 +26,14 @@ def random_book(public, seed, *, count=None, max_mw=(5, 80), prices=(-1, 8)):
 
 def settle_in_process(study, clearing, folder, demand=None):
     """The settlement and the operators' statements. `folder` is the one that cleared."""
+    homes = {area: folder / name for area, name in area_folder_names(study.grids).items()}
     for area, by_bus in (demand or {}).items():
-        path = folder / area / "runs" / clearing.run_id / "actual-demand.csv"
+        path = homes[area] / "runs" / clearing.run_id / "actual-demand.csv"
         write_table(path, ("bus", "demand_mw"), by_bus.items())
-    areas = local_areas(study, {area: folder / area for area in study.grids})
+    areas = local_areas(study, homes)
     spec = RunSpec(mechanism="gcts", settles=clearing)
     result = execute(study.public, spec, areas, run_id="settling", parallel=False)
-    paths = {area: folder / area / "runs" / "settling" / "statement.json" for area in study.grids}
+    paths = {area: home / "runs" / "settling" / "statement.json" for area, home in homes.items()}
     kept = {area: read_document(path, Statement) for area, path in paths.items() if path.exists()}
     return result, kept
 

@@ -9,6 +9,7 @@ from coordinator.result import OnProgress
 from coordinator.spec import DEFAULT_GAP, Mechanism, RunSpec
 from shared.bids import Bid
 from shared.errors import InputError
+from shared.folders import area_folder_names
 from shared.ties import Interconnection
 from tieline.inputs import CostMode, load_study
 from tieline.local import run_locally
@@ -72,7 +73,8 @@ def clear_in_process(
     from tieline.in_process import local_areas
 
     spec = RunSpec(mechanism=mechanism, bids=tuple(bids))
-    areas = local_areas(study, folder and {area: folder / area for area in study.grids})
+    names = area_folder_names(study.grids)
+    areas = local_areas(study, folder and {area: folder / name for area, name in names.items()})
     return cast(Clearing, execute(study.public, spec, areas, run_id="clearing", parallel=False))
 
 
