@@ -3,6 +3,8 @@
 import sqlite3
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -142,6 +144,21 @@ class Store:
                 raise TielineError(f"{self._path}: cannot be used: {error}") from None
 
 
+def ended_runs(folder: Path) -> Iterator[tuple[str, str, ResultReply]]:
+    """Each ended run's id, kind and result, newest first. It works beside a running coordinator."""
+    path = folder / STORE_FILE
+    # Even a read-only connection would make a log, in a folder that may not be ours to write.
+    mode = "mode=ro" if path.with_name(f"{STORE_FILE}-wal").exists() else "immutable=1"
+    query = "SELECT id, kind, result, result_type FROM runs WHERE state = 'ENDED'"
+    try:
+        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True)) as database:
+            _check_format(database, path)
+            for run_id, kind, *result in database.execute(f"{query} ORDER BY number DESC"):
+                yield run_id, kind, ResultReply(*result)
+    except sqlite3.Error as error:
+        raise InputError(f"{path}: cannot be read: {error}") from None
+
+
 def _summary(
     run_id: str, state: str, kind: str, at: float, cancelled: int, status: str, cost: float | None
 ) -> RunSummary:
@@ -165,6 +182,12 @@ def _claim(folder: Path) -> sqlite3.Connection:
     return claim
 
 
+def _check_format(database: sqlite3.Connection, path: Path) -> None:
+    if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
+        raise sqlite3.DatabaseError("it is not a store of runs")
+    check_version(database.execute("PRAGMA user_version").fetchone()[0], path)
+
+
 def _open(path: Path) -> sqlite3.Connection:
     try:
         database = _connect(path, timeout_s=10.0)
@@ -174,9 +197,7 @@ def _open(path: Path) -> sqlite3.Connection:
 
         if not value("SELECT count(*) FROM sqlite_master"):
             database.executescript(_SCHEMA)
-        if value("PRAGMA application_id") != _APPLICATION_ID:
-            raise sqlite3.DatabaseError("it is not a store of runs")
-        check_version(value("PRAGMA user_version"), path)
+        _check_format(database, path)
         if value("PRAGMA quick_check(1)") != "ok":
             raise sqlite3.DatabaseError("it is damaged")
         database.execute("PRAGMA journal_mode = WAL")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from shared.arrays import Vector
-from shared.ledger import read_ledger
+from shared.ledger import Entry, read_ledger
 from shared.messages.area import Answer, EvaluateRequest, FinishRequest, Objective
 from shared.messages.baseline import Proposal, ProposeReply
 from shared.messages.market import DispatchReply, EquivalentReply
@@ -53,18 +53,19 @@ class Transcript:
 def read_transcript(own_ledgers: Iterable[Path]) -> Transcript:
     transcript = Transcript()
     for ledger in own_ledgers:
-        for request, reply in _exchanges(ledger):
+        for _, request, reply in exchanges(ledger):
             transcript.add(request, reply)
     return transcript
 
 
-def _exchanges(ledger: Path) -> Iterator[tuple[Any, Any]]:
+def exchanges(ledger: Path) -> Iterator[tuple[Entry, Any, Any]]:
+    """Each reply's entry, the request that it answers, and the reply."""
     requests = {}
     for entry in read_ledger(ledger):
-        key = entry.round, entry.rpc
+        key = entry.peer, entry.round, entry.rpc
         if entry.kind == "request":
             # An agent also records the malformed requests that it refuses.
             with suppress(WireError):
                 requests[key] = entry.message()
         elif entry.kind == "reply" and key in requests:
-            yield requests.pop(key), reply_in(entry, ledger)
+            yield entry, requests.pop(key), reply_in(entry, ledger)
