@@ -2,8 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from shared.linear_program import LpBuilder
+# Every command imports this module, health checks too, and must not wait for the solvers.
+if TYPE_CHECKING:
+    from shared.linear_program import LpBuilder
 
 # Stands in for an infinite limit of a unit or link, so that every program has an optimum.
 UNLIMITED_MW = 1e6
@@ -39,7 +42,7 @@ def upper_envelope(lines: Iterable[tuple[float, float]], low: float, high: float
 
 
 def add_segments(
-    builder: LpBuilder, segments: list[Segment], *entries: tuple[int, float]
+    builder: "LpBuilder", segments: list[Segment], *entries: tuple[int, float]
 ) -> list[int]:
     """Add columns that sum to the output p and price it; each gets the same row entries."""
     first, *rest = segments
