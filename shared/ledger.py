@@ -79,7 +79,8 @@ def read_ledger(path: Path) -> Iterator[Entry]:
     try:
         with path.open("rb") as file:
             for number, line in enumerate(file, start=1):
-                if line.endswith(b"\n") and not line.isspace():
+                # No crash writes a carriage return, so a line with one was not just cut short.
+                if (line.endswith(b"\n") or b"\r" in line) and not line.isspace():
                     yield _parse(line, f"{path}, line {number}")
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None

@@ -103,7 +103,7 @@ def canonical(region: Region) -> Region:
     normals = np.vstack([normals, across, -across])
     offsets = np.concatenate([offsets, across @ origin, -across @ origin])
     normals[np.abs(normals) < NOISE] = 0.0
-    order = np.lexsort(np.round(normals, DECIMALS).T[::-1]) if size else []
+    order = np.lexsort(np.round(normals, DECIMALS).T[::-1]) if size else np.arange(0)
     return Region(normals[order], offsets[order] + 0.0)
 
 

@@ -182,7 +182,11 @@ def test_bad_input_is_explained(kept, tmp_path):
     copy = shutil.copytree(kept[0], tmp_path / "copy")
     ledger = ledger_path(copy / "area-1", kept[1].run_id)
     ledger.write_text(ledger.read_text().replace('"content": "', '"content": "////', 4))
+    one_line = shutil.copytree(kept[0] / "area-2", tmp_path / "other" / "own")
+    ledger = ledger_path(one_line, kept[1].run_id)
+    ledger.write_bytes(ledger.read_bytes().replace(b"\n", b"\r"))
     for arguments, complaint in [
+        ([one_line], "line 1: the ledger is damaged"),
         ([tmp_path / "nowhere"], "does not exist"),
         ([tmp_path], "holds no party's folder"),
         ([copy / "ties.csv"], "is a file"),
