@@ -5,13 +5,25 @@ import sys
 import typer
 
 from shared.errors import InputError, TielineError
-from tieline.cli import audit, certificates, clear, compare, game, parties, runs, settle, solve
+from tieline.cli import (
+    audit,
+    certificates,
+    clear,
+    compare,
+    game,
+    parties,
+    report,
+    runs,
+    settle,
+    solve,
+)
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(solve.solve)
 app.command()(clear.clear)
 app.command()(settle.settle)
 app.command()(audit.audit)
+app.command()(report.report)
 app.add_typer(compare.app, name="compare")
 app.add_typer(game.app, name="game")
 app.command()(parties.split)

@@ -1,0 +1,1 @@
+"""`tieline report`: a run as one page, made only from what its coordinator knew."""

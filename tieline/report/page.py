@@ -1,0 +1,135 @@
+"""A run's page: gathering its figures, filling the templates, and writing the file."""
+
+import contextlib
+import secrets
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from coordinator.market.result import Clearing, Settlement
+from coordinator.result import Schedule
+from shared.documents import FORMAT_VERSION
+from shared.errors import InputError
+from tieline.cli.compare_markets import LOOK_AHEAD_ROWS, REAL_TIME_ROWS
+from tieline.cli.display import printable
+from tieline.experiments.sampling import POLICIES, RobustComparison
+from tieline.markets.comparison import MarketComparison
+from tieline.report import charts, wording
+from tieline.report.conversation import read_conversation
+from tieline.report.network import BOX_HEIGHT, draw_network
+from tieline.report.reading import ReportedRun
+from tieline.report.region_chart import region_chart
+from tieline.report.regions import NoPicture, map_regions
+
+# A page's head holds this, and only a file that does is ever replaced.
+GENERATOR = "Tieline report, format"
+MOST_BIDS_LISTED = 500
+
+
+def render_page(run: ReportedRun) -> str:
+    templates = Environment(
+        loader=PackageLoader("tieline.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=_visible,
+    )
+    for helper in (wording.amount, wording.counted, wording.named, wording.size):
+        templates.filters[helper.__name__] = helper
+    templates.globals |= {"BOX_HEIGHT": BOX_HEIGHT, "MOST_BIDS_LISTED": MOST_BIDS_LISTED}
+    result = run.result
+    if isinstance(result, MarketComparison):
+        name, parts = "compare_markets.html", _comparison_parts(result)
+    else:
+        name, parts = "schedule.html", _schedule_parts(run, result)
+    return templates.get_template(name).render(
+        generator=f"{GENERATOR} {FORMAT_VERSION}",
+        title=wording.KINDS[run.kind],
+        kind=run.kind,
+        study=run.study,
+        result=result,
+        **parts,
+    )
+
+
+def check_replaceable(path: Path) -> None:
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder; give --out a file's name, such as report.html")
+        if not path.exists():
+            return
+        if path.is_file():
+            with path.open("rb") as file:
+                head = file.read(1024)
+            if not head or f'<meta name="generator" content="{GENERATOR}'.encode() in head:
+                return
+    except OSError as error:
+        raise InputError(f"{path}: cannot be used: {error.strerror}") from None
+    raise InputError(
+        f"{path} already exists and is not a report, so it is not overwritten; choose another name"
+    )
+
+
+def write_page(path: Path, page: str) -> None:
+    """An earlier page stays as it was until the new one is whole."""
+    draft = path.with_name(f".tieline-{secrets.token_hex(4)}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_text(page, encoding="utf-8")
+        draft.replace(path)
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def _visible(value: object) -> object:
+    """Escaping does not stop a name's control characters from reordering the text around it."""
+    return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+
+
+def _schedule_parts(run: ReportedRun, result: Schedule) -> dict[str, Any]:
+    ends = (area for tie in result.ties for area in (tie.from_area, tie.to_area))
+    listed = run.public.areas if run.public else ()
+    areas = list(dict.fromkeys([*listed, *result.boundary_states, *ends]))
+    parts: dict[str, Any] = {
+        "areas": areas,
+        "diagram": draw_network(areas, result.ties) if result.ties else None,
+        "bounds_chart": charts.bounds_chart(result.history),
+        "settlement": result if isinstance(result, Settlement) else run.settlement,
+        "conversation": None,
+        "regions": None,
+        "no_regions": "they are drawn from the coordinator's ledger, which this folder lacks",
+    }
+    if run.public and run.ledger:
+        conversation = read_conversation(run.ledger, run.public, result)
+        parts |= {"conversation": conversation, "traffic_chart": charts.traffic_chart(conversation)}
+        try:
+            regions = map_regions(run.public, result, conversation)
+            parts |= {"regions": regions, "region_chart": region_chart(regions)}
+        except NoPicture as reason:
+            parts["no_regions"] = str(reason)
+    if isinstance(result, Clearing):
+        parts["bids_chart"] = charts.bids_chart(result.bids)
+    if isinstance(result, RobustComparison):
+        costs = {
+            policy: [cost for draw in result.draws if (cost := getattr(draw, policy)) is not None]
+            for policy in POLICIES
+        }
+        parts["histogram"] = charts.histogram(costs, result.cost)
+    return parts
+
+
+def _comparison_parts(result: MarketComparison) -> dict[str, Any]:
+    by_name = {each.mechanism: each for each in result.mechanisms}
+    costs = {name: [sample.cost for sample in each.samples] for name, each in by_name.items()}
+    joint_cost = by_name["joint"].cost if "joint" in by_name else None
+    return {
+        "look_ahead_rows": LOOK_AHEAD_ROWS,
+        "real_time_rows": REAL_TIME_ROWS,
+        "histogram": charts.histogram(costs),
+        "sweep_chart": charts.sweep_chart(result.sweep, joint_cost),
+    }

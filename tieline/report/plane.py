@@ -1,0 +1,118 @@
+"""The search's probes as points of the boundary, and the plane in which they are drawn."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from coordinator.boundary import TieModel
+from coordinator.result import Schedule
+from coordinator.search.coordinates import Coordinates
+from shared.arrays import Matrix, Vector
+from shared.messages.area import Answer
+from shared.ties import Interconnection
+from tieline.report.conversation import Asked, Conversation
+
+# Tilting the plane towards points that the areas cannot meet would show little but those.
+INFEASIBLE_WEIGHT = 0.02
+_SAME_STATE = 1e-5
+
+
+@dataclass(frozen=True)
+class JointProbe:
+    """A point that all areas answered in one round. `move` leads to it from the schedule."""
+
+    round: int
+    move: Vector
+    answers: dict[str, Answer]
+
+    @property
+    def value(self) -> float:
+        return sum(answer.value for answer in self.answers.values())
+
+    @property
+    def feasible(self) -> bool:
+        return all(answer.feasible for answer in self.answers.values())
+
+
+class Boundary:
+    """The free dimensions around a run's schedule: a move z adds `state_by_move`·z to a state."""
+
+    def __init__(self, public: Interconnection, result: Schedule) -> None:
+        model = TieModel(public)
+        problem = model.problem()
+        coordinates = Coordinates(problem)
+        basis = coordinates.basis.toarray()
+        self.size = coordinates.size
+        self.flows = np.array([tie.flow_mw for tie in result.ties])
+        self.flow_by_move = basis[model.flow_columns]
+        self.flow_bounds = np.array([tie.branch.flow_bounds() for tie in public.ties])
+        views = {area: view for area, view in problem.views.items() if len(view.offset)}
+        self.states = {area: np.array(result.boundary_states[area]) for area in views}
+        self.state_by_move = {area: view.matrix @ basis for area, view in views.items()}
+        self._stacked = np.vstack(list(self.state_by_move.values()))
+        self._inverse = linalg.pinv(self._stacked)
+
+    def joint_probes(self, conversation: Conversation) -> list[JointProbe]:
+        return [
+            probe
+            for round_, asked in sorted(conversation.probes.items())
+            if asked.keys() == self.states.keys()
+            for probe in self._joint(round_, asked)
+        ]
+
+    def _joint(self, round_: int, asked: dict[str, Asked]) -> list[JointProbe]:
+        """The areas' n-th probes are one point if their states agree across every tie."""
+        count = min(len(each.answers) for each in asked.values())
+        changes = np.hstack([asked[area].states[:count] - at for area, at in self.states.items()])
+        moves = changes @ self._inverse.T
+        misfits = np.abs(moves @ self._stacked.T - changes).max(axis=1)
+        agree = misfits <= _SAME_STATE * (1 + np.abs(changes).max(axis=1))
+        return [
+            JointProbe(round_, moves[n], {area: each.answers[n] for area, each in asked.items()})
+            for n in np.flatnonzero(agree)
+        ]
+
+
+@dataclass(frozen=True)
+class Plane:
+    """Through the schedule. A point (u, v) is how far the flows of the two `ties` are from it."""
+
+    boundary: Boundary
+    ties: tuple[int, int]
+    move_by_point: Matrix
+
+    def point_of(self, probe: JointProbe) -> Vector:
+        return self.boundary.flow_by_move[list(self.ties)] @ probe.move
+
+    def affine(self, area: str, slopes: Matrix, constants: Vector) -> Matrix:
+        """Functions slope·state + constant of an area's state, as rows (a, b, c) in the plane."""
+        along = self.boundary.state_by_move[area] @ self.move_by_point
+        return np.column_stack([slopes @ along, slopes @ self.boundary.states[area] + constants])
+
+    def tie_limits(self) -> Matrix:
+        """The faces of 𝒴."""
+        along = self.boundary.flow_by_move @ self.move_by_point
+        low, high = self.boundary.flow_bounds.T - self.boundary.flows
+        faces = np.vstack([np.column_stack([along, -high]), np.column_stack([-along, low])])
+        # A schedule may overstep a limit by the solver's tolerance.
+        faces[:, 2] = np.minimum(faces[:, 2], 0.0)
+        return faces[np.isfinite(faces[:, 2])]
+
+
+def plane_near(boundary: Boundary, probes: list[JointProbe]) -> Plane | None:
+    """Its axes are the ties that vary most, and it lies as near to the probes as it can.
+
+    None if no two ties' flows vary independently.
+    """
+    weights = np.array([[1.0 if probe.feasible else INFEASIBLE_WEIGHT] for probe in probes])
+    moves = np.array([probe.move for probe in probes])
+    # Far probes would outweigh all those near the optimum, so only directions count.
+    moves = weights * moves / np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), 1.0)
+    moves = np.vstack([moves, 1e-4 * np.eye(boundary.size)])
+    _, order = linalg.qr(moves @ boundary.flow_by_move.T, mode="r", pivoting=True)
+    ties = sorted(order[:2].tolist())
+    axes = boundary.flow_by_move[ties]
+    if np.linalg.matrix_rank(axes, tol=1e-7) < 2:
+        return None
+    return Plane(boundary, (ties[0], ties[1]), linalg.lstsq(moves @ axes.T, moves)[0].T)

@@ -1,0 +1,175 @@
+"""Finding and checking the run to report on. No operator's folder is ever opened."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from coordinator.folder import PUBLIC_FILE
+from coordinator.market.result import Clearing, Settlement
+from coordinator.result import Schedule
+from coordinator.service.store import STORE_FILE, ended_runs
+from shared.area import RUN_ID
+from shared.documents import FORMAT_VERSION, check_version, parse_document, read_document
+from shared.errors import InputError
+from shared.folders import COORDINATOR_FOLDER
+from shared.ledger import ledger_path
+from shared.messages.coordinator import ResultReply
+from shared.ties import Interconnection
+from so_agent.folder import AREA_FILE
+from tieline.experiments.sampling import RobustComparison
+from tieline.markets.comparison import MarketComparison
+from tieline.run_folder import RUN_FILE, RunRecord, read_run
+
+_RESULT_TYPES: dict[str, Any] = {
+    "deterministic": Schedule,
+    "robust": Schedule,
+    "market": Clearing,
+    "settlement": Settlement,
+    "compare-robust": RobustComparison,
+    "compare-markets": MarketComparison,
+}
+# Their defaults would pass for figures of the run.
+_SCHEDULE_KEYS = "cost", "lower_bound", "ties", "rounds", "messages", "bytes", "seconds"
+_LARGEST_NUMBER = 1e100
+
+
+@dataclass(frozen=True)
+class ReportedRun:
+    """`public` and `ledger` are None where the folder lacks the coordinator's own files."""
+
+    kind: str
+    study: str
+    result: Schedule | MarketComparison
+    settlement: Settlement | None = None
+    public: Interconnection | None = None
+    ledger: Path | None = None
+
+
+@dataclass(frozen=True)
+class _Kept:
+    record: RunRecord
+    place: object
+
+
+def read_reported_run(place: Path, run_id: str | None = None) -> ReportedRun:
+    """`place` is a folder from `--out`, a coordinator's folder, or one run inside that."""
+    try:
+        if not place.exists():
+            raise InputError(f"{place} does not exist")
+        if (place / AREA_FILE).exists():
+            raise InputError(
+                f"{place} is an operator's folder, and a report holds only what is public;"
+                " give the folder that `--out` made, or the coordinator's"
+            )
+        whole = place.resolve()
+        if whole.parent.name == "runs" and (whole.parents[1] / PUBLIC_FILE).is_file():
+            place, run_id = whole.parents[1], run_id or whole.name
+        if (place / STORE_FILE).is_file():
+            return _from_store(place, run_id)
+        if (place / PUBLIC_FILE).is_file():
+            above = place.resolve().parent
+            if not (above / RUN_FILE).is_file():
+                raise InputError(
+                    f"{place} holds no result: no coordinator has served from it, and there is no"
+                    f" {RUN_FILE} beside it"
+                )
+            place = above
+        return _from_run_folder(place, run_id)
+    except OSError as error:
+        raise InputError(f"{error.filename or place}: cannot be read: {error.strerror}") from None
+
+
+def _from_run_folder(place: Path, run_id: str | None) -> ReportedRun:
+    file = place if place.is_file() else place / RUN_FILE
+    kept = _Kept(read_run(place), file)
+    if run_id and kept.record.result.get("run_id") != run_id:
+        raise InputError(f"{place} does not hold run {run_id}")
+    later = sorted(
+        file.parent.glob(f"settlement-*/{RUN_FILE}"), key=lambda path: (len(str(path)), path)
+    )
+    settlements = [_Kept(read_run(path), path) for path in reversed(later)]
+    return _assembled(kept, settlements, file.parent / COORDINATOR_FOLDER)
+
+
+def _from_store(folder: Path, run_id: str | None) -> ReportedRun:
+    settlements = []
+    for each_id, kind, reply in ended_runs(folder):
+        if run_id in (None, each_id):
+            return _assembled(_stored(folder, each_id, kind, reply), settlements, folder)
+        if reply.result_type == Settlement.__name__:
+            settlements.append(_stored(folder, each_id, kind, reply))
+    raise InputError(f"{folder} holds no run {f'{run_id} ' if run_id else ''}that has ended")
+
+
+def _stored(folder: Path, run_id: str, kind: str, reply: ResultReply) -> _Kept:
+    place = f"{folder / STORE_FILE}, run {run_id}"
+    try:
+        result = json.loads(reply.result_json)
+        check_version(result["format_version"], place)
+    except (ValueError, TypeError, KeyError, RecursionError):
+        raise InputError(f"{place}: the result is damaged") from None
+    kind = "settlement" if reply.result_type == Settlement.__name__ else kind
+    return _Kept(RunRecord(kind, f"Run {run_id}", result), place)
+
+
+def _assembled(kept: _Kept, settlements: list[_Kept], coordinator: Path) -> ReportedRun:
+    """`settlements` come newest first, and may belong to other clearings."""
+    result, public, ledger = _result(kept), None, None
+    if isinstance(result, Schedule) and (coordinator / PUBLIC_FILE).is_file():
+        public = read_document(coordinator / PUBLIC_FILE, Interconnection)
+        if not RUN_ID.fullmatch(result.run_id):
+            raise InputError(f"{kept.place}: the file is damaged: run_id is not a run's id")
+        if ledger_path(coordinator, result.run_id).is_file():
+            ledger = ledger_path(coordinator, result.run_id)
+    own = (
+        each
+        for each in map(_result, settlements)
+        if isinstance(each, Settlement)
+        and isinstance(result, Clearing)
+        and (each.status, each.clearing_run_id) == ("optimal", result.run_id)
+    )
+    return ReportedRun(kept.record.kind, kept.record.study, result, next(own, None), public, ledger)
+
+
+def _result(kept: _Kept) -> Schedule | MarketComparison:
+    kind, content = kept.record.kind, kept.record.result
+    if kind not in _RESULT_TYPES:
+        raise InputError(
+            f"{kept.place}: this Tieline does not know runs of the kind {kind!r:.60};"
+            " upgrade Tieline"
+        )
+    text = json.dumps({**content, "format_version": FORMAT_VERSION})
+    result = parse_document(text, _RESULT_TYPES[kind], kept.place, lenient=True)
+    if fault := _fault(result, content):
+        raise InputError(f"{kept.place}: the file is damaged: {fault}")
+    return result
+
+
+def _fault(result: Schedule | MarketComparison, content: dict[str, Any]) -> str:
+    for key, value in vars(result).items():
+        if not _is_finite(value):
+            return f"{key} holds a number that is infinite or far too large"
+    if isinstance(result, MarketComparison):
+        return "" if result.mechanisms else "mechanisms is empty"
+    if missing := [key for key in _SCHEDULE_KEYS if key not in content]:
+        return f"{missing[0]} is missing"
+    if isinstance(result, RobustComparison) and not 0 < result.samples == len(result.draws):
+        return f"it holds {len(result.draws)} draws, but samples is {result.samples}"
+    if isinstance(result, Settlement):
+        return ""
+    if result.status == "optimal" and result.gap is None:
+        return "the status is optimal, but the cost or its lower bound is missing"
+    if result.status == "feasible" and result.cost is None:
+        return "the status is feasible, but the cost is missing"
+    return ""
+
+
+def _is_finite(value: Any) -> bool:
+    if isinstance(value, int | float):
+        return abs(value) < _LARGEST_NUMBER
+    if isinstance(value, dict):
+        return all(map(_is_finite, value.values()))
+    if isinstance(value, tuple):
+        return all(map(_is_finite, value))
+    return value is None or isinstance(value, str) or _is_finite(vars(value))

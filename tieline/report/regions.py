@@ -1,0 +1,162 @@
+"""The critical regions and the path through them (Figure 3.3), from the areas' answers alone."""
+
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from coordinator.market.result import Clearing
+from coordinator.result import Schedule, TieFlow
+from shared.arrays import Matrix, Vector
+from shared.ties import Interconnection
+from tieline.report.conversation import Conversation
+from tieline.report.plane import Boundary, JointProbe, Plane, plane_near
+from tieline.report.polygons import area_of, clipped, rectangle
+
+# The plane is found with dense algebra.
+MOST_BOUNDARY_BUSES = 1000
+MOST_CELLS = 600
+# Cells are looked for on a grid with this many points a side; any that it misses are slivers.
+GRID = 90
+LEAST_SPAN_MW = 10.0
+MARGIN = 0.12
+
+
+class NoPicture(Exception):
+    """Says why the run has no regions to draw."""
+
+
+@dataclass(frozen=True)
+class Cell:
+    """Where one piece of each area is the highest. `cost` is their sum at its middle."""
+
+    corners: Matrix
+    cost: float
+
+
+@dataclass(frozen=True)
+class RegionMap:
+    """Points are the flows of `ties` in MW. The plane is a slice if `dimensions` is above two.
+
+    `path` holds each round's cheapest probe. `disclosed` are intersections of the regions that
+    the areas sent, and `allowed` is what the ties' own limits leave of the `window`.
+    """
+
+    ties: tuple[TieFlow, TieFlow]
+    dimensions: int
+    window: Matrix
+    allowed: Matrix
+    cells: list[Cell]
+    disclosed: list[Matrix]
+    probes: Matrix
+    path: dict[int, Vector]
+
+
+def map_regions(public: Interconnection, result: Schedule, conversation: Conversation) -> RegionMap:
+    _check_drawable(public, result)
+    boundary = Boundary(public, result)
+    probes = boundary.joint_probes(conversation)
+    if not probes:
+        raise NoPicture("this run never asked all areas about one and the same point")
+    plane = plane_near(boundary, probes)
+    if plane is None:
+        raise NoPicture("the boundary has fewer than two tie flows that can vary independently")
+    path = {
+        round_: plane.point_of(min(same, key=lambda probe: probe.value))
+        for round_, same in groupby(probes, lambda probe: probe.round)
+    }
+    limits = plane.tie_limits()
+    window = _window(np.array([*path.values(), (0.0, 0.0)]), plane)
+    allowed = clipped(window, limits)
+    current = [probe for probe in probes if probe.round > conversation.last_rise]
+    origin = boundary.flows[list(plane.ties)]
+    cells = _cells(plane, conversation, allowed)
+    return RegionMap(
+        (result.ties[plane.ties[0]], result.ties[plane.ties[1]]),
+        boundary.size,
+        window + origin,
+        allowed + origin,
+        [Cell(cell.corners + origin, cell.cost) for cell in cells],
+        [region + origin for region in _disclosed(plane, current, allowed)],
+        np.array([plane.point_of(probe) for probe in probes]) + origin,
+        {round_: point + origin for round_, point in path.items()},
+    )
+
+
+def _check_drawable(public: Interconnection, result: Schedule) -> None:
+    if isinstance(result, Clearing) and result.mechanism != "gcts":
+        raise NoPicture("a proxy-bus clearing searches over interchanges, not over the boundary")
+    if not result.ties:
+        raise NoPicture("the run has no tie flows")
+    sizes = {area: 2 * len(buses) for area, buses in public.boundary_buses.items()}
+    states = {area: len(state) for area, state in result.boundary_states.items()}
+    if len(result.ties) != len(public.ties) or states != sizes:
+        raise NoPicture("the coordinator's folder now describes other ties than this run had")
+    if sum(sizes.values()) > 2 * MOST_BOUNDARY_BUSES:
+        raise NoPicture(f"the boundary has more than {MOST_BOUNDARY_BUSES:,} buses")
+
+
+def _window(points: Matrix, plane: Plane) -> Matrix:
+    """Around the path, and reaching only a little beyond the limits of the two ties."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    span = max((high - low).max(), LEAST_SPAN_MW)
+    spare = np.maximum(MARGIN * 2 * span, (span - (high - low)) / 2)
+    ties = list(plane.ties)
+    least, most = plane.boundary.flow_bounds[ties].T - plane.boundary.flows[ties]
+    return rectangle(
+        np.maximum(low - spare, np.minimum(least, low) - MARGIN * span),
+        np.minimum(high + spare, np.maximum(most, high) + MARGIN * span),
+    )
+
+
+def _cells(plane: Plane, conversation: Conversation, allowed: Matrix) -> list[Cell]:
+    """Largest first. Where an area's highest piece carries the penalty, there is no cell."""
+    if len(allowed) < 3:
+        return []
+    axes = np.linspace(allowed.min(axis=0), allowed.max(axis=0), GRID).T
+    grid = np.stack([*np.meshgrid(*axes), np.ones((GRID, GRID))]).reshape(3, -1)
+    pieces, choices, met = [], [], np.ones(GRID * GRID, dtype=bool)
+    for area in plane.boundary.states:
+        own, penalised = _pieces(plane, conversation, area)
+        highest = np.concatenate([(own @ part).argmax(axis=0) for part in np.hsplit(grid, GRID)])
+        met &= ~penalised[highest]
+        pieces.append(own)
+        choices.append(highest)
+    found, counts = np.unique(np.column_stack(choices)[met], axis=0, return_counts=True)
+    cells = []
+    for choice in found[np.argsort(-counts, kind="stable")[:MOST_CELLS]]:
+        chosen = list(zip(pieces, choice, strict=True))
+        corners = clipped(allowed, np.vstack([own - own[index] for own, index in chosen]))
+        if len(corners) > 2:
+            middle = np.append(corners.mean(axis=0), 1.0)
+            cells.append(Cell(corners, float(sum(own[index] @ middle for own, index in chosen))))
+    return cells
+
+
+def _pieces(plane: Plane, conversation: Conversation, area: str) -> tuple[Matrix, np.ndarray]:
+    """An area's distinct pieces in the plane, and whether each prices a missed state."""
+    rounds = [asked[area] for asked in conversation.probes.values() if area in asked]
+    answers = [(answer, asked.penalty) for asked in rounds for answer in asked.answers]
+    slopes = np.array([answer.piece.slope for answer, _ in answers])
+    rows = plane.affine(area, slopes, np.array([answer.piece.intercept for answer, _ in answers]))
+    # At the edge of what it can meet, an area may answer with the piece that holds outside.
+    penalised = (np.abs(slopes) >= 0.999 * np.array([each for _, each in answers])).any(axis=1)
+    penalised |= [not answer.feasible for answer, _ in answers]
+    _, distinct = np.unique(rows.round(6), axis=0, return_index=True)
+    return rows[distinct], penalised[distinct]
+
+
+def _disclosed(plane: Plane, probes: list[JointProbe], allowed: Matrix) -> list[Matrix]:
+    """(3.9): a critical region of the joint cost is the intersection of one from each area."""
+    found = []
+    for probe in probes:
+        faces = [
+            plane.affine(area, answer.region.normals, -answer.region.offsets)
+            for area, answer in probe.answers.items()
+            if answer.region
+        ]
+        if len(faces) == len(probe.answers):
+            corners = clipped(allowed, np.vstack(faces))
+            if area_of(corners) > 1e-6 * area_of(allowed):
+                found.append(corners)
+    return found

@@ -1,0 +1,54 @@
+"""How the page spells figures and names."""
+
+from coordinator.result import TieFlow
+from tieline.cli.display import printable
+
+KINDS = {
+    "deterministic": "Tie-line schedule",
+    "robust": "Robust tie-line schedule",
+    "market": "Market clearing",
+    "settlement": "Real-time settlement",
+    "compare-robust": "Robust schedule against sampled wind and demand",
+    "compare-markets": "Market mechanisms compared",
+}
+_NAMES = {
+    "joint": "Joint dispatch",
+    "gcts": "GCTS",
+    "cts": "CTS",
+    "to": "Tie Optimization",
+    "separate": "Separate clearing",
+    "foresight": "Perfect foresight",
+    "robust": "Robust",
+    "mid_range": "Mid-range",
+}
+
+
+def named(key: str) -> str:
+    """A mechanism's or a policy's name."""
+    return _NAMES.get(key, printable(key))
+
+
+def amount(value: float | None, decimals: int = 2) -> str:
+    """Rounded first, so that no minus sign is left in front of a zero."""
+    return "–" if value is None else f"{round(value, decimals) + 0:,.{decimals}f}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def size(byte_count: int) -> str:
+    for unit, scale in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if byte_count >= scale:
+            return f"{byte_count / scale:,.1f} {unit}"
+    return f"{byte_count} B"
+
+
+def shortened(name: str, most: int) -> str:
+    name = printable(name)
+    return name if len(name) <= most else f"{name[: most - 1]}…"
+
+
+def tie_name(tie: TieFlow, most: int = 26) -> str:
+    start, end = shortened(tie.from_area, most), shortened(tie.to_area, most)
+    return f"{start}:{tie.from_bus} → {end}:{tie.to_bus}"
