@@ -13,6 +13,7 @@ from tieline.cli import (
     game,
     parties,
     report,
+    reproduce,
     runs,
     settle,
     solve,
@@ -24,6 +25,7 @@ app.command()(clear.clear)
 app.command()(settle.settle)
 app.command()(audit.audit)
 app.command()(report.report)
+app.command()(reproduce.reproduce)
 app.add_typer(compare.app, name="compare")
 app.add_typer(game.app, name="game")
 app.command()(parties.split)

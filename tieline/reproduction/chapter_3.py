@@ -1,0 +1,279 @@
+"""Chapter 3: critical region exploration and robust schedules, all on systems of our own."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from tieline.central.dispatch import solve_central
+from tieline.experiments.sampling import Sample, compare_robust
+from tieline.experiments.systems import joined_system
+from tieline.inputs import load_study
+from tieline.reproduction import variants
+from tieline.reproduction.experiment import Experiment, Findings, panels
+from tieline.reproduction.runs import (
+    AGREEMENT,
+    baseline_trace,
+    first_fault,
+    milliseconds,
+    run_checked,
+)
+from tieline.reproduction.verdicts import OwnSystem, Row
+from tieline.run_folder import table_of
+from tieline.study import Study
+
+SMALL, LARGE, WIDE = "two-area-44-wind", "three-area-187-wind", "two-area-44-wide"
+OWN = OwnSystem(
+    "The figures that define the publication's systems are missing from its text, so the ties are"
+    " our own, and the cases are PYPOWER's."
+)
+SAMPLES = 3000
+TIMED_DRAWS = 15
+TIE_COUNTS = range(3, 11)
+# The publication stops the multiplier method at a mismatch of 0.01 p.u.
+PRINTED_MISMATCH_MW = 1.0
+
+
+class System(NamedTuple):
+    """A row of Table 3.3. `uncertain` limits our uncertain values; the rest is as printed."""
+
+    cases: tuple[int, ...]
+    ties: int
+    wind_farms: int
+    uncertain: int | None
+    printed: tuple[str, str, str, str]
+
+
+SYSTEMS = (
+    System((30, 57), 2, 4, None, ("91", "1", "719.6", "310.0")),
+    System((57, 118), 2, 4, None, ("179", "1", "871.1", "340.5")),
+    System((118, 118), 2, 4, None, ("240", "1", "1732.6", "391.5")),
+    System((118, 300), 5, 4, 42, ("42", "1", "1020.7", "455.7")),
+    System((118, 300), 5, 4, None, ("422", "4", "6124.5", "461.4")),
+    System((118, 118, 118), 6, 6, None, ("360", "3", "4127.4", "655.8")),
+    System((118, 118, 300), 6, 10, 54, ("54", "1", "2557.6", "699.7")),
+    System((118, 118, 300), 6, 10, None, ("546", "3", "18359.8", "701.2")),
+)
+
+
+def robust_steps() -> Findings:
+    study = load_study(SMALL)
+    first = run_checked(variants.at_highest_demand(study), "classic")
+    runs = {name: run_checked(load_study(name), "classic", robust=True) for name in (SMALL, WIDE)}
+    own, result = replace(OWN, fault=first_fault(first, *runs.values())), runs[SMALL].schedule
+    first_proven = next((each.cost for each in result.history if each.cost is not None), None)
+    rows = [
+        own.value("Uncertain values", "36", variants.uncertain_values(study)),
+        own.value("First step 3: cost, $/h", "9897.7", first.schedule.cost),
+        own.value("First step 3: iterations of Algorithm 1", "4", first.iterations),
+        own.value("First step 3: time, ms", "113.6", first.ms),
+        own.value("First step 7: worst case, $/h", "9910.3", first_proven),
+        own.value("Last step 3: cost, $/h", "9899.3", result.lower_bound),
+        own.value("Last step 7: worst case, $/h", "9899.3", result.cost),
+        own.value("Iterations of Algorithm 2", "2", result.outer_iterations),
+        own.value("All steps: time, ms", "428.1", runs[SMALL].ms),
+    ]
+    figure, both = panels(2)
+    data = []
+    for axes, (name, run) in zip(both, runs.items(), strict=True):
+        bounds = [(each.round, each.lower_bound, each.cost) for each in run.schedule.history]
+        data += [(name, *each) for each in bounds]
+        rounds, lower, upper = np.array(bounds, dtype=float).reshape(-1, 3).T
+        axes.plot(rounds, lower, marker=".", label="Lower bound (step 3)")
+        axes.plot(rounds, upper, marker="o", fillstyle="none", label="Proven worst case (step 7)")
+        if cost := run.schedule.cost:
+            axes.set_ylim(0.8 * cost, 1.05 * np.nanmax(upper))
+        title = f"{name}: outer iterations, {run.schedule.outer_iterations}"
+        axes.set(title=title, xlabel="Round", ylabel="$/h")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.legend(loc="lower right")
+    return Findings(rows, figure, (("study", "round", "lower_bound", "cost"), data))
+
+
+def sampled_costs() -> Findings:
+    found = compare_robust(load_study(SMALL), SAMPLES, seed=0)
+    fault = "" if found.status == "optimal" else f"The run ended as {found.status}: {found.reason}."
+    own, worst = replace(OWN, fault=fault), found.cost or np.nan
+    foresight, robust = np.array([(d.foresight, d.robust) for d in found.draws], dtype=float).T
+    rounding = AGREEMENT * worst
+    rows = [
+        own.value("Robust cost, $/h", "9899.3", found.cost),
+        own.value("Dearest draw under the robust schedule (P₂), $/h", "", robust.max()),
+        own.value("Mean cost of lacking foresight (P₂ − P₁), $/h", "", (robust - foresight).mean()),
+        own.claim("No draw costs more than the robust cost", (robust <= worst + rounding).all()),
+        own.claim("Foresight is never dearer", (foresight <= robust + rounding).all()),
+    ]
+    figure, (axes,) = panels(1)
+    both = np.concatenate([foresight, robust])
+    bins = np.histogram_bin_edges(both[np.isfinite(both)], 70).tolist()
+    axes.hist(foresight, bins, alpha=0.7, label="$P_1$: scheduled for the draw")
+    axes.hist(robust, bins, alpha=0.7, label="$P_2$: under the robust schedule")
+    axes.axvline(worst, color="black", linestyle="--", label="Robust cost")
+    axes.set(xlabel="Cost ($/h)", ylabel="Draws")
+    axes.legend(loc="upper left")
+    header, draws = table_of(Sample, found.draws)
+    return Findings(rows, figure, (header, list(draws)))
+
+
+def robust_effort() -> Findings:
+    rows = []
+    for name, (uncertain, iterations, robust_ms, median_ms, ratio) in {
+        SMALL: ("36", "2", "458.2", "48.5", "about 10"),
+        LARGE: ("151", "1", "825.3", "450.8", "1.8"),
+    }.items():
+        study, random = load_study(name), np.random.default_rng(0)
+        run = run_checked(study, "classic", robust=True)
+        draws = [
+            run_checked(variants.at_a_draw(study, random), "classic") for _ in range(TIMED_DRAWS)
+        ]
+        median = float(np.median([each.ms for each in draws]))
+        value = partial(replace(OWN, fault=first_fault(run, *draws)).value, case=name)
+        rows += [
+            value("Uncertain values", uncertain, variants.uncertain_values(study)),
+            value("Iterations of Algorithm 2", iterations, run.schedule.outer_iterations),
+            value("Time of Algorithm 2, ms", robust_ms, run.ms),
+            value("Median time of P₁, ms", median_ms, median),
+            value("Ratio of the two", ratio, run.ms / median),
+        ]
+    return Findings(rows)
+
+
+def growth_with_ties() -> Findings:
+    base = load_study(LARGE)
+    studies = [variants.with_more_ties(base, count) for count in TIE_COUNTS]
+    classic = [run_checked(study, "classic", robust=True) for study in studies]
+    explore = [run_checked(study, "explore", robust=True) for study in studies]
+    series = {
+        "Iterations of Algorithm 1, summed": [run.iterations for run in classic],
+        "Iterations of explore, summed": [run.iterations for run in explore],
+        "Iterations of Algorithm 2": [run.schedule.outer_iterations or 0 for run in classic],
+    }
+    rows = [
+        replace(OWN, fault=first_fault(classic[at], explore[at])).value(
+            quantity, "", values[at], case=f"{count} ties"
+        )
+        for at, count in enumerate(TIE_COUNTS)
+        for quantity, values in series.items()
+    ]
+    inner, default, outer = series.values()
+    own = replace(OWN, fault=first_fault(*classic))
+    rows += [
+        own.claim(
+            "Algorithm 1's count grows with the ties", np.polyfit(TIE_COUNTS, inner, 1)[0] > 0
+        ),
+        own.claim("Algorithm 2's count varies less", np.ptp(outer) < np.ptp(inner)),
+    ]
+    figure, (left, right) = panels(2)
+    left.plot(TIE_COUNTS, inner, marker="o", label="Algorithm 1 as published")
+    left.plot(TIE_COUNTS, default, marker="s", label="explore, Tieline's default")
+    left.set(xlabel="Tie-lines", ylabel="Iterations, summed over the run", ylim=(0, None))
+    left.legend()
+    right.plot(TIE_COUNTS, outer, marker="o")
+    right.set(xlabel="Tie-lines", ylabel="Iterations of Algorithm 2", ylim=(0, max(outer) + 1))
+    right.yaxis.set_major_locator(MaxNLocator(integer=True))
+    header = "ties", "classic_iterations", "explore_iterations", "outer_iterations"
+    return Findings(rows, figure, (header, list(zip(TIE_COUNTS, *series.values(), strict=True))))
+
+
+def against_multipliers() -> Findings:
+    rows = []
+    for case, printed in {
+        SMALL: ("8", "23", "458.2", "779.8"),
+        LARGE: ("9", "78", "825.3", "1227.5"),
+    }.items():
+        study = load_study(case)
+        classic, explore = run_checked(study, "classic"), run_checked(study, "explore")
+        with baseline_trace() as trace:
+            dual = run_checked(study, "dual")
+        close = [each.mismatch_mw < PRINTED_MISMATCH_MW for each in trace]
+        to_match = close.index(True) + 1 if any(close) else None
+        own = replace(OWN, fault=first_fault(classic, explore, dual))
+        value, fewer = partial(own.value, case=case), classic.iterations < (to_match or 0)
+        rows += [
+            value("Iterations of Algorithm 1", printed[0], classic.iterations),
+            value("Iterations of the multiplier method, to 1 MW", printed[1], to_match),
+            value("The same, to a proven optimum", "", dual.iterations),
+            value("Iterations of explore, Tieline's default", "", explore.iterations),
+            value("Time of Algorithm 1, ms", printed[2], classic.ms),
+            value("Time of the multiplier method, ms", printed[3], dual.ms),
+            own.claim("Algorithm 1 takes fewer iterations", fewer, case=case),
+        ]
+    return Findings(rows)
+
+
+def larger_systems() -> Findings:
+    return Findings([row for system in SYSTEMS for row in system_rows(system)])
+
+
+def build(system: System) -> Study:
+    cases = [f"case{size}" for size in system.cases]
+    study = joined_system(cases, system.ties, wind_farms=system.wind_farms)
+    return variants.with_uncertain_values(study, system.uncertain) if system.uncertain else study
+
+
+def system_rows(system: System) -> list[Row]:
+    study = build(system)
+    run = run_checked(study, robust=True)
+    buses = sum(len(grid.buses) for grid in study.grids.values())
+    boundary = sum(map(len, study.public.boundary_buses.values()))
+    case = f"{len(study.grids)} areas, {buses} buses, {boundary} on the boundary"
+    case += ", few uncertain" if system.uncertain else ""
+    ours = {
+        "Uncertain values": variants.uncertain_values(study),
+        "Iterations of Algorithm 2": run.schedule.outer_iterations,
+        "Time of Algorithm 2, ms": run.ms,
+        "Time of the joint problem, ms": milliseconds(lambda: solve_central(study)),
+    }
+    own = replace(OWN, fault=run.fault)
+    return [
+        own.value(quantity, printed, value, case=case)
+        for (quantity, value), printed in zip(ours.items(), system.printed, strict=True)
+    ]
+
+
+EXPERIMENTS = (
+    Experiment(
+        "Table 3.1",
+        "The steps of Algorithm 2",
+        f"On {SMALL}. The publication's costs belong to other generators, and cannot be compared."
+        f" The figure adds {WIDE}, whose worst case is not the one that the run starts from.",
+        robust_steps,
+    ),
+    Experiment(
+        "Figure 3.4",
+        "Sampled costs",
+        f"{SAMPLES:,} uniform draws from the ranges of {SMALL}. P₁ is solved as one joint program.",
+        sampled_costs,
+    ),
+    Experiment(
+        "Section 3.5",
+        "What robustness takes",
+        f"The figures in the text of sections 3.5.1 and 3.5.2. P₁ is timed on {TIMED_DRAWS} draws,"
+        " with Algorithm 1.",
+        robust_effort,
+    ),
+    Experiment(
+        "Figure 3.6",
+        "Growth with the number of ties",
+        f"Robust runs on {LARGE}, with ties of 100 MW and 0.25 p.u. added one by one at seeded"
+        " random buses. The text gives only the trend.",
+        growth_with_ties,
+    ),
+    Experiment(
+        "Table 3.2",
+        "Against a multiplier method",
+        "Demand and wind are at the middle of their ranges. The publication does not state its"
+        " multiplier method; ours is `--method dual`, timed to a proven optimum.",
+        against_multipliers,
+    ),
+    Experiment(
+        "Table 3.3",
+        "Larger systems",
+        "IEEE cases joined into systems with the printed numbers of areas, buses and boundary"
+        " buses, solved with explore. The publication counts an uncertain demand at every bus, and"
+        " we only where there is one.",
+        larger_systems,
+    ),
+)

@@ -1,0 +1,44 @@
+"""What every chapter's module offers."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from tieline.reproduction.verdicts import Row
+from tieline.run_folder import Table
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`data` holds the numbers that the figure draws."""
+
+    rows: Sequence[Row]
+    figure: Figure | None = None
+    data: Table | None = None
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """`item` is its place in the publication, such as "Table 4.2"."""
+
+    item: str
+    title: str
+    setup: str
+    run: Callable[[], Findings]
+
+    @property
+    def key(self) -> str:
+        """The stem of its files' names."""
+        return self.item.lower().replace(" ", "-").replace(".", "-")
+
+
+def panels(count: int) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` plots side by side."""
+    figure = Figure(figsize=(10, 3.8), layout="constrained")
+    plots = list(figure.subplots(1, count, squeeze=False).flat)
+    for axes in plots:
+        axes.grid(alpha=0.3)
+        axes.set_axisbelow(True)
+    return figure, plots
