@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,9 +7,10 @@ from pytest import approx
 
 from shared.bids import Bid
 from shared.errors import InputError
-from shared.ties import BusRef
+from shared.ties import BusRef, InterfaceLimit
 from tests.support.random_grids import random_study
 from tieline.central.market import clear_central
+from tieline.inputs import load_study
 from tieline.markets import supply_curves
 
 
@@ -27,6 +29,21 @@ def test_the_curves_add_up_to_the_central_proxy_model(study, seed):
             assert ours == approx(central.cost, rel=1e-4 if seed else 1e-7)
         else:
             assert central.status != "optimal"
+
+
+@pytest.mark.parametrize("case", ["pypower:case30", "pypower:case57"])
+def test_quadratic_curves_are_fine_where_they_are_cheapest(case):
+    study = load_study(case, areas=2)
+    curves = supply_curves(study)
+    flows = np.concatenate([curve.interchange_mw for curve in curves])
+    total = sum(np.interp(flows, c.interchange_mw, c.cost, np.inf, np.inf) for c in curves)
+    assert total.min() == approx(clear_central(study, (), "to").cost, rel=1e-7)
+
+
+def test_the_curves_end_at_the_interface_limit(study):
+    rules = replace(study.public.market, interface_limits=(InterfaceLimit(("2", "1"), 10),))
+    for curve in supply_curves(replace(study, public=replace(study.public, market=rules))):
+        assert (curve.interchange_mw[0], curve.interchange_mw[-1]) == approx((-10, 10))
 
 
 def test_three_areas_have_no_single_interchange():

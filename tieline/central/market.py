@@ -6,7 +6,7 @@ state as the dispatch. So the model holds that idle grid, bus by bus, beside the
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import pyomo.environ as pyo
@@ -14,11 +14,10 @@ import pyomo.environ as pyo
 from coordinator.spec import Mechanism
 from shared.bids import Bid
 from shared.branches import AcBranch, DcLink
-from shared.power_flow import Groups
 from shared.ties import BusRef, Tie
-from so_agent.grid import Bus, Grid
 from tieline.central.dispatch import Block, Expression, add_area, add_ties, boundary_of, joint_model
 from tieline.central.solvers import Status, minimise
+from tieline.grids import idle_network, proxy_bus
 from tieline.study import Study
 
 
@@ -101,7 +100,7 @@ def proxy_model(study: Study, bids: Sequence[Bid] | None) -> Block:
             for bus, mw in own_exports.items():
                 exports[bus] += mw
             far_angles, far_exports = boundary_of(model.ties[side], between, side[1])
-            proxy = _proxy_bus(study, side[1], far_angles)
+            proxy = proxy_bus(study, side[1], far_angles)
             far_exports[proxy] = far_exports.get(proxy, 0.0) + model.sent[side]
             add_area(model.idle[side], idle_network(study.grids[side[1]]), far_angles, far_exports)
             model.rules.add(model.sent[side] == -model.sent[side[1], name])
@@ -119,16 +118,6 @@ def proxy_model(study: Study, bids: Sequence[Bid] | None) -> Block:
     return model
 
 
-def idle_network(grid: Grid) -> Grid:
-    """The area's AC lines, with no limit and no injection."""
-    lines = (
-        replace(line, branch=AcBranch(line.branch.reactance_pu, shift_deg=line.branch.shift_deg))
-        for line in grid.lines
-        if isinstance(line.branch, AcBranch)
-    )
-    return Grid(tuple(Bus(bus.number) for bus in grid.buses), tuple(lines))
-
-
 def _add_bids(model: Block, bids: Sequence[Bid]) -> Expression:
     model.cleared = pyo.Var(range(len(bids)), bounds=lambda _, index: (0.0, bids[index].max_mw))
     return sum(bid.price * mw for bid, mw in zip(bids, model.cleared.values(), strict=True))
@@ -143,13 +132,3 @@ def _clear_at_proxies(model: Block, bids: Sequence[Bid]) -> None:
         net[bid.sell.area, bid.buy.area] -= cleared
     for side in model.sides:
         model.rules.add(model.sent[side] == net[side])
-
-
-def _proxy_bus(study: Study, area: str, tied: Mapping[int, object]) -> int:
-    """The area's proxy bus, or the lowest of the `tied` buses if no line leads from them to it."""
-    grid, public = study.grids[area], study.public
-    parts = Groups(bus.number for bus in grid.buses)
-    for line in idle_network(grid).lines:
-        parts.join(line.from_bus, line.to_bus)
-    proxy = public.market.proxy_buses.get(area, public.boundary_buses[area][0])
-    return proxy if parts.leader(proxy) in map(parts.leader, tied) else min(tied)

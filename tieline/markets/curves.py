@@ -1,36 +1,38 @@
-"""Each of two areas' costs against their interchange, in the proxy-bus model: Figure 4.2."""
+"""Each of two areas' costs against their interchange, in the proxy-bus model: Figure 4.2.
 
-from dataclasses import replace
+A curve takes hundreds of optima. So each is one solve of the agent's own program, extended by the
+ties and the idle neighbour, and not a search over boundary states.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from coordinator.areas import Areas
-from coordinator.boundary import BoundaryProblem
-from coordinator.market.network import ask_equivalents
-from coordinator.market.proxy import Pictures
-from coordinator.search.prober import NowhereFeasible, Prober, Visit
-from shared.area import PROTOCOL_VERSION
-from shared.arrays import Vector
 from shared.branches import AcBranch
-from shared.errors import InputError, TielineError
-from shared.linear_program import LinearProgram, LpStatus
-from shared.messages.area import Objective, OpenRequest, RunKind
+from shared.errors import InputError
+from shared.ties import BusRef
+from so_agent.formulation import formulate
+from so_agent.parametric import ParametricLp
 from tieline.game.supply import CostCurve
-from tieline.in_process import local_areas
+from tieline.grids import idle_network, merged_grid, proxy_bus
 from tieline.study import Study
 
 # A curve ends where it cannot go on, or where one more MW would cost this much, in $/MWh.
 END_PRICE = 1e4
-HIGHEST_PRICE = 1e7
-# How far flows and angles are followed, in multiples of their typical size.
-REACH = 30.0
-MOST_CORNERS = 100
-MOST_ROUNDS = 2000
-# As shares of the cost: the gap of each search, and the least sag that earns a corner.
-SEARCH_GAP = 1e-7
-LEAST_SAG = 1e-6
+# Solves for each curve: over its whole range, and from zero to the cheapest interchange.
+SOLVES_A_PASS = 120
+# The chords at the cheapest interchange are then split this often.
+SPLITS = 12
+# The least sag that earns a corner, as a share of the cost.
+LEAST_SAG = 1e-9
+# How far a corner may lie above a quadratic curve, as a share of the sag that led to it.
+ACCURACY = 0.01
+END_ACCURACY = 1e-3  # in $/h
+# Every solve leaves tangents of quadratic costs behind, which slow the next.
+MOST_TANGENTS = 1000
+SAME_MW = 1e-6
 
 
 class _Corner(NamedTuple):
@@ -39,117 +41,106 @@ class _Corner(NamedTuple):
 
 
 def supply_curves(study: Study) -> tuple[CostCurve, CostCurve]:
-    """Both curves count the flow from the first area, and come from the agents' pieces.
+    """Both curves count the flow from the first area.
 
-    Linear costs give exact curves, up to MOST_CORNERS corners; quadratic ones give chords.
+    Linear costs give exact curves unless they have very many corners; quadratic ones give chords.
     """
     public = study.public
     if len(public.areas) != 2:
         raise InputError(f"{study.name} has {len(public.areas)} areas, but this needs exactly two")
     if not public.ties or not all(isinstance(tie.branch, AcBranch) for tie in public.ties):
         raise InputError(f"{study.name}: supply curves need areas that only AC ties join")
-    areas = Areas("curves", local_areas(study), parallel=False)
-    areas.ask({a: OpenRequest(RunKind.MARKET, PROTOCOL_VERSION, a, ()) for a in public.areas})
-    pictures = Pictures(public, ask_equivalents(public, areas))
-    problem, (first, second) = pictures.problem(), public.areas
-    curves = []
-    for side, sign in (((first, second), 1.0), ((second, first), -1.0)):
-        alone = _own_part(problem, side[0], pictures.sent[side], pictures.limit_mw(side))
-        try:
-            corners = _corners(_Replies(*alone, areas))
-        except NowhereFeasible:
-            raise InputError(f"{study.name}: area {side[0]} can serve no interchange") from None
-        flows, costs = zip(*sorted((sign * mw + 0.0, cost) for mw, cost in corners), strict=True)
-        curves.append(CostCurve(side[0], flows, costs))
-    return curves[0], curves[1]
-
-
-def _own_part(
-    problem: BoundaryProblem, area: str, sent: int, limit_mw: float
-) -> tuple[BoundaryProblem, int]:
-    """The area's own picture alone, and the place in it of the column `sent`."""
-    from scipy.sparse.csgraph import connected_components
-
-    data, view = problem.public, problem.views[area]
-    labels = connected_components(abs(data.matrix.T) @ abs(data.matrix))[1]
-    columns = np.flatnonzero(np.isin(labels, labels[[sent, *view.matrix.indices]]))
-    rows = np.unique(data.matrix[:, columns].nonzero()[0])
-    lower, upper = data.lower.copy(), data.upper.copy()
-    lower[sent], upper[sent] = -limit_mw, limit_mw
-    own = replace(
-        data,
-        cost=data.cost[columns],
-        lower=lower[columns],
-        upper=upper[columns],
-        matrix=data.matrix[rows][:, columns],
-        row_lower=data.row_lower[rows],
-        row_upper=data.row_upper[rows],
-    )
-    views = {area: replace(view, matrix=view.matrix[:, columns])}
-    return BoundaryProblem(own, views, problem.sizes[columns]), columns.tolist().index(sent)
+    first, second = public.areas
+    curves = _Curve(_Replies(study, first, second, 1)), _Curve(_Replies(study, second, first, -1))
+    for curve in curves:
+        curve.refine(-np.inf, np.inf, SOLVES_A_PASS)
+    cheapest = _cheapest_mw(curves)
+    for curve in curves:
+        curve.refine(min(cheapest, 0.0), max(cheapest, 0.0), SOLVES_A_PASS)
+    for _ in range(SPLITS):
+        cheapest = _cheapest_mw(curves)
+        for curve in curves:
+            curve.refine(cheapest, cheapest, 2)
+    return CostCurve(first, *curves[0].table()), CostCurve(second, *curves[1].table())
 
 
 class _Replies:
-    """What an area would send at a price. Pieces found at one price serve all the others."""
+    """The corner of an area's curve at a slope. `sign` turns its export into the curve's flow."""
 
-    def __init__(self, problem: BoundaryProblem, sent: int, areas: Areas) -> None:
-        self._prober, self._sent = Prober(problem, areas, Objective.COST), sent
-        ((self._area, self._view),) = problem.views.items()
-        lower, upper = problem.outer_bounds
-        reach = REACH * problem.sizes
-        boxed = replace(problem.public, lower=lower.clip(-reach), upper=upper.clip(None, reach))
-        self._program = LinearProgram(boxed)
-        if self._program.solve() is not LpStatus.OPTIMAL:
-            raise NowhereFeasible("its ties allow no flow")
-        self._point = self._program.solution().values
-        height = sparse.csc_array((len(boxed.row_lower), 1))
-        self._program.add_columns(height, [1.0], [-np.inf], [np.inf])
-        self._probe([self._point], 1.0)
+    def __init__(self, study: Study, area: str, neighbour: str, sign: int) -> None:
+        public, self._sign = study.public, sign
+        grids = {area: study.grids[area], neighbour: idle_network(study.grids[neighbour])}
+        grid, numbers = merged_grid(grids, public.ties)
+        proxy = BusRef(neighbour, proxy_bus(study, neighbour, public.boundary_buses[neighbour]))
+        self._grid, self._places = grid, formulate(grid, (numbers[proxy],))
+        # At a state of zero and with no penalty, the export is the miss with its sign turned.
+        for interface in public.market.interface_limits:
+            self._places.data.upper[self._places.miss_columns[-1]] = interface.limit_mw
+        self._model = ParametricLp(grid, self._places)
+        self.is_exact = not any(unit.cost.quadratic for unit in self._places.units)
+        self._refusal = f"{study.name}: area {area} can serve no interchange"
 
-    def __call__(self, price: float) -> _Corner:
-        self._program.set_costs([self._sent], [-price])
-        for _ in range(MOST_ROUNDS):
-            *values, height = self._program.optimum().values
-            point, tolerance = np.array(values), SEARCH_GAP * max(abs(height), 1.0)
-            visit = self._probe([point, (point + self._point) / 2], tolerance / 2)
-            if visit.value - height > tolerance:
-                continue
-            if visit.feasible:
-                self._point = point
-                return _Corner(float(point[self._sent]), visit.value)
-            if self._prober.price >= HIGHEST_PRICE:
-                raise NowhereFeasible("it misses every state")
-            self._prober.raise_price(10.0)
-        raise TielineError(f"the supply curve of area {self._area} did not settle")
-
-    def _probe(self, points: list[Vector], accuracy: float) -> Visit:
-        visits = self._prober.probe(points, accuracy)
-        pieces = [visit.answers[self._area].piece for visit in visits]
-        rows = [np.append(-piece.slope @ self._view.matrix, 1.0) for piece in pieces]
-        floors = [piece.at(self._view.offset) for piece in pieces]
-        self._program.add_rows(sparse.csr_array(np.array(rows)), floors, [np.inf] * len(rows))
-        return visits[0]
+    def __call__(self, slope: float, accuracy: float) -> _Corner:
+        if self._model.program.highs.getNumCol() > len(self._places.data.cost) + MOST_TANGENTS:
+            self._model = ParametricLp(self._grid, self._places)
+        price = self._sign * slope
+        solved = self._model.solve(np.zeros(2), np.zeros(2), accuracy, np.array([0.0, price]))
+        if solved is None:
+            raise InputError(self._refusal)
+        mw = -float(solved.misses[-1])
+        return _Corner(self._sign * mw + 0.0, solved.value + price * mw)
 
 
-def _corners(reply: _Replies) -> list[_Corner]:
-    """Between two corners, the one that sags most is the area's reply to their chord's slope."""
-    corners = [reply(-END_PRICE), reply(END_PRICE)]
-    if corners[1].mw - corners[0].mw < 1e-6:
-        return corners[:1]
-    chords = [(corners[0], corners[1])]
-    while chords and len(corners) < MOST_CORNERS:
-        left, right = chords.pop(0)
-        slope = (right.cost - left.cost) / (right.mw - left.mw)
-        found = reply(slope)
+class _Curve:
+    """The reply to a chord's slope is the corner that sags most below it."""
+
+    def __init__(self, reply: _Replies) -> None:
+        self._reply = reply
+        left, right = reply(-END_PRICE, END_ACCURACY), reply(END_PRICE, END_ACCURACY)
+        self._corners = [left, right] if right.mw - left.mw > SAME_MW else [left]
+        # For each chord, the sag that led to it; zero once it is known not to sag.
+        self._promise = dict.fromkeys(pairwise(self._corners), END_ACCURACY / ACCURACY)
+
+    def refine(self, low_mw: float, high_mw: float, solves: int) -> None:
+        """Split the chords that touch this range, the most promising first."""
+        for _ in range(solves):
+            near = [
+                (promise, left, right)
+                for (left, right), promise in self._promise.items()
+                if promise and left.mw <= high_mw and right.mw >= low_mw
+            ]
+            if not near:
+                return
+            self._split(*max(near))
+
+    def _split(self, promise: float, left: _Corner, right: _Corner) -> None:
+        slope, accuracy = _slope(left, right), 0.0 if self._reply.is_exact else ACCURACY * promise
+        found = self._reply(slope, accuracy)
         sag = left.cost + slope * (found.mw - left.mw) - found.cost
-        if left.mw < found.mw < right.mw and sag > LEAST_SAG * max(abs(found.cost), 1.0):
-            corners.append(found)
-            chords += [(left, found), (found, right)]
-    return _lower_hull(sorted(corners))
+        least_sag = LEAST_SAG * max(abs(found.cost), 1.0)
+        if sag <= max(least_sag, accuracy):
+            # A rough solve may have missed a corner, so a finer one follows.
+            self._promise[left, right] = accuracy if accuracy > least_sag else 0.0
+            return
+        others = [each for each in self._corners if abs(each.mw - found.mw) > SAME_MW]
+        self._corners = _lower_hull(sorted([*others, found]))
+        self._promise[left, right] = 0.0
+        self._promise = {ends: self._promise.get(ends, sag) for ends in pairwise(self._corners)}
+
+    def table(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        flows, costs = zip(*self._corners, strict=True)
+        return flows, costs
+
+
+def _cheapest_mw(curves: Sequence[_Curve]) -> float:
+    tables = [curve.table() for curve in curves]
+    low, high = max(flows[0] for flows, _ in tables), min(flows[-1] for flows, _ in tables)
+    corners = np.concatenate([flows for flows, _ in tables]).clip(low, high)
+    return float(corners[np.argmin(sum(np.interp(corners, *table) for table in tables))])
 
 
 def _lower_hull(corners: list[_Corner]) -> list[_Corner]:
-    """Rounding may leave a corner just above its neighbours' chord."""
+    """A corner from a rough solve may lie above the chord of later ones."""
     hull: list[_Corner] = []
     for corner in corners:
         while len(hull) > 1 and _slope(hull[-2], hull[-1]) >= _slope(hull[-1], corner) - 1e-9:

@@ -4,7 +4,7 @@ This is an analyst's view: it needs every area's data, so none of it runs over t
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count
 from typing import TypeVar
 
@@ -15,10 +15,11 @@ from coordinator.market.result import Clearing
 from shared.arrays import Vector
 from shared.branches import AcBranch, DcLink
 from shared.power_flow import PowerFlow
-from shared.ties import BusRef, Tie
+from shared.ties import BusRef
 from so_agent.formulation import Scenario
-from so_agent.grid import Bus, Grid, Line
+from so_agent.grid import Grid
 from so_agent.market.realtime import Outcome, RealTime
+from tieline.grids import idle_network, merged_grid
 from tieline.study import Study
 
 # In $/h, for quadratic costs: far below the sampling error of a mean.
@@ -50,7 +51,7 @@ class Operator:
 
 def joint_operator(study: Study) -> Operator:
     """One operator, who dispatches the whole grid and its ties anew."""
-    grid, _ = _merged(study.grids, study.public.ties)
+    grid, _ = merged_grid(study.grids, study.public.ties)
     first = len(grid.lines) - len(study.public.ties)
     real_time = RealTime(grid, (), np.empty(0), study.public.market.realtime_penalty)
     tie_lines = dict(enumerate(range(first, len(grid.lines))))
@@ -75,8 +76,6 @@ def gcts_operators(study: Study, clearing: Clearing) -> list[Operator]:
 
 def cts_operators(study: Study, clearing: Clearing) -> list[Operator]:
     """Each area keeps its interchanges at its neighbours' proxy buses, and its HVDC transfers."""
-    from tieline.central.market import idle_network
-
     operators = []
     for area, own in study.grids.items():
         exports: dict[BusRef, float] = {}
@@ -94,7 +93,7 @@ def cts_operators(study: Study, clearing: Clearing) -> list[Operator]:
                         exports[end] = exports.get(end, 0.0) + mw
             elif area in (tie.from_end.area, tie.to_end.area):
                 modelled[index] = tie
-        grid, numbers = _merged(grids, list(modelled.values()))
+        grid, numbers = merged_grid(grids, list(modelled.values()))
         buses = tuple(numbers[end] for end in exports)
         weights = np.repeat([0.0, 1.0], len(buses))
         operators.append(
@@ -114,7 +113,7 @@ class WholeGrid:
 
     def __init__(self, study: Study) -> None:
         self._study = study
-        grid, self._numbers = _merged(study.grids, study.public.ties)
+        grid, self._numbers = merged_grid(study.grids, study.public.ties)
         self._is_ac = np.array([isinstance(line.branch, AcBranch) for line in grid.lines], bool)
         edges = [
             (line.from_bus, line.to_bus, line.branch)
@@ -154,24 +153,3 @@ class WholeGrid:
 
 def _withdrawals(start: End, end: End, link: DcLink, sent: float) -> Iterable[tuple[End, float]]:
     return (start, sent), (end, link.loss_mw - (1 - link.loss_fraction) * sent)
-
-
-def _merged(grids: Mapping[str, Grid], ties: Sequence[Tie]) -> tuple[Grid, dict[BusRef, int]]:
-    """One grid whose buses are numbered from 0, and each old bus's number."""
-    shunts = {BusRef(area, bus.number): bus.shunt_mw for area in grids for bus in grids[area].buses}
-    numbers = {end: number for number, end in enumerate(shunts)}
-
-    def moved(kind: str, *keys: str) -> tuple:
-        return tuple(
-            replace(item, **{key: numbers[BusRef(area, getattr(item, key))] for key in keys})
-            for area, grid in grids.items()
-            for item in getattr(grid, kind)
-        )
-
-    tie_lines = (Line(numbers[tie.from_end], numbers[tie.to_end], tie.branch) for tie in ties)
-    merged = Grid(
-        tuple(Bus(numbers[end], mw) for end, mw in shunts.items()),
-        (*moved("lines", "from_bus", "to_bus"), *tie_lines),
-        *(moved(kind, "bus") for kind in ("generators", "loads", "winds")),
-    )
-    return merged, numbers
