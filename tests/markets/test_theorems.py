@@ -41,7 +41,7 @@ def test_theorem_5_on_one_tie_gcts_is_cts(seed, limit_mw):
 
 @pytest.mark.parametrize(
     ("seed", "feature"),
-    [(0, "shedding"), (1, "phase_shifters"), (2, "hvdc"), (3, "split_areas"), (2, "quadratic")],
+    [(0, "shedding"), (3, "phase_shifters"), (2, "hvdc"), (3, "split_areas"), (2, "quadratic")],
 )
 def test_theorem_6_net_revenue_is_congestion_rent(tmp_path, seed, feature):
     on = {"shedding": True, "tight_limits": True, feature: True}
