@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 from shared.area import Area, AreaFault, Header, Reply, Request, Traffic
@@ -63,27 +63,34 @@ class Areas:
         header = Header(self.run_id, self.rounds)
         left_s = 0.0 if self._cancelled.is_set() else self.seconds_left
         timeout_s = min(CALL_TIMEOUT_S, max(left_s, CLOSING_GRACE_S if closing else 0.0))
+        awaited: set[str] = set()
 
         def call(name: str) -> Reply:
+            awaited.add(name)
             try:
-                return self._areas[name].call(header, requests[name], timeout_s)
+                reply = self._areas[name].call(header, requests[name], timeout_s)
             except AreaFault as error:
                 raise TielineError(f"area {name} did not answer: {error}") from error
+            awaited.remove(name)
+            return reply
 
         try:
             replies = self._pool.map(call, requests) if self._pool else map(call, requests)
             return dict(zip(requests, replies, strict=True))
         except TielineError:
             if not closing:
-                self._stop_if_due()
+                self._stop_if_due([name for name in requests if name in awaited])
             raise
 
     def close(self) -> None:
         if self._pool:
             self._pool.shutdown(wait=False, cancel_futures=True)
 
-    def _stop_if_due(self) -> None:
+    def _stop_if_due(self, awaited: Sequence[str] = ()) -> None:
         if self._cancelled.is_set():
             raise Stopped("the run was cancelled")
         if self.seconds_left <= 0:
-            raise Stopped(f"the deadline of {self._deadline_s:g} s was reached")
+            reason = f"the deadline of {self._deadline_s:g} s was reached"
+            if awaited:
+                reason += " while waiting for " + ", ".join(f"area {name}" for name in awaited)
+            raise Stopped(reason)

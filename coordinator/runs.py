@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 
-from coordinator.areas import Areas
+from coordinator.areas import Areas, Stopped
 from coordinator.context import Ending, RunContext
 from coordinator.market.result import Clearing, Settlement
 from coordinator.result import OnProgress, Schedule
@@ -37,6 +37,8 @@ def execute(
         try:
             _open(context)
             ending = _run_algorithm(context)
+        except Stopped as stop:
+            ending = Ending(Schedule("failed", reason=f"{stop}; the run has no schedule"))
         except TielineError as error:
             ending = Ending(Schedule("failed", reason=str(error)))
         result = _finish(context, ending)

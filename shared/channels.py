@@ -1,6 +1,7 @@
 """Connections to a party, with the limits that gRPC's defaults lack."""
 
 import os
+import re
 import time
 
 # gRPC's own log lines would land in the middle of a user's output. It reads this on import.
@@ -81,5 +82,6 @@ def _check_health(channel: grpc.Channel, timeout_s: float) -> str | None:
 def describe_failure(error: grpc.RpcError) -> str:
     """gRPC's account of a failed call, short and safe to print."""
     details = (error.details() or "").rpartition("last error: ")[2]
+    details = re.sub(r"^[A-Z_]+: ipv[46]:\S+: ", "", details)
     printable = "".join(c if c.isprintable() else " " for c in details[:300])
     return printable or error.code().name

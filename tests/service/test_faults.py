@@ -1,5 +1,6 @@
 """Runs that meet a fault. Area 2 is held at a chosen round, so that the fault strikes mid-run."""
 
+import re
 from dataclasses import replace
 
 import pytest
@@ -125,17 +126,17 @@ def test_at_the_deadline_a_run_returns_its_best_schedule_or_says_that_it_has_non
     client, relay = deployment.client, deployment.relays["2"]
     undisturbed = client.run(RunSpec())
     bounded = next(b for b in undisturbed.history if None not in (b.cost, b.lower_bound))
-    silent_from = {"early": 2, "late": bounded.round + 1}
+    silent_from = {"at-once": 1, "early": 2, "late": bounded.round + 1}
     with Gate(relay, lambda call: call.header.round >= silent_from[call.header.run_id]):
         run_ids = [client.submit(RunSpec(deadline_s=3), run_id) for run_id in silent_from]
-        early, late = map(client.wait, run_ids)
-    assert (early.status, early.cost) == ("failed", None)
-    assert "deadline" in early.reason
-    assert "no schedule" in early.reason
+        *without, late = results = [client.wait(run_id) for run_id in run_ids]
+    for result in results:
+        assert re.match(r"the deadline of .* was reached while waiting for area 2;", result.reason)
+    for result in without:
+        assert (result.status, result.cost) == ("failed", None)
+        assert "no schedule" in result.reason
     assert (late.status, late.cost) == ("feasible", bounded.cost)
     assert late.lower_bound <= undisturbed.cost <= late.cost
-    assert "deadline" in late.reason
-    assert "area 2" in late.reason
 
 
 def not_a_number(answers):
