@@ -9,6 +9,7 @@ round and try. Exit status 1 means a wrong result, a run without a result, or gr
 
 import argparse
 import contextlib
+import math
 import random
 import sys
 import tempfile
@@ -27,6 +28,9 @@ from shared.area import AreaFault
 from shared.bids import Bid
 from shared.ties import BusRef
 from tests.support.deployment import Deployment
+from tieline.central.dispatch import solve_central
+from tieline.central.market import clear_central
+from tieline.central.robust import solve_over_searched_vertices
 from tieline.in_process import local_areas
 from tieline.inputs import load_study
 
@@ -97,6 +101,18 @@ class Network:
         return call.forward()
 
 
+def undisturbed(study, spec):
+    """The right result: that of a run without a wire, at the central model's cost."""
+    result = execute(study.public, spec, local_areas(study), run_id="alone")
+    if spec.mechanism:
+        central = clear_central(study, spec.bids, spec.mechanism)
+    else:
+        central = solve_over_searched_vertices(study) if spec.robust else solve_central(study)
+    if not math.isclose(result.cost, central.cost, rel_tol=2e-6):
+        sys.exit(f"Without faults the cost is {result.cost}, and the central one {central.cost}.")
+    return result
+
+
 def verdict(result, expected):
     if result.status != "optimal":
         return f"{result.status}: {result.reason}"
@@ -159,7 +175,7 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     study = load_study(STUDY)
-    expected = [execute(study.public, spec, local_areas(study), run_id="alone") for spec in SPECS]
+    expected = [undisturbed(study, spec) for spec in SPECS]
     with tempfile.TemporaryDirectory() as folder:
         if options.part == "campaign":
             passed = campaign(study, Path(folder), options.runs or 200, options.seed, expected)
