@@ -79,7 +79,10 @@ class ParametricLp:
             self.tangents.add({unit: mw for unit, (mw, by) in short.items() if by > share / 2})
         slope = solution.row_duals[self.formulation.state_rows]
         piece = Piece(slope, solution.objective - float(slope @ state))
-        misses = solution.values[self.formulation.miss_columns] @ np.array([1.0, -1.0])
+        either_way = solution.values[self.formulation.miss_columns]
+        # The solver lets a miss dip just below zero, which a high penalty turns into a rebate.
+        error -= float(penalty @ np.minimum(either_way, 0.0).sum(axis=1))
+        misses = either_way @ np.array([1.0, -1.0])
         return Solved(solution, solution.objective + error, piece, misses)
 
     def answer(self, probe: Probe, penalty: Vector, accuracy: float) -> Answer | None:

@@ -5,11 +5,13 @@ import pytest
 from pytest import approx
 
 from shared.branches import AcBranch, Cost
+from shared.messages.area import Objective
 from so_agent.formulation import Scenario
 from so_agent.grid import Bus, Generator, Grid, Line, Load, Range
 from so_agent.market.position import with_demand
 from so_agent.market.prices import nearest_duals
 from so_agent.market.realtime import RealTime
+from so_agent.parametric import ParametricLp
 from tests.support.books import settle_in_process
 from tieline.markets.clearing import clear_in_process
 
@@ -40,6 +42,14 @@ def test_lines_are_relaxed_first_and_the_penalty_is_apart(
     assert outcome.dispatch.cost == approx(cost)
     assert (outcome.overload_mw, outcome.imbalance_mw) == approx((overload_mw, imbalance_mw))
     assert outcome.penalty == approx(5000 * (overload_mw + imbalance_mw))
+
+
+def test_a_miss_just_below_zero_earns_no_rebate():
+    model, penalty = ParametricLp.of(GRID, (1,), Objective.COST), np.full(2, 1e6)
+    model.solve(np.array([0, 21.0]), penalty, 0.0)
+    # The warm basis, which holds the miss, is still optimal within the solver's tolerance.
+    solved = model.solve(np.array([0, 20 - 5e-8]), penalty, 0.0)
+    assert solved.value == approx(40_200, abs=1e-3)
 
 
 @pytest.mark.parametrize(("before", "after"), [(3, 10), (77, 77), (2500, 2000)])
