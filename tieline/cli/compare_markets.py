@@ -20,7 +20,7 @@ from tieline.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from tieline.markets.comparison import MarketComparison
+    from tieline.markets.comparison import MarketComparison, MechanismResult
 
 NAMES = {"joint": "Joint dispatch", "cts": "CTS", "gcts": "GCTS"}
 LOOK_AHEAD_ROWS = {
@@ -104,7 +104,7 @@ def _show(result: "MarketComparison") -> None:
             f" {result.deviation:.0%}; a relaxed MW costs {result.realtime_penalty:,g} $/h."
         )
     if result.saving is not None:
-        print(f"Look-ahead, GCTS saves {cents(result.saving):,.2f} $/h over CTS.\n")
+        print(_verdict(result.saving, *columns[:2]), end="\n\n")
     show_table(
         ("GCTS if all bids ask, $/MWh", "Cleared, MW", "Generation, $/h", "Total, $/h"),
         (
@@ -112,6 +112,17 @@ def _show(result: "MarketComparison") -> None:
             for each in result.sweep
         ),
     )
+
+
+def _verdict(saving: float, joint: "MechanismResult", cts: "MechanismResult") -> str:
+    amount = f"{abs(saving):,.2f} $/h"
+    if round(saving, 2) >= 0:
+        return f"Look-ahead, GCTS saves {amount} over CTS."
+    verdict = f"Look-ahead, CTS plans to cost {amount} less than GCTS."
+    least, planned = joint.generation_cost, cts.generation_cost
+    if least is not None and planned is not None and planned < least - 0.01 - 1e-5 * abs(least):
+        verdict += " It undercuts joint dispatch too, so its flows break limits."
+    return verdict
 
 
 def _keep(folder: Path, study: str, result: "MarketComparison") -> None:

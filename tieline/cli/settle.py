@@ -55,7 +55,7 @@ def settle(
         rows = []
         for name in (field.name for field in fields(settling.Statement) if statements):
             values = (getattr(statement, name) for statement in statements.values())
-            label = name.replace("_mw", ", MW").replace("_", " ").capitalize()
+            label = name.capitalize().replace("_mw", ", MW").replace("_", " ")
             rows.append((label, *(each if name == "demand" else cents(each) for each in values)))
         show_table(("Private, $/h", *(f"Area {area}" for area in statements)), rows)
         show_summary(result)
