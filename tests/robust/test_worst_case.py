@@ -11,6 +11,7 @@ from shared.messages.area import Objective, Probe, RunKind
 from shared.messages.robust import WorstCaseRequest
 from so_agent.handlers.robust import worst_case
 from so_agent.robust import worst_case as searching
+from so_agent.robust.relaxation import Node, Relaxation
 from so_agent.robust.scenarios import ScenarioSet
 from so_agent.robust.uncertainty import Uncertainty
 from so_agent.robust.vertices import Vertex, VertexCosts
@@ -70,6 +71,19 @@ def test_the_worst_vertex_is_confirmed_and_no_other_is(seed, largest_m, monkeypa
             found = search(*area, lesser)
             assert max(vertex.cost for vertex in found.worse) > lesser
             assert found.bound >= worst - ACCURACY
+
+
+def test_a_milp_that_is_cut_short_never_gives_too_low_a_bound():
+    *area, costs = next(each for each in areas_at_a_schedule(6) if max(each[-1].values()) < np.inf)
+    (grid, buses, state, penalty), worst = area, max(costs.values())
+    uncertainty = Uncertainty(grid)
+    ceiling = VertexCosts(grid, buses, uncertainty, state, penalty, ACCURACY).ceiling()
+    relaxation, node = Relaxation(*ceiling, uncertainty), Node.whole(len(uncertainty))
+    node.least[:], node.most[:] = -1e4, 1e4
+    relaxation.load(node)
+    *hurried, settled = (relaxation.whole_maximum(s, ACCURACY)[0] for s in (0.0, 1e-3, 100.0))
+    assert min(hurried) >= worst - 0.1
+    assert settled == pytest.approx(worst, abs=0.1)
 
 
 def test_a_region_keeps_the_leading_scenario_on_top():
