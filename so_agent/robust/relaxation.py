@@ -234,5 +234,5 @@ class Relaxation:
         row_upper = np.repeat([0.0, np.inf, 1.0, budget, np.inf], counts)
         matrix = sparse.vstack([matrix, sparse.csr_array(gain[None])], format="csr")
         matrix.eliminate_zeros()
-        row_bounds = (np.concatenate([primal.cost, part]) for part in (row_lower, row_upper))
-        return LpData(-gain, lower, upper, matrix, *row_bounds)
+        floors, ceilings = (np.concatenate([primal.cost, part]) for part in (row_lower, row_upper))
+        return LpData(-gain, lower, upper, matrix, floors, ceilings)

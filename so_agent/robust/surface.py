@@ -134,10 +134,11 @@ def _joined(blocks: list[LpData], state_rows: Indices) -> LpData:
         format="csr",
     )
     matrix.eliminate_zeros()
-    sides = [*(b.row_lower for b in blocks), [-b.offset for b in blocks], np.zeros(size)]
+    constants = np.array([block.offset for block in blocks])
+    sides = np.concatenate([*(block.row_lower for block in blocks), -constants, np.zeros(size)])
     floors = np.repeat([0.0, -np.inf, 0.0, -np.inf], [count, size, 2 * size, 1])
     lower = np.concatenate([*(block.lower for block in blocks), floors])
     upper = np.concatenate([*(block.upper for block in blocks), np.full(len(floors), np.inf)])
     cost = np.zeros(len(lower))
     cost[-1] = 1.0
-    return LpData(cost, lower, upper, matrix, np.concatenate(sides), np.concatenate(sides))
+    return LpData(cost, lower, upper, matrix, sides, sides.copy())
