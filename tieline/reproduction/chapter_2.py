@@ -32,7 +32,6 @@ PRINTED_OPTIMAL_MW = 1493
 FTR_MW, FTR_ALPHA, FTR_BETA = 800, 35.7, 0.02
 FEES = (0, 8)
 SEEDS = 20
-NEARLY_BEST = 0.98
 
 
 def equilibria() -> Findings:
@@ -75,7 +74,7 @@ def nash_shares() -> Findings:
             axes.fill_between(rounds, *np.percentile(curves, (25, 75), axis=0), alpha=0.2)
             is_pivotal = bidder in plays[0].equilibrium.pivotal_bidders
             known = (
-                _flat_payoff(plays, bidder, printed)
+                _rivals_exploring(plays[0], bidder, printed)
                 if is_pivotal
                 else _poor_trials(curves[:, -1], printed)
             )
@@ -175,7 +174,7 @@ def learning_under_error() -> Findings:
     )
     figure, both = panels(2)
     rows: list[Row] = []
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     error_mw = FORECAST.optimal_mw - SPREAD.optimal_mw
     for axes, liquidity in zip(both, ("high", "intermediate"), strict=True):
         case = f"{liquidity.capitalize()} liquidity"
@@ -199,7 +198,8 @@ def learning_under_error() -> Findings:
             own.claim("The fee moves it farther away", charged.mean() > free.mean(), case=case),
         ]
         plots.draw_schedules(axes, {f"Fee {fee} $/MWh": each[0] for fee, each in plays.items()})
-        axes.set_title(case)
+        axes.set(title=case, ylim=(400, 1700))
+        axes.legend(loc="lower right", fontsize="small")
         columns |= {f"{liquidity}_fee_{fee}_mw": each[0].schedule_mw for fee, each in plays.items()}
     return Findings(rows, figure, _by_round(columns))
 
@@ -254,25 +254,23 @@ def _symmetric(ratio: float, fee: float) -> Equilibrium:
 def _poor_trials(shares: np.ndarray, printed: str) -> Reason:
     median = float(np.median(shares))
     return Reason(
-        "The publication shows one run, and ours is a mean. With ρ = 2, one poor trial of the Nash"
+        "Ours is a mean over seeds. With ρ = 2, one poor trial of the Nash"
         f" action can be final, and pulls the mean down. The median run reaches {median:.1f}%.",
         agrees(printed, median),
     )
 
 
-def _flat_payoff(plays: list[Play], bidder: int, printed: str) -> Reason:
-    game, nash, at = plays[0].game, plays[0].equilibrium, bidder - 1
-
-    def payoff(bid: float) -> float:
-        clearing = game.clear([*nash.theta[:at], bid, *nash.theta[at + 1 :]])
-        return float(game.payoffs(clearing, clearing.price)[at])
-
-    good = [bid for bid in plays[0].actions[at] if payoff(bid) >= NEARLY_BEST * nash.payoff[at]]
-    share = 100 * float(np.median([np.isin(play.theta[:, at], good).mean() for play in plays]))
+def _rivals_exploring(play: Play, bidder: int, printed: str) -> Reason:
+    """Rivals who bid zero always clear in full, which leaves the bidder a lower spread."""
+    own_mw = play.game.liquidity_mw[bidder - 1]
+    residual = Spread.affine(ALPHA - BETA * (sum(play.game.liquidity_mw) - own_mw), BETA)
+    alone = learn_bids(CtsGame(residual, [own_mw]), actions=play.actions[bidder - 1].tolist())
+    share = 100 * float(alone.nash_share[0])
     return Reason(
-        f"The publication does not list its ten actions. {len(good)} of ours earn the pivotal"
-        f" bidder at least {NEARLY_BEST:.0%} of its Nash payoff, so it moves between them. The"
-        f" median run plays one of them in {share:.1f}% of rounds.",
+        "The publication gives neither its ten actions nor the order of the first trials. With"
+        " ours, windfalls from rounds in which rivals explore stay in the pivotal bidder's"
+        " averages, and outweigh the small gaps between its payoffs. With its rivals held at their"
+        f" Nash bids, it reaches {share:.1f}%.",
         agrees(printed, share),
     )
 
@@ -315,7 +313,7 @@ EXPERIMENTS = (
     Experiment(
         "Figure 2.5",
         "When bidders correct a forecast",
-        "The printed figure is a sketch. We clear Proposition 3's bids of five equal bidders"
+        "The text gives no numbers. We clear Proposition 3's bids of five equal bidders"
         " against a forecast whose α is 10% too high.",
         correction,
     ),
@@ -329,7 +327,7 @@ EXPERIMENTS = (
     Experiment(
         "Figure 2.7",
         "A history of spreads",
-        "The statistics and the regression of `tieline game fit`, on its synthetic example.",
+        "The statistics and the regression of tieline game fit, on its synthetic example.",
         spread_history,
     ),
 )

@@ -26,8 +26,8 @@ from tieline.study import Study
 
 SMALL, LARGE, WIDE = "two-area-44-wind", "three-area-187-wind", "two-area-44-wide"
 OWN = OwnSystem(
-    "The figures that define the publication's systems are missing from its text, so the ties are"
-    " our own, and the cases are PYPOWER's."
+    "Our copy of the publication lacks the figures that define its systems, so the ties are our"
+    " own, and the cases are PYPOWER's."
 )
 SAMPLES = 3000
 TIMED_DRAWS = 15
@@ -63,30 +63,32 @@ def robust_steps() -> Findings:
     first = run_checked(variants.at_highest_demand(study), "classic")
     runs = {name: run_checked(load_study(name), "classic", robust=True) for name in (SMALL, WIDE)}
     own, result = replace(OWN, fault=first_fault(first, *runs.values())), runs[SMALL].schedule
-    first_proven = next((each.cost for each in result.history if each.cost is not None), None)
     rows = [
         own.value("Uncertain values", "36", variants.uncertain_values(study)),
         own.value("First step 3: cost, $/h", "9897.7", first.schedule.cost),
         own.value("First step 3: iterations of Algorithm 1", "4", first.iterations),
         own.value("First step 3: time, ms", "113.6", first.ms),
-        own.value("First step 7: worst case, $/h", "9910.3", first_proven),
         own.value("Last step 3: cost, $/h", "9899.3", result.lower_bound),
         own.value("Last step 7: worst case, $/h", "9899.3", result.cost),
         own.value("Iterations of Algorithm 2", "2", result.outer_iterations),
-        own.value("All steps: time, ms", "428.1", runs[SMALL].ms),
+        own.value("Time of all steps together, ms", "428.1", runs[SMALL].ms),
     ]
+    # A longer run leaves its first step 7 at any dearer scenario, and never finds the worst.
+    if result.outer_iterations == 1:
+        rows.insert(4, own.value("First step 7: worst case, $/h", "9910.3", result.cost))
     figure, both = panels(2)
     data = []
     for axes, (name, run) in zip(both, runs.items(), strict=True):
         bounds = [(each.round, each.lower_bound, each.cost) for each in run.schedule.history]
         data += [(name, *each) for each in bounds]
-        rounds, lower, upper = np.array(bounds, dtype=float).reshape(-1, 3).T
-        axes.plot(rounds, lower, marker=".", label="Lower bound (step 3)")
-        axes.plot(rounds, upper, marker="o", fillstyle="none", label="Proven worst case (step 7)")
+        rounds, lower, _ = np.array(bounds, dtype=float).reshape(-1, 3).T
+        axes.plot(rounds, lower, marker="o", label="Lower bound (step 3)")
         if cost := run.schedule.cost:
-            axes.set_ylim(0.8 * cost, 1.05 * np.nanmax(upper))
-        title = f"{name}: outer iterations, {run.schedule.outer_iterations}"
-        axes.set(title=title, xlabel="Round", ylabel="$/h")
+            axes.axhline(cost, color="black", linestyle="--", label="Proven worst case (step 7)")
+            axes.set_ylim(0.75 * cost, 1.03 * cost)
+        title = f"{name} (iterations of Algorithm 2: {run.schedule.outer_iterations})"
+        axes.set_title(title, fontsize="medium")
+        axes.set(xlabel="Round", ylabel="$/h")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.legend(loc="lower right")
     return Findings(rows, figure, (("study", "round", "lower_bound", "cost"), data))
@@ -146,8 +148,8 @@ def growth_with_ties() -> Findings:
     classic = [run_checked(study, "classic", robust=True) for study in studies]
     explore = [run_checked(study, "explore", robust=True) for study in studies]
     series = {
-        "Iterations of Algorithm 1, summed": [run.iterations for run in classic],
-        "Iterations of explore, summed": [run.iterations for run in explore],
+        "Rounds with Algorithm 1": [run.iterations for run in classic],
+        "Rounds with explore": [run.iterations for run in explore],
         "Iterations of Algorithm 2": [run.schedule.outer_iterations or 0 for run in classic],
     }
     rows = [
@@ -163,17 +165,17 @@ def growth_with_ties() -> Findings:
         own.claim(
             "Algorithm 1's count grows with the ties", np.polyfit(TIE_COUNTS, inner, 1)[0] > 0
         ),
-        own.claim("Algorithm 2's count varies less", np.ptp(outer) < np.ptp(inner)),
+        own.claim("Algorithm 2's count spans fewer iterations", np.ptp(outer) < np.ptp(inner)),
     ]
     figure, (left, right) = panels(2)
     left.plot(TIE_COUNTS, inner, marker="o", label="Algorithm 1 as published")
     left.plot(TIE_COUNTS, default, marker="s", label="explore, Tieline's default")
-    left.set(xlabel="Tie-lines", ylabel="Iterations, summed over the run", ylim=(0, None))
+    left.set(xlabel="Tie-lines", ylabel="Rounds of the whole run", ylim=(0, None))
     left.legend()
     right.plot(TIE_COUNTS, outer, marker="o")
     right.set(xlabel="Tie-lines", ylabel="Iterations of Algorithm 2", ylim=(0, max(outer) + 1))
     right.yaxis.set_major_locator(MaxNLocator(integer=True))
-    header = "ties", "classic_iterations", "explore_iterations", "outer_iterations"
+    header = "ties", "classic_rounds", "explore_rounds", "outer_iterations"
     return Findings(rows, figure, (header, list(zip(TIE_COUNTS, *series.values(), strict=True))))
 
 
@@ -194,7 +196,7 @@ def against_multipliers() -> Findings:
         rows += [
             value("Iterations of Algorithm 1", printed[0], classic.iterations),
             value("Iterations of the multiplier method, to 1 MW", printed[1], to_match),
-            value("The same, to a proven optimum", "", dual.iterations),
+            value("Iterations of the multiplier method, to a proof", "", dual.iterations),
             value("Iterations of explore, Tieline's default", "", explore.iterations),
             value("Time of Algorithm 1, ms", printed[2], classic.ms),
             value("Time of the multiplier method, ms", printed[3], dual.ms),
@@ -258,22 +260,23 @@ EXPERIMENTS = (
         "Figure 3.6",
         "Growth with the number of ties",
         f"Robust runs on {LARGE}, with ties of 100 MW and 0.25 p.u. added one by one at seeded"
-        " random buses. The text gives only the trend.",
+        " random buses. Rounds are summed over a run, and include the one or two"
+        " of each worst-case step. The text gives only the trend.",
         growth_with_ties,
     ),
     Experiment(
         "Table 3.2",
         "Against a multiplier method",
         "Demand and wind are at the middle of their ranges. The publication does not state its"
-        " multiplier method; ours is `--method dual`, timed to a proven optimum.",
+        " multiplier method; ours is the method dual, timed to a proven optimum.",
         against_multipliers,
     ),
     Experiment(
         "Table 3.3",
         "Larger systems",
         "IEEE cases joined into systems with the printed numbers of areas, buses and boundary"
-        " buses, solved with explore. The publication counts an uncertain demand at every bus, and"
-        " we only where there is one.",
+        " buses, solved with explore. The printed counts of uncertain values are one for each bus"
+        " and wind farm, or a tenth of that. We count only the buses that have a demand.",
         larger_systems,
     ),
 )

@@ -10,6 +10,7 @@ import numpy as np
 from coordinator.market.result import Clearing
 from coordinator.spec import Mechanism
 from shared.bids import Bid
+from shared.branches import AcBranch
 from shared.errors import TielineError
 from tieline.central.dispatch import solve_central
 from tieline.central.market import clear_central
@@ -64,8 +65,8 @@ LOWER_LIMIT_MW = 49.8
 SWEPT_PRICES = (100.0, 50.0, 30.0, 20.0, 10.0, 5.0, 3.0, 2.0, 1.0, 0.5, 0.3, 0.1)
 LARGE_PRICE = 0.5
 OWN = OwnSystem(
-    "The figure that defines the three-area system is missing from the publication's text, so the"
-    " four ties are our own."
+    "Our copy of the publication lacks the figure that defines the three-area system, so the four"
+    " ties are our own."
 )
 
 
@@ -129,6 +130,7 @@ def two_area_comparison() -> Findings:
     book = default_book(study.public)
     joint, cts, gcts = outcomes = _compare(study, book)
     first, *others = study.public.ties
+    assert isinstance(first.branch, AcBranch)
     narrowed = replace(first, branch=replace(first.branch, limit_mw=LOWER_LIMIT_MW))
     lowered = _cleared(with_ties(study, [narrowed, *others]), book, "cts")
 
@@ -204,9 +206,8 @@ def _mean(quantity: str, printed: str, values: np.ndarray, case: str = "") -> Ro
 def _overloads(gcts: _Outcome) -> tuple[int, Reason]:
     relaxed = gcts.drawn("relaxed_mw") > 0
     return gcts.real_time.overloaded_samples, Reason(
-        "In some draws an area cannot keep its cleared boundary state within its limits, a case"
-        " that the publication does not treat. We relax them at a penalty. No other draw has an"
-        " overload.",
+        "In some draws an area cannot keep its cleared boundary state within its limits. We"
+        " relax them at a penalty, as section 4.1.4 suggests. No other draw has an overload.",
         not gcts.drawn("overloaded_lines")[~relaxed].any(),
     )
 
@@ -220,7 +221,7 @@ def price_convergence() -> Findings:
         joint = solve_central(study).cost
         costs = np.array([point.generation_cost for point in points], dtype=float)
         excess = 100 * (costs / joint - 1)
-        falls = (np.diff(costs) <= AGREEMENT * joint).all()
+        falls = bool((np.diff(costs) <= AGREEMENT * joint).all())
         rows += [
             compared("Cleared at 100 $/MWh, MW", "0.00", points[0].cleared_mw, case=case),
             compared("Generation cost above JED's at 0.1 $/MWh, %", "0.00", excess[-1], case=case),
@@ -241,11 +242,11 @@ def three_area_clearing() -> Findings:
     study = load_study(LARGE)
     alone = solve_central(with_ties(study, ())).cost
     found = {name: _cleared(study, book) for name, book in _books(study).items()}
+    known = _too_few_bids(_is_less(found["Full book"].cost, alone))
     rows = []
     for case, each in found.items():
         value = partial(OWN.value, case=case)
-        saves = (each.cost or math.inf) < alone
-        known = _too_few_bids(case, (found["Full book"].cost or math.inf) < alone)
+        saves = _is_less(each.cost, alone)
         rows += [
             value("Total cost, $/h", "1.263e5", each.cost),
             value("Bid cost, $/h", "601.43", each.bid_cost),
@@ -291,9 +292,7 @@ def three_area_comparison() -> Findings:
         ]
     gcts_full, cts_full = _cleared(study, full), _cleared(study, full, "cts")
     cheaper = _is_less(gcts.result.generation_cost, cts.result.generation_cost)
-    known = _too_few_bids(
-        "Eight bids", _is_less(gcts_full.generation_cost, cts_full.generation_cost)
-    )
+    known = _too_few_bids(_is_less(gcts_full.generation_cost, cts_full.generation_cost))
     overloaded, relaxation = _overloads(gcts)
     return Findings(
         [
@@ -317,12 +316,12 @@ def _books(study: Study) -> dict[str, tuple[Bid, ...]]:
     return {"Eight bids": few, "Full book": full}
 
 
-def _too_few_bids(case: str, holds_with_full_book: bool) -> Reason:
+def _too_few_bids(holds_with_full_book: bool) -> Reason:
     return Reason(
         "Our four ties share no bus, so eight bids along them cannot form every pattern of boundary"
         " injections, which Theorem 4 needs. With a bid between every two boundary buses of"
         " different areas, the finding holds.",
-        case != "Full book" and holds_with_full_book,
+        holds_with_full_book,
     )
 
 
@@ -357,9 +356,9 @@ EXPERIMENTS = (
     Experiment(
         "Table 4.2",
         "Clearing eight bids",
-        f"The bids of Table 4.1 on {SMALL}, with area 1's costs scaled by w. The figure with the"
-        " ties' data is missing: their reactances were fitted to this table's flows, and one limit"
-        " to Table 4.3's joint cost, so those rows are no independent test.",
+        f"The bids of Table 4.1 on {SMALL}, with area 1's costs scaled by w. Our copy lacks"
+        " the figure with the ties' data: their reactances were fitted to this table's flows, and"
+        " one limit to Table 4.3's joint cost, so those rows are no independent test.",
         bid_clearing,
     ),
     Experiment(
