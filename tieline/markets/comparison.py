@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from coordinator.boundary import TieModel
 from coordinator.market.result import Clearing
 from coordinator.result import TieFlow
 from shared.arrays import Vector
@@ -77,6 +78,7 @@ class MechanismResult:
     cost: float | None = None
     real_time: RealTimeMeans | None = None
     samples: tuple[Sample, ...] = ()
+    ties: tuple[TieFlow, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -153,7 +155,7 @@ class _Sampler:
                 for area, forecast in self._forecast.items()
             }
             samples.append(self._sample(operators, demand, scheduled, fixed_cost))
-        return replace(result, real_time=_means(samples), samples=tuple(samples))
+        return replace(result, real_time=_means(samples), samples=tuple(samples), ties=tuple(ties))
 
     def _sample(
         self,
@@ -195,10 +197,10 @@ def _joint(study: Study, sampler: _Sampler) -> MechanismResult:
     central = solve_central(study)
     if central.status != "optimal":
         return MechanismResult("joint", central.status, f"the joint dispatch is {central.status}")
-    ties = [
-        TieFlow(tie.from_end.area, 0, tie.to_end.area, 0, mw, None, False)
-        for tie, mw in zip(study.public.ties, central.tie_flows_mw, strict=True)
-    ]
+    model = TieModel(study.public)
+    point = np.zeros(model.flow_columns.max() + 1)
+    point[model.flow_columns] = central.tie_flows_mw
+    ties = model.tie_flows(point)
     result = MechanismResult(
         "joint", "optimal", "", _interchange(ties), central.cost, 0.0, central.cost
     )

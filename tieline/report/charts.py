@@ -5,22 +5,22 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from markupsafe import Markup
 from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator
 
 from coordinator.market.result import ClearedBid
 from coordinator.result import Bounds, relative_gap
 from tieline.markets.sweep import SweepPoint
 from tieline.report.conversation import Conversation
-from tieline.report.drawing import BLUE, FAINT, GREEN, GREY, INK, ORANGE, RED, drawing
+from tieline.report.drawing import BLUE, FAINT, GREEN, GREY, INK, ORANGE, RED, drawing, with_commas
 from tieline.report.wording import named, shortened
 
 # Early lower bounds can lie millions below the optimum; the chart shows this share around it.
-BOUNDS_WITHIN = 0.5
+BOUNDS_WITHIN = 1.0
 LEAST_GAP_DRAWN = 1e-12
 MOST_MARKERS = 60
 MOST_BIDS_DRAWN = 24
 MOST_BARS = 120
-BINS = 48
+MOST_BINS = 60
 
 
 def bounds_chart(history: Sequence[Bounds]) -> Markup | None:
@@ -44,7 +44,7 @@ def bounds_chart(history: Sequence[Bounds]) -> Markup | None:
         near = known[np.abs(known - known[-1]) <= BOUNDS_WITHIN * max(abs(known[-1]), 1.0)]
         spare = max(0.12 * np.ptp(near), 1e-4 * abs(known[-1]), 0.01)
         costs.set(title="Bounds, $/h", ylim=(near.min() - spare, near.max() + spare))
-        costs.yaxis.set_major_formatter(_with_commas())
+        costs.yaxis.set_major_formatter(with_commas())
         costs.legend(loc="best")
         if gaps:
             panels[1].semilogy(*np.array(gaps).T, "o-", color=INK, markersize=size)
@@ -107,7 +107,8 @@ def histogram(costs: Mapping[str, Sequence[float]], worst: float | None = None) 
         return None
     together = np.concatenate(list(drawn.values()))
     spare = max(1e-6 * np.abs(together).max(), 0.01)
-    edges = np.linspace(together.min() - spare, together.max() + spare, BINS + 1).tolist()
+    bins = min(MOST_BINS, 2 + int(2.5 * np.sqrt(len(together) / len(drawn))))
+    edges = np.linspace(together.min() - spare, together.max() + spare, bins + 1).tolist()
     with drawing("histogram", "Histograms of the sampled costs", 0.7 + 1.2 * len(drawn)) as made:
         panels = made.figure.subplots(len(drawn), sharex=True, sharey=True, squeeze=False)[:, 0]
         colours = GREEN, BLUE, ORANGE
@@ -119,7 +120,7 @@ def histogram(costs: Mapping[str, Sequence[float]], worst: float | None = None) 
             axes.set(title=named(key), ylabel="Draws")
             axes.yaxis.set_major_locator(MaxNLocator(3, integer=True))
         panels[-1].set_xlabel("Cost, $/h")
-        panels[-1].xaxis.set_major_formatter(_with_commas())
+        panels[-1].xaxis.set_major_formatter(with_commas())
         made.figure.legend(handles=keys, loc="outside upper right", ncols=2)
     return made.svg
 
@@ -139,7 +140,7 @@ def sweep_chart(sweep: Sequence[SweepPoint], joint_cost: float | None) -> Markup
         if joint_cost is not None:
             costs.axhline(joint_cost, color=GREY, linestyle=":", label="Joint dispatch")
         costs.set_title("Cost, $/h")
-        costs.yaxis.set_major_formatter(_with_commas())
+        costs.yaxis.set_major_formatter(with_commas())
         costs.legend()
         volume.bar(places, cleared, color=BLUE)
         volume.set_title("Cleared, MW")
@@ -154,7 +155,3 @@ def _by_round(axes: Axes) -> None:
     axes.set_xlabel("Round")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.grid(axis="y")
-
-
-def _with_commas() -> FuncFormatter:
-    return FuncFormatter(lambda value, _: f"{value:,.10g}")

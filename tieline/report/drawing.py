@@ -9,6 +9,7 @@ from typing import Any
 from markupsafe import Markup, escape
 from matplotlib import style
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
 
 # Told apart by readers with any kind of colour vision.
 BLUE, ORANGE, GREEN, RED = "#1769aa", "#d98200", "#00876c", "#c62828"
@@ -59,3 +60,7 @@ def drawing(name: str, label: str, height: float, width: float = WIDTH_INCHES) -
         made.figure.savefig(text, format="svg", metadata=unsigned)
     body = text.getvalue().partition("<svg ")[2].replace('<g id="', f'<g id="{name}-')
     made.svg = Markup(f'<svg role="img" aria-label="{escape(label)}" {body}')
+
+
+def with_commas() -> FuncFormatter:
+    return FuncFormatter(lambda value, _: f"{value:,.10g}")

@@ -7,10 +7,14 @@ from shared.arrays import Matrix, Vector
 
 STARTS = 6
 STEPS = 150
+EDGE = 8.0
+LEAST_GAP = 24.0
+# Crowded areas are pushed this far apart, as a share of their spacing on an even grid.
+FILL = 0.74
 
 
-def place_areas(joined: Matrix, canvas: Vector, room: Vector) -> Matrix:
-    """The middles of boxes that each need `room`. `joined` is the areas' adjacency matrix."""
+def place_areas(joined: Matrix, canvas: Vector, box: Vector) -> Matrix:
+    """The middles of boxes of the size `box`. `joined` is the areas' adjacency matrix."""
     count = len(joined)
     if count == 1:
         return canvas[None] / 2
@@ -30,7 +34,9 @@ def place_areas(joined: Matrix, canvas: Vector, room: Vector) -> Matrix:
     span = np.ptp(places, axis=0)
     # A chain of areas stays a straight line.
     shares = (places - (places.min(axis=0) + span / 2)) / np.maximum(span, 0.25 * span.max())
-    return _parted(canvas / 2 + shares * (canvas - room), canvas, room)
+    free = canvas - box - 2 * EDGE
+    room = np.maximum(box + LEAST_GAP, min(FILL * np.sqrt(free.prod() / count), free.min() / 2))
+    return _parted(shares * free, free, room) + canvas / 2
 
 
 def _relaxed(places: Matrix, distances: Matrix) -> tuple[Matrix, float]:
@@ -44,12 +50,13 @@ def _relaxed(places: Matrix, distances: Matrix) -> tuple[Matrix, float]:
     return places, float((weights * (apart - distances) ** 2).sum())
 
 
-def _parted(places: Matrix, canvas: Vector, room: Vector) -> Matrix:
+def _parted(places: Matrix, free: Vector, room: Vector) -> Matrix:
+    """Pushed `room` apart, within a rectangle of the size `free` around the origin."""
     for _ in range(4 * STEPS):
         offsets = (places[:, None] - places) / room
         reach = np.abs(offsets).max(axis=2) + np.eye(len(places))
         if reach.min() > 0.98:
             break
         push = offsets * (np.maximum(1 - reach, 0) / np.maximum(reach, 1e-9))[..., None]
-        places = np.clip(places + 0.5 * room * push.sum(axis=1), room / 2, canvas - room / 2)
+        places = np.clip(places + 0.5 * room * push.sum(axis=1), -free / 2, free / 2)
     return places

@@ -2,6 +2,7 @@
 
 import contextlib
 import secrets
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from coordinator.market.result import Clearing, Settlement
-from coordinator.result import Schedule
+from coordinator.result import Schedule, TieFlow
 from shared.documents import FORMAT_VERSION
 from shared.errors import InputError
 from tieline.cli.compare_markets import LOOK_AHEAD_ROWS, REAL_TIME_ROWS
@@ -91,10 +92,13 @@ def _visible(value: object) -> object:
     return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
 
+def _areas(ties: Sequence[TieFlow], *known: str) -> list[str]:
+    ends = (area for tie in ties for area in (tie.from_area, tie.to_area))
+    return list(dict.fromkeys([*known, *ends]))
+
+
 def _schedule_parts(run: ReportedRun, result: Schedule) -> dict[str, Any]:
-    ends = (area for tie in result.ties for area in (tie.from_area, tie.to_area))
-    listed = run.public.areas if run.public else ()
-    areas = list(dict.fromkeys([*listed, *result.boundary_states, *ends]))
+    areas = _areas(result.ties, *(run.public.areas if run.public else ()), *result.boundary_states)
     parts: dict[str, Any] = {
         "areas": areas,
         "diagram": draw_network(areas, result.ties) if result.ties else None,
@@ -127,7 +131,12 @@ def _comparison_parts(result: MarketComparison) -> dict[str, Any]:
     by_name = {each.mechanism: each for each in result.mechanisms}
     costs = {name: [sample.cost for sample in each.samples] for name, each in by_name.items()}
     joint_cost = by_name["joint"].cost if "joint" in by_name else None
+    scheduled = [each for each in result.mechanisms if each.ties]
     return {
+        "scheduled": scheduled,
+        "diagram": draw_network(_areas(scheduled[-1].ties), scheduled[-1].ties)
+        if scheduled
+        else None,
         "look_ahead_rows": LOOK_AHEAD_ROWS,
         "real_time_rows": REAL_TIME_ROWS,
         "histogram": charts.histogram(costs),

@@ -13,8 +13,9 @@ from shared.messages.area import Answer
 from shared.ties import Interconnection
 from tieline.report.conversation import Asked, Conversation
 
-# Tilting the plane towards points that the areas cannot meet would show little but those.
-INFEASIBLE_WEIGHT = 0.02
+# How much a probe's distance counts, if it is off the path, and if an area cannot meet it.
+OFF_PATH_WEIGHT = 0.3
+INFEASIBLE_WEIGHT = 1e-3
 _SAME_STATE = 1e-5
 
 
@@ -50,7 +51,10 @@ class Boundary:
         views = {area: view for area, view in problem.views.items() if len(view.offset)}
         self.states = {area: np.array(result.boundary_states[area]) for area in views}
         self.state_by_move = {area: view.matrix @ basis for area, view in views.items()}
-        self._stacked = np.vstack(list(self.state_by_move.values()))
+        # A market holds other angles at zero. Turning all of an area's angles changes no cost.
+        turns = [np.repeat([[1.0], [0.0]], len(at) // 2, axis=0) for at in self.states.values()]
+        moves = np.vstack(list(self.state_by_move.values()))
+        self._stacked = np.hstack([moves, linalg.block_diag(*turns)])
         self._inverse = linalg.pinv(self._stacked)
 
     def joint_probes(self, conversation: Conversation) -> list[JointProbe]:
@@ -68,6 +72,7 @@ class Boundary:
         moves = changes @ self._inverse.T
         misfits = np.abs(moves @ self._stacked.T - changes).max(axis=1)
         agree = misfits <= _SAME_STATE * (1 + np.abs(changes).max(axis=1))
+        moves = moves[:, : self.size]
         return [
             JointProbe(round_, moves[n], {area: each.answers[n] for area, each in asked.items()})
             for n in np.flatnonzero(agree)
@@ -76,11 +81,12 @@ class Boundary:
 
 @dataclass(frozen=True)
 class Plane:
-    """Through the schedule. A point (u, v) is how far the flows of the two `ties` are from it."""
+    """Through the schedule and the `anchors`. A point is how far two ties' flows are from it."""
 
     boundary: Boundary
     ties: tuple[int, int]
     move_by_point: Matrix
+    anchors: tuple[JointProbe, ...]
 
     def point_of(self, probe: JointProbe) -> Vector:
         return self.boundary.flow_by_move[list(self.ties)] @ probe.move
@@ -100,19 +106,34 @@ class Plane:
         return faces[np.isfinite(faces[:, 2])]
 
 
-def plane_near(boundary: Boundary, probes: list[JointProbe]) -> Plane | None:
-    """Its axes are the ties that vary most, and it lies as near to the probes as it can.
+def plane_through(
+    boundary: Boundary, probes: list[JointProbe], path: list[JointProbe]
+) -> Plane | None:
+    """Through the two probes that span most with the schedule, feasible ones if there are any.
 
+    Most planes meet the feasible set in a point, but this one holds a whole triangle of it.
     None if no two ties' flows vary independently.
     """
-    weights = np.array([[1.0 if probe.feasible else INFEASIBLE_WEIGHT] for probe in probes])
-    moves = np.array([probe.move for probe in probes])
-    # Far probes would outweigh all those near the optimum, so only directions count.
-    moves = weights * moves / np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), 1.0)
-    moves = np.vstack([moves, 1e-4 * np.eye(boundary.size)])
-    _, order = linalg.qr(moves @ boundary.flow_by_move.T, mode="r", pivoting=True)
-    ties = sorted(order[:2].tolist())
-    axes = boundary.flow_by_move[ties]
-    if np.linalg.matrix_rank(axes, tol=1e-7) < 2:
+    if min(boundary.flow_by_move.shape) < 2:
         return None
-    return Plane(boundary, (ties[0], ties[1]), linalg.lstsq(moves @ axes.T, moves)[0].T)
+    weights = np.array([OFF_PATH_WEIGHT] * len(probes) + [1.0] * len(path))
+    probes = probes + path
+    weights *= [1.0 if probe.feasible else INFEASIBLE_WEIGHT for probe in probes]
+    moves = weights[:, None] * [probe.move for probe in probes]
+    # Any direction will do where the probes lie on a line.
+    moves = np.vstack([moves, 1e-4 * np.eye(boundary.size)])
+    chosen = _widest_two(moves @ boundary.flow_by_move.T)
+    spanning = moves[chosen] / np.linalg.norm(moves[chosen], axis=1, keepdims=True).clip(1e-12)
+    flows = boundary.flow_by_move @ spanning.T
+    first, second = sorted(_widest_two(flows))
+    if np.linalg.matrix_rank(flows[[first, second]], tol=1e-8) < 2:
+        return None
+    anchors = tuple(probes[index] for index in chosen if index < len(probes))
+    return Plane(
+        boundary, (first, second), spanning.T @ linalg.inv(flows[[first, second]]), anchors
+    )
+
+
+def _widest_two(rows: Matrix) -> list[int]:
+    """The longest row, and the one that is farthest from its line."""
+    return linalg.qr(rows.T, mode="r", pivoting=True)[1][:2].tolist()

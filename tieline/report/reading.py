@@ -151,6 +151,8 @@ def _fault(result: Schedule | MarketComparison, content: dict[str, Any]) -> str:
         if not _is_finite(value):
             return f"{key} holds a number that is infinite or far too large"
     if isinstance(result, MarketComparison):
+        if len({len(each.ties) for each in result.mechanisms} - {0}) > 1:
+            return "its mechanisms have different ties"
         return "" if result.mechanisms else "mechanisms is empty"
     if missing := [key for key in _SCHEDULE_KEYS if key not in content]:
         return f"{missing[0]} is missing"

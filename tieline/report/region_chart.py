@@ -1,5 +1,7 @@
 """The picture of the critical regions."""
 
+from typing import Any
+
 import numpy as np
 from markupsafe import Markup
 from matplotlib import colormaps
@@ -10,7 +12,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch, Polygon
 
 from shared.arrays import Vector
-from tieline.report.drawing import GREY, INK, ORANGE, RED, WIDTH_INCHES, drawing
+from tieline.report.drawing import GREY, INK, ORANGE, RED, WIDTH_INCHES, drawing, with_commas
 from tieline.report.regions import RegionMap
 from tieline.report.wording import tie_name
 
@@ -19,7 +21,7 @@ MOST_LABELS = 12
 # Stops of the path that are closer than this share of the window get one label.
 CROWDED = 0.06
 _UNMET = "#eceef1"
-_COSTS = ListedColormap(colormaps["GnBu"](np.linspace(0.08, 0.72, 64)))
+_COSTS = ListedColormap(colormaps["GnBu"](np.linspace(0.14, 0.75, 24)))
 
 
 def region_chart(regions: RegionMap, width: float = WIDTH_INCHES) -> Markup:
@@ -45,16 +47,15 @@ def _draw_regions(axes: Axes, regions: RegionMap) -> list[Artist]:
         cells.set(edgecolor="white", linewidth=0.9 if len(regions.cells) < 100 else 0.3)
         cells.set_array([cell.cost for cell in regions.cells])
         axes.add_collection(cells)
-        bar = axes.figure.colorbar(cells, ax=axes, format="{x:,.0f}", pad=0.02, aspect=30)
-        bar.set_label("Areas' cost, $/h")
-        bar.outline.set_visible(False)
-        if bar.solids:
-            bar.solids.set(rasterized=False, edgecolor="face")
+        if len(regions.cells) > 1:
+            bar = axes.figure.colorbar(cells, ax=axes, format=with_commas(), pad=0.02, aspect=30)
+            bar.set_label("Cost in mid-region, $/h")
+            bar.outline.set_visible(False)
         keys.append(Patch(facecolor=_COSTS(0.55), label="Region, from the pieces"))
     if regions.disclosed:
-        axes.add_collection(PolyCollection(regions.disclosed, facecolor="none", edgecolor=ORANGE))
-        axes.collections[-1].set_linewidth(1.8)
-        keys.append(Patch(facecolor="none", edgecolor=ORANGE, lw=1.8, label="Region, as disclosed"))
+        outline: dict[str, Any] = {"facecolor": "none", "edgecolor": ORANGE, "linewidth": 1.5}
+        axes.add_collection(PolyCollection(regions.disclosed, **outline))
+        keys.append(Patch(label="Region, as disclosed", **outline))
     return [*keys, Patch(facecolor=_UNMET, edgecolor=GREY, label="An area cannot meet it")]
 
 

@@ -10,7 +10,7 @@ from coordinator.result import Schedule, TieFlow
 from shared.arrays import Matrix, Vector
 from shared.ties import Interconnection
 from tieline.report.conversation import Conversation
-from tieline.report.plane import Boundary, JointProbe, Plane, plane_near
+from tieline.report.plane import Boundary, JointProbe, Plane, plane_through
 from tieline.report.polygons import area_of, clipped, rectangle
 
 # The plane is found with dense algebra.
@@ -58,17 +58,18 @@ def map_regions(public: Interconnection, result: Schedule, conversation: Convers
     probes = boundary.joint_probes(conversation)
     if not probes:
         raise NoPicture("this run never asked all areas about one and the same point")
-    plane = plane_near(boundary, probes)
+    cheapest = [
+        min(same, key=lambda probe: probe.value)
+        for _, same in groupby(probes, lambda probe: probe.round)
+    ]
+    plane = plane_through(boundary, probes, cheapest)
     if plane is None:
         raise NoPicture("the boundary has fewer than two tie flows that can vary independently")
-    path = {
-        round_: plane.point_of(min(same, key=lambda probe: probe.value))
-        for round_, same in groupby(probes, lambda probe: probe.round)
-    }
-    limits = plane.tie_limits()
-    window = _window(np.array([*path.values(), (0.0, 0.0)]), plane)
-    allowed = clipped(window, limits)
-    current = [probe for probe in probes if probe.round > conversation.last_rise]
+    path = {probe.round: plane.point_of(probe) for probe in cheapest}
+    met = [plane.point_of(probe) for probe in plane.anchors if probe.feasible]
+    window = _window(np.array([*path.values(), *met, (0.0, 0.0)]), plane)
+    allowed = clipped(window, plane.tie_limits())
+    current = [each for each in probes if each.feasible and each.round > conversation.last_rise]
     origin = boundary.flows[list(plane.ties)]
     cells = _cells(plane, conversation, allowed)
     return RegionMap(
@@ -115,10 +116,15 @@ def _cells(plane: Plane, conversation: Conversation, allowed: Matrix) -> list[Ce
         return []
     axes = np.linspace(allowed.min(axis=0), allowed.max(axis=0), GRID).T
     grid = np.stack([*np.meshgrid(*axes), np.ones((GRID, GRID))]).reshape(3, -1)
-    pieces, choices, met = [], [], np.ones(GRID * GRID, dtype=bool)
+    inside = _surely_met(plane, conversation)
+    grid = np.hstack([inside, grid])
+    pieces, choices, met = [], [], np.ones(grid.shape[1], dtype=bool)
     for area in plane.boundary.states:
         own, penalised = _pieces(plane, conversation, area)
-        highest = np.concatenate([(own @ part).argmax(axis=0) for part in np.hsplit(grid, GRID)])
+        parts = np.array_split(grid, GRID, axis=1)
+        highest = np.concatenate([(own @ part).argmax(axis=0) for part in parts])
+        # An area with few free units has the penalty in all its pieces, across the plane.
+        penalised[highest[: inside.shape[1]]] = False
         met &= ~penalised[highest]
         pieces.append(own)
         choices.append(highest)
@@ -131,6 +137,15 @@ def _cells(plane: Plane, conversation: Conversation, allowed: Matrix) -> list[Ce
             middle = np.append(corners.mean(axis=0), 1.0)
             cells.append(Cell(corners, float(sum(own[index] @ middle for own, index in chosen))))
     return cells
+
+
+def _surely_met(plane: Plane, conversation: Conversation) -> Matrix:
+    """Columns (u, v, 1) well inside the triangle of the schedule and two feasible anchors."""
+    met = [each for each in plane.anchors if each.feasible and each.round > conversation.last_rise]
+    if len(met) < 2:
+        return np.empty((3, 0))
+    corners = np.array([(0.0, 0.0, 1.0), *((*plane.point_of(each), 1.0) for each in met)])
+    return (np.random.default_rng(0).dirichlet([2, 2, 2], 5 * GRID) @ corners).T
 
 
 def _pieces(plane: Plane, conversation: Conversation, area: str) -> tuple[Matrix, np.ndarray]:

@@ -1,0 +1,55 @@
+import shutil
+from functools import cache
+
+import pytest
+
+from tests.support.reports import Browser, command, write_study
+
+STUDIES = {
+    "deterministic": ("solve", "two-area-44", "--verify"),
+    "robust": ("solve", "two-area-44-wind", "--robust"),
+    "market": ("clear", "two-area-44", "--bids", "two-area-44-bids"),
+    "proxy": ("clear", "two-area-44", "--bids", "two-area-44-bids", "--mechanism", "cts"),
+    "compare-robust": ("compare", "robust", "two-area-44-wind", "--samples", 30),
+    "compare-markets": ("compare", "markets", "two-area-44", "--samples", 5),
+}
+
+
+@pytest.fixture(scope="package")
+def run_of(tmp_path_factory):
+    """The folder of a run of each kind, made when first asked for. Tests must not change it."""
+
+    @cache
+    def folder_of(kind):
+        folder = tmp_path_factory.mktemp(kind) / "run"
+        if kind == "infeasible":
+            study = write_study(folder.parent, extra="demand_range = [5, 5]")
+            command("solve", study, "--out", folder, status=1)
+        else:
+            command(*STUDIES[kind], "--out", folder)
+        if kind == "market":
+            command("settle", folder)
+        return folder
+
+    return folder_of
+
+
+@pytest.fixture(scope="package")
+def browser():
+    sync_api = pytest.importorskip("playwright.sync_api")
+    found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
+    if not (program := next(found, None)):
+        pytest.skip("there is no Chromium on the PATH; .ci/install-system-packages installs one")
+    with sync_api.sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=program)
+        yield chromium
+        chromium.close()
+
+
+@pytest.fixture
+def reader(browser, tmp_path):
+    """Opens runs' pages, and fails the test if any logs, asks for or pops up anything."""
+    opened = Browser(browser, tmp_path)
+    yield opened
+    opened.close()
+    assert opened.disturbances == []

@@ -1,0 +1,81 @@
+"""Commands in this process, and their reports in a browser."""
+
+import io
+import json
+import sys
+from contextlib import redirect_stderr, redirect_stdout
+from unittest.mock import patch
+
+import pytest
+
+from tieline.cli import main
+
+
+def command(*arguments, status=0):
+    """What the command wrote to standard error."""
+    errors = io.StringIO()
+    with (
+        patch.object(sys, "argv", ["tieline", *map(str, arguments)]),
+        redirect_stdout(io.StringIO()),
+        redirect_stderr(errors),
+        pytest.raises(SystemExit) as ended,
+    ):
+        main()
+    assert ended.value.code == status, errors.getvalue()
+    return errors.getvalue()
+
+
+def result_in(folder):
+    return json.loads((folder / "run.json").read_text())["result"]
+
+
+def write_study(folder, names=("1", "2"), *, ends=((15, 5), (28, 9)), extra=""):
+    """IEEE 14 and IEEE 30. `ends` are each tie's bus in the second area and in the first."""
+    first, second = map(json.dumps, names)
+    text = 'costs = "linear"\n'
+    text += f'[[area]]\nname = {first}\ncase = "pypower:case14"\n{extra}\n'
+    text += f'[[area]]\nname = {second}\ncase = "pypower:case30"\n'
+    for start, end in ends:
+        text += f"[[tie]]\nfrom = {{ area = {second}, bus = {start} }}\n"
+        text += f"to = {{ area = {first}, bus = {end} }}\nreactance_pu = 0.2\nlimit_mw = 50\n"
+    (folder / "study.toml").write_text(text)
+    return folder / "study.toml"
+
+
+class Browser:
+    """`disturbances` holds every console message, error, dialog and request for another file."""
+
+    def __init__(self, chromium, folder):
+        self.disturbances = []
+        self._context = chromium.new_context(offline=True, viewport={"width": 1000, "height": 800})
+        self._folder = folder
+
+    def open(self, run, *options):
+        file = self._folder / f"page-{len(self._context.pages)}.html"
+        command("report", run, "--out", file, *options)
+        page, note = self._context.new_page(), self.disturbances.append
+        page.on("console", lambda message: note(message.text))
+        page.on("pageerror", lambda error: note(str(error)))
+        page.on("dialog", lambda dialog: (note(dialog.message), dialog.dismiss()))
+        page.on("request", lambda asked: asked.url == file.as_uri() or note(asked.url))
+        page.goto(file.as_uri())
+        return page
+
+    def close(self):
+        self._context.close()
+
+
+def text_of(page, selector):
+    return " ".join(page.locator(selector).text_content().split())
+
+
+def rows_of(page, table):
+    cells = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent.trim()))"
+    return page.locator(f"#{table} tbody tr").evaluate_all(cells)
+
+
+def boxes_of(page, selector):
+    """Left, top, right and bottom of each element, as laid out."""
+    edges = """all => all.map(each => each.getBoundingClientRect())
+        .map(box => [box.left, box.top, box.right, box.bottom])"""
+    return page.locator(selector).evaluate_all(edges)
