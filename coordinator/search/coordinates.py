@@ -19,7 +19,8 @@ class Coordinates:
     def __init__(self, problem: BoundaryProblem) -> None:
         public = problem.public
         movable = public.lower < public.upper
-        seen = np.zeros(len(movable), dtype=bool)
+        # A column with no bounds has no stiffness, and would make the kept rows ill-conditioned.
+        seen = np.isinf(public.lower) & np.isinf(public.upper)
         for view in problem.views.values():
             seen[view.matrix.indices] = True
         self.movable = np.flatnonzero(movable)

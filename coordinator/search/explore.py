@@ -103,6 +103,10 @@ class Exploration:
         prober.prove(self._lowest.weights)
         assert prober.proof
         unproven = ceiling - prober.proof.lower_bound > wanted_gap > ceiling - self._lowest.value
+        if unproven and not small and len(self._coordinates.kept_rows):
+            # With a market's equations, the path's duals can be too rough to close the gap.
+            prober.prove(lowest_vertex(self._box, cuts).weights)
+            unproven = ceiling - prober.proof.lower_bound > wanted_gap
         if unproven or self._box.pressed_by(self._centre):
             self._box = self._box.widened()
         for area, influence in influences.items():
