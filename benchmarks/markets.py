@@ -1,5 +1,6 @@
 """Clearing large books over gRPC: `python -m benchmarks.markets`."""
 
+import math
 import random
 import time
 from dataclasses import replace
@@ -13,34 +14,43 @@ from tieline.markets.bids import default_book
 STUDY = "pglib:case73_ieee_rts"
 BOOK_SIZES = (1_000, 10_000)
 MOST_SECONDS = 5.0
+# It has 108 boundary buses, and needs large bids to be feasible.
+WIDE_STUDY = "pglib:case240_pserc"
 
 
-def book(public, count):
-    """Bids of 1 to 50 MW that ask 0 to 10 $/MWh, on random pairs of boundary buses."""
+def book(public, count, max_mw=(1, 50)):
+    """Bids that ask 0 to 10 $/MWh, on random pairs of boundary buses."""
     rng = random.Random(0)
     return tuple(
-        replace(bid, id=str(number), price=rng.uniform(0, 10), max_mw=rng.uniform(1, 50))
+        replace(bid, id=str(number), price=rng.uniform(0, 10), max_mw=rng.uniform(*max_mw))
         for number, bid in enumerate(rng.choices(default_book(public), k=count))
     )
 
 
+def measure(study, costs, bids):
+    """Print one row. Returns the result, and whether it is the central model's optimum."""
+    started = time.process_time()
+    result = run_locally(study, RunSpec(mechanism="gcts", bids=bids), None, None)
+    cpu_s = time.process_time() - started
+    error = abs((result.cost or math.nan) / clear_central(study, bids).cost - 1)
+    print(
+        f"{study.name:22} {costs:8} {len(bids):7,}  {result.status:8} {result.rounds:6}"
+        f" {result.seconds:8.2f} {cpu_s:19.2f} {error:22.1e}"
+    )
+    return result, result.status == "optimal" and error <= 1e-5
+
+
 def main():
-    met = True
-    print("costs       bids  status   rounds  seconds  coordinator CPU, s  error against central")
+    print(f"{'study':22} costs       bids  status   rounds  seconds", end="")
+    print("  coordinator CPU, s  error against central")
+    wide = load_study(WIDE_STUDY)
+    _, met = measure(wide, "as-given", book(wide.public, 1_500, (500, 3000)))
     for costs in ("as-given", "linear"):
-        study, results = load_study(STUDY, costs=costs), []
-        for count in BOOK_SIZES:
-            bids, started = book(study.public, count), time.process_time()
-            result = run_locally(study, RunSpec(mechanism="gcts", bids=bids), None, None)
-            cpu_s = time.process_time() - started
-            error = abs(result.cost / clear_central(study, bids).cost - 1)
-            print(
-                f"{costs:8} {count:7,}  {result.status:8} {result.rounds:6} {result.seconds:8.2f}"
-                f" {cpu_s:19.2f} {error:22.1e}"
-            )
-            results.append(result)
-            met &= result.status == "optimal" and error <= 1e-5
-        met &= results[0].seconds <= MOST_SECONDS and results[1].rounds <= 2 * results[0].rounds
+        study = load_study(STUDY, costs=costs)
+        (small, large), exact = zip(
+            *(measure(study, costs, book(study.public, count)) for count in BOOK_SIZES), strict=True
+        )
+        met &= all(exact) and small.seconds <= MOST_SECONDS and large.rounds <= 2 * small.rounds
     print(f"1,000 bids in {MOST_SECONDS:g} s, and 10,000 in twice the rounds: ", end="")
     print("met" if met else "NOT MET")
     return 0 if met else 1

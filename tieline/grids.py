@@ -26,7 +26,9 @@ def merged_grid(grids: Mapping[str, Grid], ties: Sequence[Tie]) -> tuple[Grid, d
     merged = Grid(
         tuple(Bus(numbers[end], mw) for end, mw in shunts.items()),
         (*moved("lines", "from_bus", "to_bus"), *tie_lines),
-        *(moved(kind, "bus") for kind in ("generators", "loads", "winds")),
+        moved("generators", "bus"),
+        moved("loads", "bus"),
+        moved("winds", "bus"),
     )
     return merged, numbers
 

@@ -91,7 +91,7 @@ def proxy_model(study: Study, bids: Sequence[Bid] | None) -> Block:
     for name, grid in study.grids.items():
         exports: dict[int, Expression] = defaultdict(float)
         exports |= boundary_of(model.links, links, name)[1]
-        angles = []
+        angles: list[tuple[int, Expression]] = []
         for side in (side for side in ties_between if side[0] == name):
             between = replace(public, ties=tuple(ties_between[side]))
             add_ties(model.ties[side], between)

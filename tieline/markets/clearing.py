@@ -74,7 +74,8 @@ def clear_in_process(
 
     spec = RunSpec(mechanism=mechanism, bids=tuple(bids))
     names = area_folder_names(study.grids)
-    areas = local_areas(study, folder and {area: folder / name for area, name in names.items()})
+    homes = {area: folder / name for area, name in names.items()} if folder else None
+    areas = local_areas(study, homes)
     return cast(Clearing, execute(study.public, spec, areas, run_id="clearing", parallel=False))
 
 
