@@ -31,7 +31,7 @@ def test_names_show_as_the_text_that_they_are(reader, tmp_path):
     page = reader.open(tmp_path / "run")
     assert "<i>&amp;" in text_of(page, "h1") and "<i>&amp;" in page.title()
     assert rows_of(page, "ties")[0][:2] == ["../x:15", f"{SCRIPT}:5"]
-    assert page.locator("#network .name").all_text_contents() == list(names)
+    assert page.locator("#network .name").all_text_contents() == sorted(names)
     for table in ("disclosed", "area-payments"):
         assert [row[0] for row in rows_of(page, table)] == list(names)
     assert [row[0] for row in rows_of(page, "bids")] == list(BID_IDS)

@@ -136,7 +136,7 @@ def test_38_areas_stay_readable_on_screen_and_in_print(reader, tmp_path):
     page = reader.open(tmp_path)
     congested = {frozenset((tie.from_area, tie.to_area)) for tie in ties if tie.congested}
     assert page.locator("#network .flow.congested").count() == len(congested) > 0
-    assert rows_of(page, "ties")[0][4] == "congested"
+    assert rows_of(page, "ties")[0][4] == "overloaded"
     for media, width in (("screen", 1000), ("print", A4_PRINTED_WIDTH)):
         page.emulate_media(media=media)
         page.set_viewport_size({"width": width, "height": 800})

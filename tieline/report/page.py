@@ -93,8 +93,9 @@ def _visible(value: object) -> object:
 
 
 def _areas(ties: Sequence[TieFlow], *known: str) -> list[str]:
+    """In an order of their own, so that a study's diagram is the same on all its pages."""
     ends = (area for tie in ties for area in (tie.from_area, tie.to_area))
-    return list(dict.fromkeys([*known, *ends]))
+    return sorted({*known, *ends})
 
 
 def _schedule_parts(run: ReportedRun, result: Schedule) -> dict[str, Any]:

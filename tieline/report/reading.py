@@ -93,7 +93,7 @@ def _from_run_folder(place: Path, run_id: str | None) -> ReportedRun:
 
 
 def _from_store(folder: Path, run_id: str | None) -> ReportedRun:
-    settlements = []
+    settlements: list[_Kept] = []
     for each_id, kind, reply in ended_runs(folder):
         if run_id in (None, each_id):
             return _assembled(_stored(folder, each_id, kind, reply), settlements, folder)
