@@ -1,5 +1,6 @@
 """What every server of Tieline has: TLS, roles, health, limits and a clean stop."""
 
+import gc
 import os
 import signal
 import sys
@@ -50,6 +51,7 @@ class Server:
         workers: int,
     ) -> None:
         self.has_tls = credentials is not None
+        self.run_ended = threading.Event()
         guards: list[grpc.ServerInterceptor] = [_RoleGuard(role, callers)] if credentials else []
         self.grpc_server = grpc.server(ThreadPoolExecutor(workers), None, guards, _OPTIONS)
         self._health = health.HealthServicer()
@@ -65,7 +67,11 @@ class Server:
         )
 
     def every_second(self) -> None:
-        """Housekeeping, for servers that need any."""
+        """Housekeeping. Python does not see how large a run's solvers are, so left to itself it
+        would keep those of hundreds of ended runs before collecting them."""
+        if self.run_ended.is_set():
+            self.run_ended.clear()
+            gc.collect()
 
     def start(self) -> None:
         self.grpc_server.start()
@@ -84,6 +90,8 @@ class Server:
         for number in (signal.SIGTERM, signal.SIGINT):
             # Not Event.set itself: a handler may interrupt the holder of the event's lock.
             signal.signal(number, lambda *_: threading.Thread(target=stopping.set).start())
+        # What is loaded by now stays for good, and collections are quick if they pass it over.
+        gc.freeze()
         self.start()
         try:
             while not stopping.wait(1.0):

@@ -48,6 +48,8 @@ class AgentServer(Server):
     def every_second(self) -> None:
         for run_id in self.agent.drop_idle_runs():
             log("idle run dropped", run=run_id)
+            self.run_ended.set()
+        super().every_second()
 
     def _serve(self, rpc: Rpc, data: bytes, context: grpc.ServicerContext) -> bytes:
         header = _header_of(rpc, data)
@@ -85,6 +87,8 @@ class AgentServer(Server):
             require_same_data(ledger_path(self._folder, header.run_id).parent, self._fingerprint)
         reply = self.agent.handle(header, request)
         _log_milestone(header, request, reply)
+        if isinstance(request, FinishRequest):
+            self.run_ended.set()
         encoded = wire.encode_reply(rpc, reply)
         if len(encoded) > MAX_MESSAGE_BYTES:
             raise AreaFault(Fault.REPLY_TOO_LARGE)

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -40,12 +40,18 @@ class _Pending:
 
 class RunQueue:
     def __init__(
-        self, folder: Path, settings: CoordinatorFolder, store: Store, links: Mapping[str, Link]
+        self,
+        folder: Path,
+        settings: CoordinatorFolder,
+        store: Store,
+        links: Mapping[str, Link],
+        on_ended: Callable[[], None],
     ) -> None:
         self._folder = folder
         self._settings = settings
         self._store = store
         self._links = links
+        self._on_ended = on_ended
         self._news = threading.Condition()
         self._waiting: dict[str, _Pending] = {}
         self._running: dict[str, _Pending] = {}
@@ -161,6 +167,7 @@ class RunQueue:
             result = _failure(run_id, "the coordinator broke down; its log says why")
         # This ends any call that still waits for another area.
         cancelled.set()
+        self._on_ended()
         with self._news:
             del self._running[run_id]
             self._unstored.append(result)

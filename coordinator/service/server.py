@@ -52,7 +52,7 @@ class CoordinatorServer(Server):
         )
         in_order = {area: agents[area] for area in settings.public.areas}
         links = connect(in_order, credentials, settings.patience_s)
-        self._queue = RunQueue(folder, settings, self._store, links)
+        self._queue = RunQueue(folder, settings, self._store, links, self.run_ended.set)
         for rpc in messages.RPCS:
             self.add_method(rpc, self._serve)
 
@@ -69,6 +69,7 @@ class CoordinatorServer(Server):
 
     def every_second(self) -> None:
         self._queue.advance()
+        super().every_second()
 
     def _serve(self, rpc: Rpc, data: bytes, context: grpc.ServicerContext) -> bytes:
         try:
