@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
@@ -9,21 +10,27 @@ from coordinator.areas import Areas
 from coordinator.boundary import BoundaryProblem
 from coordinator.result import Bounds, OnProgress, Schedule
 from coordinator.search.optimiser import OnBounds, Optimiser
+from coordinator.search.start import Start, recall
 from coordinator.spec import RunSpec
 from shared.arrays import Vector
 from shared.errors import TielineError
+from shared.ledger import ledger_path, read_ledger
 from shared.messages.area import FinishRequest
 from shared.ties import Interconnection
 
 
 @dataclass
 class RunContext:
-    """An open run. `withholding_regions` names the areas that release pieces only."""
+    """An open run. `withholding_regions` names the areas that release pieces only.
+
+    `earlier_runs` is the coordinator's folder that holds the run to start from.
+    """
 
     public: Interconnection
     spec: RunSpec
     areas: Areas
     on_progress: OnProgress | None = None
+    earlier_runs: Path | None = None
     withholding_regions: tuple[str, ...] = ()
     history: list[Bounds] = field(default_factory=list)
 
@@ -49,9 +56,19 @@ class RunContext:
             gap=gap_share * self.spec.gap,
             classic=classic,
             regions=not self.withholding_regions,
-            start=self.start_states(),
+            start=self._start(),
             on_bounds=on_bounds or self.report,
         )
+
+    def _start(self) -> Start | None:
+        states = self.start_states()
+        if states is None:
+            return None
+        # A robust run's cost starts again from one scenario, so its old slopes say little.
+        if self.spec.robust or not self.spec.start_run or self.earlier_runs is None:
+            return Start(states)
+        ledger = ledger_path(self.earlier_runs, self.spec.start_run)
+        return recall(states, read_ledger(ledger) if ledger.exists() else ())
 
     def start_states(self) -> dict[str, Vector] | None:
         start = self.spec.start

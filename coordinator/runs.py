@@ -5,6 +5,7 @@ import threading
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 
 from coordinator.areas import Areas, Stopped
 from coordinator.context import Ending, RunContext
@@ -29,10 +30,11 @@ def execute(
     on_progress: OnProgress | None = None,
     cancelled: threading.Event | None = None,
     parallel: bool = True,
+    earlier_runs: Path | None = None,
 ) -> Schedule:
     """A fault of an area or of the wire gives a result with the status "failed", and its reason."""
     asked = Areas(run_id, areas, deadline_s=spec.deadline_s, cancelled=cancelled, parallel=parallel)
-    context = RunContext(public, spec, asked, on_progress)
+    context = RunContext(public, spec, asked, on_progress, earlier_runs)
     with contextlib.closing(asked):
         try:
             _open(context)

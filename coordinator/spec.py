@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from coordinator.market.result import Clearing
+from shared.area import RUN_ID
 from shared.bids import Bid
 from shared.errors import InputError
 
@@ -21,7 +22,8 @@ class RunSpec:
     """A schedule, or a market clearing if `mechanism` is set.
 
     `gap` is the relative gap between the bounds at which a run is optimal. `start` holds each
-    area's boundary state from an earlier run. `settles` is a clearing to settle in real time.
+    area's boundary state from an earlier run, and `start_run` is that run's id. `settles` is a
+    clearing to settle in real time.
     """
 
     method: Method = "explore"
@@ -32,6 +34,7 @@ class RunSpec:
     mechanism: Mechanism | None = None
     bids: tuple[Bid, ...] = ()
     settles: Clearing | None = None
+    start_run: str = ""
 
     def __post_init__(self) -> None:
         if self.method not in get_args(Method):
@@ -43,5 +46,7 @@ class RunSpec:
             )
         if self.deadline_s is not None and not 0 < self.deadline_s < math.inf:
             raise InputError(f"the deadline must be above 0 seconds, not {self.deadline_s:g}")
+        if self.start_run and not RUN_ID.fullmatch(self.start_run):
+            raise InputError(f"the run to start from has no valid id: {self.start_run!r}")
         if self.robust and self.method not in ("explore", "classic"):
             raise InputError(f"a robust run needs the method explore or classic, not {self.method}")

@@ -14,6 +14,9 @@ from so_agent.kinks import AT_BOUND, step_off_kink
 from so_agent.regions import critical_region
 from so_agent.tangents import Tangents
 
+# As a share of the penalty. Without this much play, a slope's rounding would leave no optimum.
+SLOPE_ROUNDING = 1e-9
+
 
 class CostSurface(Protocol):
     """A convex function of the boundary state, as the coordinator explores it."""
@@ -100,6 +103,17 @@ class ParametricLp:
         if probe.wants_region:
             region = critical_region(self.program, rows, solved.solution.values, state)
         return Answer(solved.value, meets_state(solved.misses, penalty), solved.piece, region)
+
+    def highest_piece(self, slope: Vector, penalty: Vector, accuracy: float) -> Piece | None:
+        """The piece with about this slope that touches the cost, found with the boundary freed."""
+        if (np.abs(slope) > (1 + SLOPE_ROUNDING) * penalty).any():
+            return None
+        within_penalty = (1 - 2 * SLOPE_ROUNDING) * slope
+        try:
+            solved = self.solve(0 * slope, SLOPE_ROUNDING * penalty, accuracy, within_penalty)
+        except SolverError:
+            return None
+        return solved.piece if solved else None
 
     def add_missing_limits(self, solution: LpSolution, beyond: float = AT_BOUND) -> bool:
         """Whether the solution broke limits that the program lacked. This one has them all."""

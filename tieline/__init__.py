@@ -7,17 +7,43 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from coordinator.market.result import Clearing
     from coordinator.result import Schedule
     from shared.errors import InputError, TielineError
+    from tieline.game.equilibrium import find_equilibrium
+    from tieline.game.history import fit_spread
+    from tieline.game.learning import learn_bids
+    from tieline.game.model import CtsGame
+    from tieline.game.spread import Spread
+    from tieline.markets.clearing import clear
     from tieline.solving import solve
 
-__all__ = ["InputError", "Schedule", "TielineError", "solve"]
+__all__ = [
+    "Clearing",
+    "CtsGame",
+    "InputError",
+    "Schedule",
+    "Spread",
+    "TielineError",
+    "clear",
+    "find_equilibrium",
+    "fit_spread",
+    "learn_bids",
+    "solve",
+]
 
 # Imported at first use, so that the command starts quickly.
 _HOMES = {
+    "Clearing": "coordinator.market.result",
+    "CtsGame": "tieline.game.model",
     "InputError": "shared.errors",
     "Schedule": "coordinator.result",
+    "Spread": "tieline.game.spread",
     "TielineError": "shared.errors",
+    "clear": "tieline.markets.clearing",
+    "find_equilibrium": "tieline.game.equilibrium",
+    "fit_spread": "tieline.game.history",
+    "learn_bids": "tieline.game.learning",
     "solve": "tieline.solving",
 }
 

@@ -10,7 +10,11 @@ from tieline.study import Study
 
 
 def run_locally(
-    study: Study, spec: RunSpec, folder: Path | None, on_progress: OnProgress | None
+    study: Study,
+    spec: RunSpec,
+    folder: Path | None,
+    on_progress: OnProgress | None,
+    earlier_runs: Path | None = None,
 ) -> Schedule:
     """The parties keep their own folders inside `folder`, or in a temporary one."""
     baselines = spec.method in ("admm", "dual")
@@ -23,4 +27,11 @@ def run_locally(
         areas = parties.areas(run_id)
         # The matrices are small, and idle BLAS threads spin on cores that the agents need.
         with threadpool_limits(1):
-            return execute(parties.public, spec, areas, run_id=run_id, on_progress=on_progress)
+            return execute(
+                parties.public,
+                spec,
+                areas,
+                run_id=run_id,
+                on_progress=on_progress,
+                earlier_runs=earlier_runs,
+            )

@@ -1,10 +1,12 @@
 """`tieline.solve`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from coordinator.result import OnProgress, Schedule
 from coordinator.spec import DEFAULT_GAP, Method, RunSpec
 from shared.errors import InputError
+from shared.folders import COORDINATOR_FOLDER
 from shared.ties import Interconnection
 from tieline.inputs import CostMode, load_study
 from tieline.local import run_locally
@@ -23,22 +25,23 @@ def solve(
     partition: str | Path | None = None,
     gap: float = DEFAULT_GAP,
     deadline: float | None = None,
-    start: Schedule | str | Path | None = None,
+    start: str | Path | None = None,
     verify: bool = False,
     out: str | Path | None = None,
     on_progress: OnProgress | None = None,
 ) -> Schedule:
     """Schedule a study's tie-lines, with each area's agent in a process of its own.
 
-    The arguments are those of `tieline solve`. `start` is an earlier result, or its folder.
+    The arguments are those of `tieline solve`. `start` is the `out` of an earlier run.
     Bad input raises InputError. An infeasible or failed run does not raise: see its `status`.
     """
     loaded = load_study(study, costs=costs, areas=areas, partition=partition)
-    spec = RunSpec(method, robust, gap, deadline, start_states(start, loaded.public))
+    spec = starting_from(start, RunSpec(method, robust, gap, deadline), loaded.public)
     if robust:
         require_ranges(loaded)
     folder = claim(out)
-    result = run_locally(loaded, spec, folder, on_progress)
+    earlier_runs = None if start is None else Path(start) / COORDINATOR_FOLDER
+    result = run_locally(loaded, spec, folder, on_progress, earlier_runs)
     if verify:
         result = _verified_robust(result, loaded) if robust else _verified(result, loaded)
     if folder:
@@ -61,19 +64,16 @@ def keep_schedule(folder: Path, study: str, result: Schedule, *, robust: bool) -
     write_run(folder, record, schedule_tables(result))
 
 
-def start_states(
-    start: Schedule | str | Path | None, public: Interconnection | None = None
-) -> dict[str, tuple[float, ...]] | None:
+def starting_from(start: str | Path | None, spec: RunSpec, public: Interconnection) -> RunSpec:
     if start is None:
-        return None
-    earlier = start if isinstance(start, Schedule) else read_schedule(start)
-    name = "the run to start from" if start is earlier else start
+        return spec
+    earlier = read_schedule(start)
     if not earlier.boundary_states:
-        raise InputError(f"{name} holds no schedule: it ended as {earlier.status}")
-    sizes = {area: len(state) // 2 for area, state in earlier.boundary_states.items()}
-    if public and sizes != {area: len(buses) for area, buses in public.boundary_buses.items()}:
-        raise InputError(f"{name} had other areas or boundary buses than this study")
-    return earlier.boundary_states
+        raise InputError(f"{start} holds no schedule: it ended as {earlier.status}")
+    sizes = {area: len(state) / 2 for area, state in earlier.boundary_states.items()}
+    if sizes != {area: len(buses) for area, buses in public.boundary_buses.items()}:
+        raise InputError(f"{start} had other areas or boundary buses than this study")
+    return replace(spec, start=earlier.boundary_states, start_run=earlier.run_id)
 
 
 def _verified(result: Schedule, study: Study) -> Schedule:

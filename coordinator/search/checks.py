@@ -1,13 +1,11 @@
 """An area's answers must have the right shape, and agree with each other and with earlier ones."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from coordinator.search.cuts import Cuts
 from shared.arrays import Matrix, Vector
 from shared.errors import TielineError
-from shared.messages.area import Answer, Region
+from shared.messages.area import EvaluateReply, Region
 
 # An area's solver works to about 1e-7, on terms as large as those of its pieces.
 _SOLVER_ERROR = 1e-6
@@ -20,16 +18,18 @@ class InvalidReply(TielineError):
         super().__init__(f"area {area} sent {fault}")
 
 
-def checked_cuts(area: str, states: Matrix, answers: Sequence[Answer], earlier: Cuts) -> Cuts:
-    """The answers' pieces. Raises InvalidReply."""
+def checked_cuts(area: str, states: Matrix, reply: EvaluateReply, earlier: Cuts) -> Cuts:
+    """The answers' pieces, then the reply's others. Raises InvalidReply."""
+    answers = reply.answers
+    pieces = [*(answer.piece for answer in answers), *reply.pieces]
     count, size = states.shape
     if len(answers) != count:
         raise InvalidReply(area, f"{len(answers)} answers to {count} probes")
-    if any(answer.piece.slope.shape != (size,) for answer in answers):
+    if any(piece.slope.shape != (size,) for piece in pieces):
         raise InvalidReply(area, "a piece of the wrong size")
     fresh = Cuts(
-        np.array([answer.piece.slope for answer in answers]),
-        np.array([answer.piece.intercept for answer in answers]),
+        np.array([piece.slope for piece in pieces]),
+        np.array([piece.intercept for piece in pieces]),
     )
     values = np.array([answer.value for answer in answers])
     if not all(np.isfinite(part).all() for part in (fresh.slopes, fresh.intercepts, values)):
@@ -38,7 +38,7 @@ def checked_cuts(area: str, states: Matrix, answers: Sequence[Answer], earlier: 
         if answer.region is not None and not _is_sound(answer.region, size):
             raise InvalidReply(area, "a region of the wrong size, or one that is not finite")
     # Where a piece is steep, the solver's error lowers the value below even a flat piece.
-    values = values + _SOLVER_ERROR * np.abs(fresh.slopes).max(axis=1, initial=0.0)
+    values = values + _SOLVER_ERROR * np.abs(fresh.slopes[:count]).max(axis=1, initial=0.0)
     if _exceeds(fresh, states, values):
         raise InvalidReply(area, "a piece that lies above its own values")
     if _exceeds(earlier, states, values):

@@ -38,7 +38,10 @@ class Cuts:
         return np.abs(states) @ np.abs(self.slopes).T + np.abs(self.intercepts)
 
     def joined(self, fresh: "Cuts", states: Matrix) -> "Cuts":
-        """These cuts, and each fresh one that raises the maximum at the state where it was made."""
+        """These cuts, and each fresh one that raises the maximum at the state where it was made.
+
+        Fresh cuts beyond the number of states were made at none, and are all kept.
+        """
         values = states @ fresh.slopes.T + fresh.intercepts
         to_beat = self.at(states)
         margins = _ROUNDING * fresh.magnitudes(states).diagonal()
@@ -47,6 +50,7 @@ class Cuts:
             if values[index, index] > to_beat[index] + margin:
                 kept.append(index)
                 to_beat = np.maximum(to_beat, values[:, index])
+        kept += range(len(states), len(fresh))
         return Cuts(
             np.vstack([self.slopes, fresh.slopes[kept]]),
             np.concatenate([self.intercepts, fresh.intercepts[kept]]),

@@ -6,6 +6,7 @@ from coordinator.search.box import Box
 from coordinator.search.central_path import CentralPath
 from coordinator.search.coordinates import Coordinates
 from coordinator.search.prober import Prober, Visit
+from coordinator.search.start import Start
 from coordinator.search.vertices import LowestPoint, lowest_in_regions, lowest_vertex
 from shared.arrays import Matrix, Vector
 from shared.linear_program import SolverError
@@ -14,6 +15,8 @@ from shared.linear_program import SolverError
 CENTRE_SHARE = 1.0
 DESCENT_SHARE = 0.03
 ACCURACY_SHARE = 0.01
+# The relative gap that a warm start expects to begin with.
+WARM_GAP = 1e-3
 # Up to this many coefficients in the cuts, their exact lowest vertex is cheap to find.
 MOST_FOR_SIMPLEX = 20_000
 # Regions of larger boundaries are too small to step across, and costly to describe.
@@ -32,7 +35,9 @@ NEARLY_CLOSED = 30
 class Exploration:
     """Each round probes the cuts' lowest point, their centre, and clouds of nearby states."""
 
-    def __init__(self, prober: Prober, box: Box, gap: float, *, regions: bool) -> None:
+    def __init__(
+        self, prober: Prober, box: Box, gap: float, start: Start, *, regions: bool
+    ) -> None:
         self._prober, self._box, self._gap = prober, box, gap
         sizes = {area: len(view.offset) for area, view in prober.problem.views.items()}
         self._regions = regions and max(sizes.values()) <= 2 * MOST_BUSES_FOR_REGIONS
@@ -44,7 +49,8 @@ class Exploration:
         self._random = np.random.default_rng(0)
         self._centre = box.middle
         self._lowest: LowestPoint | None = None
-        self._open_gap = np.inf
+        self._open_gap = WARM_GAP * max(abs(start.cost), 1.0)
+        self._slopes = start.slopes
         self._points = [box.middle]
         self._cloud = self._first_cloud()
 
@@ -59,7 +65,9 @@ class Exploration:
             ACCURACY_SHARE * min(self._open_gap, 1e9),
             region_at=len(self._points) - 1 if self._regions else None,
             extra_states=self._cloud_states(),
+            slopes=self._slopes,
         )
+        self._slopes = {}
         if prober.leader is None:
             raise SolverError("no point was found within the tie-lines' own limits")
         self._survey(prober.leader.value)

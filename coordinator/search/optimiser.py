@@ -1,6 +1,6 @@
 """Running a method until its best feasible point is proven optimal, or none can exist."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Protocol
 
@@ -13,6 +13,7 @@ from coordinator.search.box import Box, nearest_allowed
 from coordinator.search.classic import Breakdown, Classic
 from coordinator.search.explore import Exploration
 from coordinator.search.prober import NowhereFeasible, Prober, Visit
+from coordinator.search.start import Start
 from shared.arrays import Vector
 from shared.errors import TielineError
 from shared.messages.area import MET_WITHIN_MW, Objective
@@ -59,21 +60,23 @@ class Optimiser:
         gap: float,
         classic: bool = False,
         regions: bool = True,
-        start: Mapping[str, Vector] | None = None,
+        start: Start | None = None,
         on_bounds: OnBounds = lambda lower_bound, cost: None,
         objective: Objective = Objective.COST,
     ) -> None:
         self.prober = Prober(problem, areas, objective)
         self._areas, self._gap, self._on_bounds = areas, gap, on_bounds
+        start = start or Start({})
+        self.prober.price = min(max(self.prober.price, start.price), HIGHEST_PRICE)
         idle = {area: np.zeros(len(view.offset)) for area, view in problem.views.items()}
-        point = nearest_allowed(problem, {**idle, **(start or {})})
+        point = nearest_allowed(problem, {**idle, **start.states})
         if point is None:
             raise Infeasible("the tie-lines' own limits and phase shifts allow no schedule")
-        box = Box.around(problem, point, warm=bool(start))
+        box = Box.around(problem, point, warm=bool(start.states))
         self._method: Method = (
             Classic(self.prober, box, gap)
             if classic
-            else Exploration(self.prober, box, gap, regions=regions)
+            else Exploration(self.prober, box, gap, start, regions=regions)
         )
         self._known_feasible = objective is Objective.SHORTFALL
 

@@ -13,7 +13,7 @@ from coordinator.search.cuts import Cuts
 from coordinator.search.proof import Proof, prove
 from shared.arrays import Matrix, Vector
 from shared.errors import TielineError
-from shared.messages.area import Answer, EvaluateRequest, Objective, Probe
+from shared.messages.area import Answer, EvaluateReply, EvaluateRequest, Objective, Probe
 
 # In $/MWh. It is public, and says nothing of any area's costs.
 FIRST_PRICE = 1000.0
@@ -65,8 +65,10 @@ class Prober:
         *,
         region_at: int | None = None,
         extra_states: Mapping[str, Matrix] | None = None,
+        slopes: Mapping[str, Matrix] | None = None,
     ) -> list[Visit]:
-        """One round. `extra_states` are asked of one area each, for their pieces alone.
+        """One round. `extra_states` are asked of one area each, for their pieces alone, and
+        so are `slopes`.
 
         `accuracy` is how far, in $/h over all areas, pieces of quadratic costs may fall short.
         """
@@ -77,12 +79,13 @@ class Prober:
             extra = extra_states[area] if extra_states else ()
             states[area] = np.array([*map(view.state, points), *extra])
             probes = (Probe(state, index == region_at) for index, state in enumerate(states[area]))
-            requests[area] = EvaluateRequest(self.objective, tuple(probes), penalty, share)
+            own = slopes.get(area) if slopes else None
+            requests[area] = EvaluateRequest(self.objective, tuple(probes), penalty, share, own)
         replies = self._areas.ask(requests)
         for area, reply in replies.items():
             if not reply.answers:
                 raise NowhereFeasible(f"area {area} has no dispatch at any boundary state")
-            self._learn(area, states[area], reply.answers)
+            self._learn(area, states[area], reply)
         return [
             self._visit(point, {area: reply.answers[index] for area, reply in replies.items()})
             for index, point in enumerate(points)
@@ -103,8 +106,8 @@ class Prober:
         self.price *= factor
         self.leader = self.incumbent
 
-    def _learn(self, area: str, states: Matrix, answers: Sequence[Answer]) -> None:
-        fresh = checked_cuts(area, states, answers, self.cuts[area])
+    def _learn(self, area: str, states: Matrix, reply: EvaluateReply) -> None:
+        fresh = checked_cuts(area, states, reply, self.cuts[area])
         if self.leader:
             state = self.problem.views[area].state(self.leader.point)
             if self.leader.feasible:

@@ -192,6 +192,7 @@ class RunQueue:
             run_id=run_id,
             on_progress=on_progress,
             cancelled=cancelled,
+            earlier_runs=self._folder,
         )
 
     def _end(self, result: Schedule) -> None:

@@ -11,6 +11,8 @@ from shared.rpc import Rpc
 
 # A state counts as met if no entry misses it by more than this; an angle counts by its ties' flow.
 MET_WITHIN_MW = 1e-4
+# In one request, and as many slopes.
+MOST_PROBES = 256
 
 
 class RunKind(Enum):
@@ -82,6 +84,7 @@ class Answer:
 @dataclass(frozen=True)
 class EvaluateReply:
     answers: tuple[Answer, ...]
+    pieces: tuple[Piece, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -90,6 +93,7 @@ class EvaluateRequest(Request[EvaluateReply]):
     probes: tuple[Probe, ...]
     penalty: Vector
     accuracy: float = 0.0
+    slopes: Matrix | None = None
 
 
 @dataclass(frozen=True)

@@ -25,19 +25,19 @@ _sym_db = _symbol_database.Default()
 from shared.v1 import common_pb2 as shared_dot_v1_dot_common__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14shared/v1/area.proto\x12\ntieline.v1\x1a\x16shared/v1/common.proto\"\x8a\x01\n\x0bOpenRequest\x12\"\n\x06header\x18\x01 \x01(\x0b\x32\x12.tieline.v1.Header\x12!\n\x04kind\x18\x02 \x01(\x0e\x32\x13.tieline.v1.RunKind\x12\x18\n\x10protocol_version\x18\x03 \x01(\r\x12\x0c\n\x04\x61rea\x18\x04 \x01(\t\x12\x0c\n\x04ties\x18\x05 \x03(\t\"Y\n\tOpenReply\x12\x18\n\x10protocol_version\x18\x01 \x01(\r\x12\x0c\n\x04\x61rea\x18\x02 \x01(\t\x12\x0c\n\x04ties\x18\x03 \x03(\t\x12\x16\n\x0eserves_regions\x18\x04 \x01(\x08\",\n\x05Probe\x12\r\n\x05state\x18\x01 \x03(\x01\x12\x14\n\x0cwants_region\x18\x02 \x01(\x08\"\xa5\x01\n\x0f\x45valuateRequest\x12\"\n\x06header\x18\x01 \x01(\x0b\x32\x12.tieline.v1.Header\x12(\n\tobjective\x18\x02 \x01(\x0e\x32\x15.tieline.v1.Objective\x12!\n\x06probes\x18\x03 \x03(\x0b\x32\x11.tieline.v1.Probe\x12\x0f\n\x07penalty\x18\x04 \x03(\x01\x12\x10\n\x08\x61\x63\x63uracy\x18\x05 \x01(\x01\")\n\x05Piece\x12\r\n\x05slope\x18\x01 \x03(\x01\x12\x11\n\tintercept\x18\x02 \x01(\x01\">\n\x06Region\x12#\n\x07normals\x18\x01 \x01(\x0b\x32\x12.tieline.v1.Matrix\x12\x0f\n\x07offsets\x18\x02 \x03(\x01\"o\n\x06\x41nswer\x12\r\n\x05value\x18\x01 \x01(\x01\x12\x10\n\x08\x66\x65\x61sible\x18\x02 \x01(\x08\x12 \n\x05piece\x18\x03 \x01(\x0b\x32\x11.tieline.v1.Piece\x12\"\n\x06region\x18\x04 \x01(\x0b\x32\x12.tieline.v1.Region\"4\n\rEvaluateReply\x12#\n\x07\x61nswers\x18\x01 \x03(\x0b\x32\x12.tieline.v1.Answer\"\x8e\x01\n\rFinishRequest\x12\"\n\x06header\x18\x01 \x01(\x0b\x32\x12.tieline.v1.Header\x12$\n\x07outcome\x18\x02 \x01(\x0e\x32\x13.tieline.v1.Outcome\x12\r\n\x05state\x18\x03 \x03(\x01\x12\x13\n\x0bmultipliers\x18\x04 \x03(\x01\x12\x0f\n\x07penalty\x18\x05 \x03(\x01\"\r\n\x0b\x46inishReply*i\n\x07RunKind\x12\x18\n\x14RUN_KIND_UNSPECIFIED\x10\x00\x12\x1a\n\x16RUN_KIND_DETERMINISTIC\x10\x01\x12\x13\n\x0fRUN_KIND_ROBUST\x10\x02\x12\x13\n\x0fRUN_KIND_MARKET\x10\x03*S\n\tObjective\x12\x19\n\x15OBJECTIVE_UNSPECIFIED\x10\x00\x12\x12\n\x0eOBJECTIVE_COST\x10\x01\x12\x17\n\x13OBJECTIVE_SHORTFALL\x10\x02*h\n\x07Outcome\x12\x17\n\x13OUTCOME_UNSPECIFIED\x10\x00\x12\x15\n\x11OUTCOME_SCHEDULED\x10\x01\x12\x16\n\x12OUTCOME_INFEASIBLE\x10\x02\x12\x15\n\x11OUTCOME_ABANDONED\x10\x03\x32\xc0\x01\n\x04\x41rea\x12\x36\n\x04Open\x12\x17.tieline.v1.OpenRequest\x1a\x15.tieline.v1.OpenReply\x12\x42\n\x08\x45valuate\x12\x1b.tieline.v1.EvaluateRequest\x1a\x19.tieline.v1.EvaluateReply\x12<\n\x06\x46inish\x12\x19.tieline.v1.FinishRequest\x1a\x17.tieline.v1.FinishReplyb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14shared/v1/area.proto\x12\ntieline.v1\x1a\x16shared/v1/common.proto\"\x8a\x01\n\x0bOpenRequest\x12\"\n\x06header\x18\x01 \x01(\x0b\x32\x12.tieline.v1.Header\x12!\n\x04kind\x18\x02 \x01(\x0e\x32\x13.tieline.v1.RunKind\x12\x18\n\x10protocol_version\x18\x03 \x01(\r\x12\x0c\n\x04\x61rea\x18\x04 \x01(\t\x12\x0c\n\x04ties\x18\x05 \x03(\t\"Y\n\tOpenReply\x12\x18\n\x10protocol_version\x18\x01 \x01(\r\x12\x0c\n\x04\x61rea\x18\x02 \x01(\t\x12\x0c\n\x04ties\x18\x03 \x03(\t\x12\x16\n\x0eserves_regions\x18\x04 \x01(\x08\",\n\x05Probe\x12\r\n\x05state\x18\x01 \x03(\x01\x12\x14\n\x0cwants_region\x18\x02 \x01(\x08\"\xc9\x01\n\x0f\x45valuateRequest\x12\"\n\x06header\x18\x01 \x01(\x0b\x32\x12.tieline.v1.Header\x12(\n\tobjective\x18\x02 \x01(\x0e\x32\x15.tieline.v1.Objective\x12!\n\x06probes\x18\x03 \x03(\x0b\x32\x11.tieline.v1.Probe\x12\x0f\n\x07penalty\x18\x04 \x03(\x01\x12\x10\n\x08\x61\x63\x63uracy\x18\x05 \x01(\x01\x12\"\n\x06slopes\x18\x06 \x01(\x0b\x32\x12.tieline.v1.Matrix\")\n\x05Piece\x12\r\n\x05slope\x18\x01 \x03(\x01\x12\x11\n\tintercept\x18\x02 \x01(\x01\">\n\x06Region\x12#\n\x07normals\x18\x01 \x01(\x0b\x32\x12.tieline.v1.Matrix\x12\x0f\n\x07offsets\x18\x02 \x03(\x01\"o\n\x06\x41nswer\x12\r\n\x05value\x18\x01 \x01(\x01\x12\x10\n\x08\x66\x65\x61sible\x18\x02 \x01(\x08\x12 \n\x05piece\x18\x03 \x01(\x0b\x32\x11.tieline.v1.Piece\x12\"\n\x06region\x18\x04 \x01(\x0b\x32\x12.tieline.v1.Region\"W\n\rEvaluateReply\x12#\n\x07\x61nswers\x18\x01 \x03(\x0b\x32\x12.tieline.v1.Answer\x12!\n\x06pieces\x18\x02 \x03(\x0b\x32\x11.tieline.v1.Piece\"\x8e\x01\n\rFinishRequest\x12\"\n\x06header\x18\x01 \x01(\x0b\x32\x12.tieline.v1.Header\x12$\n\x07outcome\x18\x02 \x01(\x0e\x32\x13.tieline.v1.Outcome\x12\r\n\x05state\x18\x03 \x03(\x01\x12\x13\n\x0bmultipliers\x18\x04 \x03(\x01\x12\x0f\n\x07penalty\x18\x05 \x03(\x01\"\r\n\x0b\x46inishReply*i\n\x07RunKind\x12\x18\n\x14RUN_KIND_UNSPECIFIED\x10\x00\x12\x1a\n\x16RUN_KIND_DETERMINISTIC\x10\x01\x12\x13\n\x0fRUN_KIND_ROBUST\x10\x02\x12\x13\n\x0fRUN_KIND_MARKET\x10\x03*S\n\tObjective\x12\x19\n\x15OBJECTIVE_UNSPECIFIED\x10\x00\x12\x12\n\x0eOBJECTIVE_COST\x10\x01\x12\x17\n\x13OBJECTIVE_SHORTFALL\x10\x02*h\n\x07Outcome\x12\x17\n\x13OUTCOME_UNSPECIFIED\x10\x00\x12\x15\n\x11OUTCOME_SCHEDULED\x10\x01\x12\x16\n\x12OUTCOME_INFEASIBLE\x10\x02\x12\x15\n\x11OUTCOME_ABANDONED\x10\x03\x32\xc0\x01\n\x04\x41rea\x12\x36\n\x04Open\x12\x17.tieline.v1.OpenRequest\x1a\x15.tieline.v1.OpenReply\x12\x42\n\x08\x45valuate\x12\x1b.tieline.v1.EvaluateRequest\x1a\x19.tieline.v1.EvaluateReply\x12<\n\x06\x46inish\x12\x19.tieline.v1.FinishRequest\x1a\x17.tieline.v1.FinishReplyb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'shared.v1.area_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_RUNKIND']._serialized_start=940
-  _globals['_RUNKIND']._serialized_end=1045
-  _globals['_OBJECTIVE']._serialized_start=1047
-  _globals['_OBJECTIVE']._serialized_end=1130
-  _globals['_OUTCOME']._serialized_start=1132
-  _globals['_OUTCOME']._serialized_end=1236
+  _globals['_RUNKIND']._serialized_start=1011
+  _globals['_RUNKIND']._serialized_end=1116
+  _globals['_OBJECTIVE']._serialized_start=1118
+  _globals['_OBJECTIVE']._serialized_end=1201
+  _globals['_OUTCOME']._serialized_start=1203
+  _globals['_OUTCOME']._serialized_end=1307
   _globals['_OPENREQUEST']._serialized_start=61
   _globals['_OPENREQUEST']._serialized_end=199
   _globals['_OPENREPLY']._serialized_start=201
@@ -45,19 +45,19 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_PROBE']._serialized_start=292
   _globals['_PROBE']._serialized_end=336
   _globals['_EVALUATEREQUEST']._serialized_start=339
-  _globals['_EVALUATEREQUEST']._serialized_end=504
-  _globals['_PIECE']._serialized_start=506
-  _globals['_PIECE']._serialized_end=547
-  _globals['_REGION']._serialized_start=549
-  _globals['_REGION']._serialized_end=611
-  _globals['_ANSWER']._serialized_start=613
-  _globals['_ANSWER']._serialized_end=724
-  _globals['_EVALUATEREPLY']._serialized_start=726
-  _globals['_EVALUATEREPLY']._serialized_end=778
-  _globals['_FINISHREQUEST']._serialized_start=781
-  _globals['_FINISHREQUEST']._serialized_end=923
-  _globals['_FINISHREPLY']._serialized_start=925
-  _globals['_FINISHREPLY']._serialized_end=938
-  _globals['_AREA']._serialized_start=1239
-  _globals['_AREA']._serialized_end=1431
+  _globals['_EVALUATEREQUEST']._serialized_end=540
+  _globals['_PIECE']._serialized_start=542
+  _globals['_PIECE']._serialized_end=583
+  _globals['_REGION']._serialized_start=585
+  _globals['_REGION']._serialized_end=647
+  _globals['_ANSWER']._serialized_start=649
+  _globals['_ANSWER']._serialized_end=760
+  _globals['_EVALUATEREPLY']._serialized_start=762
+  _globals['_EVALUATEREPLY']._serialized_end=849
+  _globals['_FINISHREQUEST']._serialized_start=852
+  _globals['_FINISHREQUEST']._serialized_end=994
+  _globals['_FINISHREPLY']._serialized_start=996
+  _globals['_FINISHREPLY']._serialized_end=1009
+  _globals['_AREA']._serialized_start=1310
+  _globals['_AREA']._serialized_end=1502
 # @@protoc_insertion_point(module_scope)

@@ -74,18 +74,20 @@ class Probe(_message.Message):
     def __init__(self, state: _Optional[_Iterable[float]] = ..., wants_region: _Optional[bool] = ...) -> None: ...
 
 class EvaluateRequest(_message.Message):
-    __slots__ = ("header", "objective", "probes", "penalty", "accuracy")
+    __slots__ = ("header", "objective", "probes", "penalty", "accuracy", "slopes")
     HEADER_FIELD_NUMBER: _ClassVar[int]
     OBJECTIVE_FIELD_NUMBER: _ClassVar[int]
     PROBES_FIELD_NUMBER: _ClassVar[int]
     PENALTY_FIELD_NUMBER: _ClassVar[int]
     ACCURACY_FIELD_NUMBER: _ClassVar[int]
+    SLOPES_FIELD_NUMBER: _ClassVar[int]
     header: _common_pb2.Header
     objective: Objective
     probes: _containers.RepeatedCompositeFieldContainer[Probe]
     penalty: _containers.RepeatedScalarFieldContainer[float]
     accuracy: float
-    def __init__(self, header: _Optional[_Union[_common_pb2.Header, _Mapping]] = ..., objective: _Optional[_Union[Objective, str]] = ..., probes: _Optional[_Iterable[_Union[Probe, _Mapping]]] = ..., penalty: _Optional[_Iterable[float]] = ..., accuracy: _Optional[float] = ...) -> None: ...
+    slopes: _common_pb2.Matrix
+    def __init__(self, header: _Optional[_Union[_common_pb2.Header, _Mapping]] = ..., objective: _Optional[_Union[Objective, str]] = ..., probes: _Optional[_Iterable[_Union[Probe, _Mapping]]] = ..., penalty: _Optional[_Iterable[float]] = ..., accuracy: _Optional[float] = ..., slopes: _Optional[_Union[_common_pb2.Matrix, _Mapping]] = ...) -> None: ...
 
 class Piece(_message.Message):
     __slots__ = ("slope", "intercept")
@@ -116,10 +118,12 @@ class Answer(_message.Message):
     def __init__(self, value: _Optional[float] = ..., feasible: _Optional[bool] = ..., piece: _Optional[_Union[Piece, _Mapping]] = ..., region: _Optional[_Union[Region, _Mapping]] = ...) -> None: ...
 
 class EvaluateReply(_message.Message):
-    __slots__ = ("answers",)
+    __slots__ = ("answers", "pieces")
     ANSWERS_FIELD_NUMBER: _ClassVar[int]
+    PIECES_FIELD_NUMBER: _ClassVar[int]
     answers: _containers.RepeatedCompositeFieldContainer[Answer]
-    def __init__(self, answers: _Optional[_Iterable[_Union[Answer, _Mapping]]] = ...) -> None: ...
+    pieces: _containers.RepeatedCompositeFieldContainer[Piece]
+    def __init__(self, answers: _Optional[_Iterable[_Union[Answer, _Mapping]]] = ..., pieces: _Optional[_Iterable[_Union[Piece, _Mapping]]] = ...) -> None: ...
 
 class FinishRequest(_message.Message):
     __slots__ = ("header", "outcome", "state", "multipliers", "penalty")

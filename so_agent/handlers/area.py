@@ -2,6 +2,7 @@
 
 from shared.area import AreaFault, Fault
 from shared.messages.area import (
+    MOST_PROBES,
     EvaluateReply,
     EvaluateRequest,
     FinishReply,
@@ -11,16 +12,18 @@ from shared.messages.area import (
 )
 from so_agent.handlers.robust import keep_worst_case
 from so_agent.market.position import keep_position
+from so_agent.parametric import ParametricLp
 from so_agent.reach import within_reach
 from so_agent.results import write_dispatch, write_violations
 from so_agent.run import Run
 
-MOST_PROBES = 256
-
 
 def evaluate(run: Run, request: EvaluateRequest) -> EvaluateReply:
-    run.check_states(request.penalty, *(probe.state for probe in request.probes))
-    if len(request.probes) > MOST_PROBES or request.accuracy < 0 or (request.penalty <= 0).any():
+    slopes = [] if request.slopes is None else request.slopes
+    if max(len(request.probes), len(slopes)) > MOST_PROBES:
+        raise AreaFault(Fault.BAD_REQUEST)
+    run.check_states(request.penalty, *slopes, *(probe.state for probe in request.probes))
+    if request.accuracy < 0 or (request.penalty <= 0).any():
         raise AreaFault(Fault.BAD_REQUEST)
     surface = run.surface(request.objective)
     answers = []
@@ -29,7 +32,10 @@ def evaluate(run: Run, request: EvaluateRequest) -> EvaluateReply:
         if answer is None:
             return EvaluateReply(())
         answers.append(within_reach(answer, probe.state, run.export_reach))
-    return EvaluateReply(tuple(answers))
+    if not isinstance(surface, ParametricLp):
+        return EvaluateReply(tuple(answers))
+    pieces = (surface.highest_piece(slope, request.penalty, request.accuracy) for slope in slopes)
+    return EvaluateReply(tuple(answers), tuple(filter(None, pieces)))
 
 
 def finish(run: Run, request: FinishRequest) -> FinishReply:

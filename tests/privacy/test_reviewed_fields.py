@@ -22,6 +22,7 @@ REVIEWED = {
     "OpenReply.ties: repeated string",
     "OpenReply.serves_regions: bool",
     "EvaluateReply.answers: repeated Answer",
+    "EvaluateReply.pieces: repeated Piece",
     "Answer.value: double",
     "Answer.feasible: bool",
     "Answer.piece: Piece",

@@ -9,9 +9,16 @@ from coordinator.spec import RunSpec
 from tieline.in_process import local_areas
 
 
-def run_in_process(study, *, folders=None, wrap=lambda name, area: area, **spec):
+def run_in_process(study, *, folders=None, earlier_runs=None, wrap=lambda name, area: area, **spec):
     areas = {name: wrap(name, area) for name, area in local_areas(study, folders).items()}
-    return execute(study.public, RunSpec(**spec), areas, run_id="run", parallel=False)
+    return execute(
+        study.public,
+        RunSpec(**spec),
+        areas,
+        run_id="run",
+        parallel=False,
+        earlier_runs=earlier_runs,
+    )
 
 
 def run_command(*arguments, cwd=None):

@@ -62,8 +62,9 @@ def solve(
     if coordinator is not None:
         local = {"costs": costs, "areas": areas, "partition": partition, "verify": verify}
         with remote.open_client(coordinator, credentials, insecure, study, **local) as client:
-            states = start and solving.start_states(start, client.interconnection())
-            spec = RunSpec(method, robust, gap, deadline, states)
+            spec = RunSpec(method, robust, gap, deadline)
+            if start:
+                spec = solving.starting_from(start, spec, client.interconnection())
             conclude(remote.schedule_remotely(client, spec, out), as_json, show_schedule)
     result = solving.solve(
         remote.require_study(study),

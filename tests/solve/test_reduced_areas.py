@@ -1,0 +1,41 @@
+"""A large area answers from a reduced network, and must answer as its full program would."""
+
+import numpy as np
+import pytest
+
+from coordinator.boundary import TieModel
+from shared.messages.area import Objective, Probe
+from so_agent.parametric import ParametricLp
+from so_agent.reduced import ReducedLp
+from tests.support.random_grids import random_study
+from tests.support.runs import run_in_process
+from tieline.inputs import load_study
+
+
+def assert_same_costs(study, random):
+    optimum, views = run_in_process(study), TieModel(study.public).problem().views
+    for area, grid in study.grids.items():
+        buses = study.public.boundary_buses[area]
+        full = ParametricLp.of(grid, buses, Objective.COST)
+        reduced = ReducedLp(grid, buses, lambda full=full: full)
+        penalty, middle = 1000 * views[area].weights, np.array(optimum.boundary_states[area])
+        scales = np.repeat([0, 1e-2, 1, 30], 3)[:, None]
+        states = middle + scales * random.standard_normal((len(scales), len(middle)))
+        ours, theirs = (
+            [model.answer(Probe(state, False), penalty, 1e-6) for state in states]
+            for model in (reduced, full)
+        )
+        values = np.array([answer.value for answer in theirs])
+        assert [answer.value for answer in ours] == pytest.approx(values, rel=1e-7, abs=1e-3)
+        for answer in ours:
+            below = np.array([answer.piece.at(state) for state in states])
+            assert (below <= values + 1e-7 * np.abs(values) + 1e-3).all()
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_random_grids(seed):
+    assert_same_costs(random_study(seed, buses=(12, 25)), np.random.default_rng(seed))
+
+
+def test_a_real_grid_with_phase_shifters_and_a_negative_reactance():
+    assert_same_costs(load_study("pglib:case300_ieee", areas=2), np.random.default_rng(0))
