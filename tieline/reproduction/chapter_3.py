@@ -86,7 +86,7 @@ def robust_steps() -> Findings:
         if cost := run.schedule.cost:
             axes.axhline(cost, color="black", linestyle="--", label="Proven worst case (step 7)")
             axes.set_ylim(0.75 * cost, 1.03 * cost)
-        title = f"{name} (iterations of Algorithm 2: {run.schedule.outer_iterations})"
+        title = f"{name} (outer iterations: {run.schedule.outer_iterations})"
         axes.set_title(title, fontsize="medium")
         axes.set(xlabel="Round", ylabel="$/h")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
