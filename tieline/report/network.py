@@ -16,7 +16,7 @@ from tieline.report.wording import amount, counted, shortened, tie_name
 WIDTH = 900
 # Up to these, each tie gets its own arrow; beyond, each pair of neighbours gets one.
 MOST_AREAS_WITH_TIES = 4
-MOST_TIES_OF_A_PAIR = 4
+MOST_TIES_BY_AREAS = 16
 FEW_AREAS = 8
 MOST_LABELS = 40
 BOX_HEIGHT = 38
@@ -64,8 +64,8 @@ class Arrow:
 
 @dataclass(frozen=True)
 class Diagram:
-    width: float
-    height: float
+    corner: Vector
+    size: Vector
     boxes: list[Box]
     arrows: list[Arrow]
     each_tie: bool
@@ -85,7 +85,7 @@ def draw_network(areas: Sequence[str], ties: Sequence[TieFlow]) -> Diagram:
     labels = [shortened(area, 26 if few else 10) for area in areas]
     widths = [max(92 if few else 58, 16 + CHARACTER_WIDTH * len(label)) for label in labels]
     most = max(map(len, pairs.values()), default=0)
-    each_tie = len(areas) <= MOST_AREAS_WITH_TIES and most <= MOST_TIES_OF_A_PAIR
+    each_tie = len(areas) <= MOST_AREAS_WITH_TIES and most * len(areas) <= MOST_TIES_BY_AREAS
     canvas = _canvas(len(areas), most if each_tie else 1)
     places = place_areas(joined, canvas, np.array([max(widths), BOX_HEIGHT]))
     boxes = [Box(*each) for each in zip(areas, labels, exports, places, widths, strict=True)]
@@ -93,7 +93,11 @@ def draw_network(areas: Sequence[str], ties: Sequence[TieFlow]) -> Diagram:
         [_tie_flow(tie) for tie in own] if each_tie else [_net_flow(own)] for own in pairs.values()
     ]
     arrows = _arrows(bundles, {box.area: box for box in boxes}, each_tie)
-    return Diagram(canvas[0], canvas[1], boxes, arrows, each_tie)
+    # Bent arrows and their labels may leave the canvas.
+    marks = np.array([at for each in arrows for at in (each.head, each.label_at) if at is not None])
+    corner = np.minimum(marks.min(axis=0) - 2 * LABEL_HEIGHT, 0.0)
+    size = np.maximum(marks.max(axis=0) + 2 * LABEL_HEIGHT, canvas) - corner
+    return Diagram(corner, size, boxes, arrows, each_tie)
 
 
 def _canvas(area_count: int, side_by_side: int) -> Vector:
@@ -147,7 +151,9 @@ def _arrows(bundles: list[list[Flow]], boxes: dict[str, Box], each_tie: bool) ->
         slant = 0.0
         if each_tie:
             # A tie's label is long, so it runs along its arrow.
-            slant = (degrees + 90) % 180 - 90
+            slant = (
+                round(math.degrees(math.atan2(*(points[2] - points[0])[::-1]))) + 90
+            ) % 180 - 90
             label_at = head + 17 * np.array([np.sin(np.radians(slant)), -np.cos(np.radians(slant))])
         arrows.append(Arrow(flow, points, width, head, degrees, label_at, slant))
     return arrows[::-1]

@@ -49,14 +49,16 @@ def _draw_regions(axes: Axes, regions: RegionMap) -> list[Artist]:
         axes.add_collection(cells)
         if len(regions.cells) > 1:
             bar = axes.figure.colorbar(cells, ax=axes, format=with_commas(), pad=0.02, aspect=30)
-            bar.set_label("Cost in mid-region, $/h")
+            bar.set_label(f"Cost{' and penalty' * regions.with_penalty} in mid-region, $/h")
             bar.outline.set_visible(False)
         keys.append(Patch(facecolor=_COSTS(0.55), label="Region, from the pieces"))
     if regions.disclosed:
         outline: dict[str, Any] = {"facecolor": "none", "edgecolor": ORANGE, "linewidth": 1.5}
         axes.add_collection(PolyCollection(regions.disclosed, **outline))
         keys.append(Patch(label="Region, as disclosed", **outline))
-    return [*keys, Patch(facecolor=_UNMET, edgecolor=GREY, label="An area cannot meet it")]
+    if not regions.with_penalty:
+        keys.append(Patch(facecolor=_UNMET, edgecolor=GREY, label="An area cannot meet it"))
+    return keys
 
 
 def _draw_path(axes: Axes, regions: RegionMap) -> list[Artist]:

@@ -18,6 +18,7 @@ MOST_BOUNDARY_BUSES = 1000
 MOST_CELLS = 600
 # Cells are looked for on a grid with this many points a side; any that it misses are slivers.
 GRID = 90
+LEAST_SHARE_MET = 0.01
 LEAST_SPAN_MW = 10.0
 MARGIN = 0.12
 
@@ -47,6 +48,7 @@ class RegionMap:
     window: Matrix
     allowed: Matrix
     cells: list[Cell]
+    with_penalty: bool
     disclosed: list[Matrix]
     probes: Matrix
     path: dict[int, Vector]
@@ -71,13 +73,14 @@ def map_regions(public: Interconnection, result: Schedule, conversation: Convers
     allowed = clipped(window, plane.tie_limits())
     current = [each for each in probes if each.feasible and each.round > conversation.last_rise]
     origin = boundary.flows[list(plane.ties)]
-    cells = _cells(plane, conversation, allowed)
+    cells, with_penalty = _cells(plane, conversation, allowed)
     return RegionMap(
         (result.ties[plane.ties[0]], result.ties[plane.ties[1]]),
         boundary.size,
         window + origin,
         allowed + origin,
         [Cell(cell.corners + origin, cell.cost) for cell in cells],
+        with_penalty,
         [region + origin for region in _disclosed(plane, current, allowed)],
         np.array([plane.point_of(probe) for probe in probes]) + origin,
         {round_: point + origin for round_, point in path.items()},
@@ -110,10 +113,13 @@ def _window(points: Matrix, plane: Plane) -> Matrix:
     )
 
 
-def _cells(plane: Plane, conversation: Conversation, allowed: Matrix) -> list[Cell]:
-    """Largest first. Where an area's highest piece carries the penalty, there is no cell."""
+def _cells(plane: Plane, conversation: Conversation, allowed: Matrix) -> tuple[list[Cell], bool]:
+    """The largest cells, and whether they include those where an area pays the penalty.
+
+    They do only if there is hardly anything else in this plane.
+    """
     if len(allowed) < 3:
-        return []
+        return [], False
     axes = np.linspace(allowed.min(axis=0), allowed.max(axis=0), GRID).T
     grid = np.stack([*np.meshgrid(*axes), np.ones((GRID, GRID))]).reshape(3, -1)
     inside = _surely_met(plane, conversation)
@@ -128,7 +134,10 @@ def _cells(plane: Plane, conversation: Conversation, allowed: Matrix) -> list[Ce
         met &= ~penalised[highest]
         pieces.append(own)
         choices.append(highest)
-    found, counts = np.unique(np.column_stack(choices)[met], axis=0, return_counts=True)
+    with_penalty = bool(met[inside.shape[1] :].mean() < LEAST_SHARE_MET)
+    found, counts = np.unique(
+        np.column_stack(choices)[met | with_penalty], axis=0, return_counts=True
+    )
     cells = []
     for choice in found[np.argsort(-counts, kind="stable")[:MOST_CELLS]]:
         chosen = list(zip(pieces, choice, strict=True))
@@ -136,7 +145,7 @@ def _cells(plane: Plane, conversation: Conversation, allowed: Matrix) -> list[Ce
         if len(corners) > 2:
             middle = np.append(corners.mean(axis=0), 1.0)
             cells.append(Cell(corners, float(sum(own[index] @ middle for own, index in chosen))))
-    return cells
+    return cells, with_penalty
 
 
 def _surely_met(plane: Plane, conversation: Conversation) -> Matrix:
