@@ -40,8 +40,8 @@ def test_with_two_free_dimensions_the_picture_is_the_joint_cost(tmp_path, method
     tieline.solve(file, method=method, out=tmp_path / "run")
     (result, regions), study = regions_of(tmp_path / "run"), load_study(file)
     assert regions.dimensions == 2
-    assert len(regions.cells) > 1
-    for cell in regions.cells:
+    assert len(regions.envelope.cells) > 1
+    for cell in regions.envelope.cells:
         assert result.lower_bound - 1e-3 <= cell.cost
         assert cell.cost <= central_cost_at(study, cell.corners.mean(axis=0)) + 1e-3
     assert regions.disclosed
@@ -51,7 +51,10 @@ def test_with_two_free_dimensions_the_picture_is_the_joint_cost(tmp_path, method
         costs = [central_cost_at(study, middle + 0.99 * (corner - middle)) for corner in corners]
         assert math.isfinite(sum(costs))
         assert central_cost_at(study, middle) == pytest.approx(np.mean(costs), abs=1e-3)
-        assert sum(Outline(cell.corners).contains_point(middle) for cell in regions.cells) == 1
+        assert (
+            sum(Outline(cell.corners).contains_point(middle) for cell in regions.envelope.cells)
+            == 1
+        )
     flows = [tie.flow_mw for tie in result.ties]
     assert np.abs(np.array(list(regions.path.values())) - flows).max(axis=1).min() < 1e-2
 
@@ -64,7 +67,11 @@ def test_a_slice_holds_the_schedule_and_the_whole_path(run_of, kind):
     assert len(regions.path) >= 3
     assert Outline(regions.window).contains_points([schedule, *regions.path.values()]).all()
     assert np.abs(regions.allowed).max() <= 50 + 1e-6
-    assert 0 < sum(area_of(cell.corners) for cell in regions.cells) <= area_of(regions.allowed) + 1
+    assert (
+        0
+        < sum(area_of(cell.corners) for cell in regions.envelope.cells)
+        <= area_of(regions.allowed) + 1
+    )
 
 
 def test_one_tie_has_no_plane(tmp_path):

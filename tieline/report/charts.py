@@ -35,11 +35,14 @@ def bounds_chart(history: Sequence[Bounds]) -> Markup | None:
         for each in history
         if each.lower_bound is not None and each.cost is not None
     ]
+    gaps = gaps if len(gaps) > 1 else []
     size = 4 * (len(history) <= MOST_MARKERS)
     with drawing("bounds", "The best cost, the lower bound and their gap by round", 3.1) as made:
         panels = made.figure.subplots(1, 1 + bool(gaps), sharex=True, squeeze=False)[0]
         costs = panels[0]
-        costs.plot(rounds, upper, "o-", color=BLUE, markersize=size, label="Best feasible cost")
+        costs.plot(
+            rounds, upper, "o-", color=BLUE, ms=1.3 * size, zorder=3, label="Best feasible cost"
+        )
         costs.plot(rounds, lower, "s--", color=ORANGE, markersize=size, label="Lower bound")
         near = known[np.abs(known - known[-1]) <= BOUNDS_WITHIN * max(abs(known[-1]), 1.0)]
         spare = max(0.12 * np.ptp(near), 1e-4 * abs(known[-1]), 0.01)

@@ -40,23 +40,27 @@ def region_chart(regions: RegionMap, width: float = WIDTH_INCHES) -> Markup:
 
 def _draw_regions(axes: Axes, regions: RegionMap) -> list[Artist]:
     keys: list[Artist] = []
+    envelope = regions.envelope
     if len(regions.allowed):
         axes.add_patch(Polygon(regions.allowed, facecolor=_UNMET, edgecolor=GREY, linewidth=0.8))
-    if regions.cells:
-        cells = PolyCollection([cell.corners for cell in regions.cells], cmap=_COSTS)
-        cells.set(edgecolor="white", linewidth=0.9 if len(regions.cells) < 100 else 0.3)
-        cells.set_array([cell.cost for cell in regions.cells])
+    if envelope.cells:
+        cells = PolyCollection([cell.corners for cell in envelope.cells], cmap=_COSTS)
+        cells.set(edgecolor="white", linewidth=0.9 if len(envelope.cells) < 100 else 0.3)
+        cells.set_array([cell.cost for cell in envelope.cells])
+        if envelope.surface is not None:
+            cells.autoscale()
+            axes.contourf(*envelope.surface, levels=_COSTS.N, cmap=_COSTS, norm=cells.norm)
         axes.add_collection(cells)
-        if len(regions.cells) > 1:
+        if len(envelope.cells) > 1:
             bar = axes.figure.colorbar(cells, ax=axes, format=with_commas(), pad=0.02, aspect=30)
-            bar.set_label(f"Cost{' and penalty' * regions.with_penalty} in mid-region, $/h")
+            bar.set_label(f"Cost{' and penalty' * envelope.with_penalty} in mid-region, $/h")
             bar.outline.set_visible(False)
         keys.append(Patch(facecolor=_COSTS(0.55), label="Region, from the pieces"))
     if regions.disclosed:
         outline: dict[str, Any] = {"facecolor": "none", "edgecolor": ORANGE, "linewidth": 1.5}
         axes.add_collection(PolyCollection(regions.disclosed, **outline))
         keys.append(Patch(label="Region, as disclosed", **outline))
-    if not regions.with_penalty:
+    if not envelope.with_penalty:
         keys.append(Patch(facecolor=_UNMET, edgecolor=GREY, label="An area cannot meet it"))
     return keys
 

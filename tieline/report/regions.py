@@ -36,6 +36,18 @@ class Cell:
 
 
 @dataclass(frozen=True)
+class Envelope:
+    """The joint cost as the pieces have it. It is `with_penalty` if the areas can meet too little.
+
+    Where there are too many cells to draw all, `surface` holds grids of both flows and the cost.
+    """
+
+    cells: list[Cell]
+    with_penalty: bool
+    surface: Matrix | None
+
+
+@dataclass(frozen=True)
 class RegionMap:
     """Points are the flows of `ties` in MW. The plane is a slice if `dimensions` is above two.
 
@@ -47,8 +59,7 @@ class RegionMap:
     dimensions: int
     window: Matrix
     allowed: Matrix
-    cells: list[Cell]
-    with_penalty: bool
+    envelope: Envelope
     disclosed: list[Matrix]
     probes: Matrix
     path: dict[int, Vector]
@@ -73,14 +84,12 @@ def map_regions(public: Interconnection, result: Schedule, conversation: Convers
     allowed = clipped(window, plane.tie_limits())
     current = [each for each in probes if each.feasible and each.round > conversation.last_rise]
     origin = boundary.flows[list(plane.ties)]
-    cells, with_penalty = _cells(plane, conversation, allowed)
     return RegionMap(
         (result.ties[plane.ties[0]], result.ties[plane.ties[1]]),
         boundary.size,
         window + origin,
         allowed + origin,
-        [Cell(cell.corners + origin, cell.cost) for cell in cells],
-        with_penalty,
+        _envelope(plane, conversation, allowed),
         [region + origin for region in _disclosed(plane, current, allowed)],
         np.array([plane.point_of(probe) for probe in probes]) + origin,
         {round_: point + origin for round_, point in path.items()},
@@ -113,39 +122,41 @@ def _window(points: Matrix, plane: Plane) -> Matrix:
     )
 
 
-def _cells(plane: Plane, conversation: Conversation, allowed: Matrix) -> tuple[list[Cell], bool]:
-    """The largest cells, and whether they include those where an area pays the penalty.
-
-    They do only if there is hardly anything else in this plane.
-    """
+def _envelope(plane: Plane, conversation: Conversation, allowed: Matrix) -> Envelope:
     if len(allowed) < 3:
-        return [], False
+        return Envelope([], False, None)
+    origin = plane.boundary.flows[list(plane.ties)]
     axes = np.linspace(allowed.min(axis=0), allowed.max(axis=0), GRID).T
     grid = np.stack([*np.meshgrid(*axes), np.ones((GRID, GRID))]).reshape(3, -1)
-    inside = _surely_met(plane, conversation)
-    grid = np.hstack([inside, grid])
-    pieces, choices, met = [], [], np.ones(grid.shape[1], dtype=bool)
+    points = np.hstack([grid, _surely_met(plane, conversation)])
+    on_grid = np.arange(points.shape[1]) < GRID * GRID
+    pieces, choices, met = [], [], np.ones_like(on_grid)
     for area in plane.boundary.states:
         own, penalised = _pieces(plane, conversation, area)
-        parts = np.array_split(grid, GRID, axis=1)
+        parts = np.array_split(points, GRID, axis=1)
         highest = np.concatenate([(own @ part).argmax(axis=0) for part in parts])
         # An area with few free units has the penalty in all its pieces, across the plane.
-        penalised[highest[: inside.shape[1]]] = False
+        penalised[highest[~on_grid]] = False
         met &= ~penalised[highest]
         pieces.append(own)
         choices.append(highest)
-    with_penalty = bool(met[inside.shape[1] :].mean() < LEAST_SHARE_MET)
-    found, counts = np.unique(
-        np.column_stack(choices)[met | with_penalty], axis=0, return_counts=True
-    )
+    with_penalty = bool(met[on_grid].mean() < LEAST_SHARE_MET)
+    shown = (met | with_penalty) & (plane.tie_limits() @ points <= 1e-9).all(axis=0)
+    found, counts = np.unique(np.column_stack(choices)[shown], axis=0, return_counts=True)
     cells = []
     for choice in found[np.argsort(-counts, kind="stable")[:MOST_CELLS]]:
         chosen = list(zip(pieces, choice, strict=True))
         corners = clipped(allowed, np.vstack([own - own[index] for own, index in chosen]))
         if len(corners) > 2:
             middle = np.append(corners.mean(axis=0), 1.0)
-            cells.append(Cell(corners, float(sum(own[index] @ middle for own, index in chosen))))
-    return cells, with_penalty
+            cost = float(sum(own[index] @ middle for own, index in chosen))
+            cells.append(Cell(corners + origin, cost))
+    if len(found) <= MOST_CELLS:
+        return Envelope(cells, with_penalty, None)
+    joint = np.sum([own[highest] for own, highest in zip(pieces, choices, strict=True)], axis=0)
+    costs = np.where(shown, (joint * points.T).sum(axis=1), np.nan)[on_grid]
+    surface = np.vstack([grid[:2] + origin[:, None], costs]).reshape(3, GRID, GRID)
+    return Envelope(cells, with_penalty, surface)
 
 
 def _surely_met(plane: Plane, conversation: Conversation) -> Matrix:
