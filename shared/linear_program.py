@@ -12,6 +12,8 @@ from shared.arrays import Indices, Vector
 from shared.errors import TielineError
 
 _Model = highspy.HighsModelStatus
+# The least tolerance that HiGHS accepts.
+_SHARPEST = 1e-10
 
 
 class SolverError(TielineError):
@@ -132,6 +134,14 @@ class LinearProgram:
             if status in (_Model.kOptimal, _Model.kInfeasible, _Model.kUnbounded):
                 return LpStatus(status)
         raise SolverError(f"HiGHS ended with: {self.highs.modelStatusToString(status)}")
+
+    def sharpen(self) -> None:
+        """Move towards a basis that keeps its bounds more exactly. Solve again afterwards."""
+        name = "primal_feasibility_tolerance"
+        usual = self.highs.getOptionValue(name)[1]
+        self._set({name: _SHARPEST})
+        self.highs.run()
+        self._set({name: usual})
 
     def solution(self) -> LpSolution:
         found = self.highs.getSolution()

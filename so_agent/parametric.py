@@ -16,6 +16,7 @@ from so_agent.tangents import Tangents
 
 # As a share of the penalty. Without this much play, a slope's rounding would leave no optimum.
 SLOPE_ROUNDING = 1e-9
+NEGLIGIBLE_COST = 1e-7
 
 
 class CostSurface(Protocol):
@@ -65,6 +66,7 @@ class ParametricLp:
         self._price_misses(np.column_stack([penalty + prices, penalty - prices]))
         rhs = self._fixed_rhs + state
         self.program.set_row_bounds(self.formulation.state_rows, rhs, rhs)
+        sharpened = False
         while True:
             status = self.program.solve()
             if status is LpStatus.INFEASIBLE:
@@ -74,6 +76,13 @@ class ParametricLp:
             solution = self.program.solution()
             if self.add_missing_limits(solution):
                 continue
+            either_way = solution.values[self.formulation.miss_columns]
+            # The solver lets a miss dip just below zero, which a high penalty turns into a rebate.
+            rebate = -float(penalty @ np.minimum(either_way, 0.0).sum(axis=1))
+            if rebate > max(accuracy, NEGLIGIBLE_COST) and not sharpened:
+                sharpened = True
+                self.program.sharpen()
+                continue
             short = self.tangents.underestimates(solution.values)
             error = sum(by for _, by in short.values())
             if error <= accuracy:
@@ -82,11 +91,8 @@ class ParametricLp:
             self.tangents.add({unit: mw for unit, (mw, by) in short.items() if by > share / 2})
         slope = solution.row_duals[self.formulation.state_rows]
         piece = Piece(slope, solution.objective - float(slope @ state))
-        either_way = solution.values[self.formulation.miss_columns]
-        # The solver lets a miss dip just below zero, which a high penalty turns into a rebate.
-        error -= float(penalty @ np.minimum(either_way, 0.0).sum(axis=1))
         misses = either_way @ np.array([1.0, -1.0])
-        return Solved(solution, solution.objective + error, piece, misses)
+        return Solved(solution, solution.objective + error + rebate, piece, misses)
 
     def answer(self, probe: Probe, penalty: Vector, accuracy: float) -> Answer | None:
         """At a state that the area can meet, the piece depends on J* alone, even at a kink."""

@@ -34,7 +34,7 @@ class Tangents:
 
     def outputs(self, values: Vector) -> Vector:
         """Each unit's MW in a solution."""
-        return np.bincount(self._owner, values, len(self._units) + 1)[:-1]
+        return np.bincount(self._owner, values, len(self._units) + 1)[:-1].astype(float, copy=False)
 
     def underestimates(self, values: Vector) -> dict[int, tuple[float, float]]:
         """For each unit whose tangents fall short of its cost: its output, and by how much."""

@@ -105,7 +105,7 @@ class BoundaryNetwork:
         self.buses = list(self.ties.angle_columns)
         builder, imports = self.ties.builder, ac_imports(self.ties)
         self.injection_columns = {end: builder.column() for end in self.buses}
-        parts = {}
+        parts: dict[BusRef, int] = {}
         for area, buses in public.boundary_buses.items():
             ends = dict(enumerate(BusRef(area, bus) for bus in buses))
             add_equivalent(

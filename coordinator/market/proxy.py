@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from coordinator.boundary import CONGESTED_WITHIN_MW, BoundaryProblem, TieModel
-from coordinator.market.book import Book, Offer, cleared_bids
+from coordinator.market.book import Book, Entries, Offer, cleared_bids
 from coordinator.market.network import (
     BoundaryNetwork,
     Equivalents,
@@ -44,9 +44,8 @@ class Pictures:
             for own, far in _both_ways(tie) if isinstance(tie.branch, AcBranch) else ():
                 self._ties_of[own.area, far.area].append(len(ties))
                 image = BusRef(_image_name((own.area, far.area)), far.bus)
-                ties.append(
-                    replace(tie, **{"to_end" if own == tie.from_end else "from_end": image})
-                )
+                ends = (own, image) if own == tie.from_end else (image, own)
+                ties.append(replace(tie, from_end=ends[0], to_end=ends[1]))
         order = public.areas.index
         sides = sorted(self._ties_of, key=lambda side: (order(side[0]), order(side[1])))
         self.pairs = [side for side in sides if order(side[0]) < order(side[1])]
@@ -121,7 +120,8 @@ class ProxyModel:
         fixed_mw: Vector | None = None,
     ) -> None:
         self._pictures, self._bids, self._fixed_mw = pictures, bids, fixed_mw
-        builder, self._links, rows = pictures.ties.builder, {}, {}
+        builder, self._links = pictures.ties.builder, {}
+        rows: dict[Side, Entries] = {}
         net_mw: dict[Side, float] = defaultdict(float)
         if fixed_mw is not None:
             for bid, mw in zip(bids, fixed_mw.tolist(), strict=True):

@@ -37,7 +37,7 @@ class Box:
         )
 
     @property
-    def own_sides(self) -> tuple[Vector, Vector]:
+    def own_sides(self) -> tuple[np.ndarray, np.ndarray]:
         """Which lower and upper bounds are the box's, and no real limit."""
         lower, upper = self.bounds
         return lower > self.problem.public.lower, upper < self.problem.public.upper

@@ -1,5 +1,7 @@
 """Algorithm 1 as published: cross one critical region at a time, against the least subgradient."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import linalg
 
@@ -14,6 +16,9 @@ FIRST_STEP = 1e-3
 LEAST_STEP = 1e-7
 LONGEST_STEP = 1e-1
 AT_LIMIT = 1e-7
+# Quadratic costs are refined only at rest. Refined at every probe, their regions would be tiny.
+ANY_ACCURACY = 1e12
+REFINEMENT = 0.3
 
 
 class Breakdown(TielineError):
@@ -32,15 +37,19 @@ class Classic:
         self._best = self._next = point  # y* and y
         self._subgradients: list[tuple[Vector, float]] = []  # 𝒟, with each piece's constant
         self._step_length = FIRST_STEP
+        self._accuracy = ANY_ACCURACY
         self._stuck = ""
 
     def step(self) -> None:
         if self._stuck:
             raise Breakdown(f"the classic method broke down: {self._stuck}")
         prober = self._prober
-        tolerance = self._gap * max(abs(prober.leader.value), 1.0) / 4 if prober.leader else 1.0
-        at_best, visit = prober.probe([self._best, self._next], tolerance / 4, region_at=1)
+        tolerance = self._gap * max(abs(prober.leader.value), 1.0) / 10 if prober.leader else 1.0
+        at_best, visit = prober.probe([self._best, self._next], self._accuracy, region_at=1)
+        self._accuracy = ANY_ACCURACY
         self._prove()
+        true_value, (slope, constant) = at_best.value, self._piece(at_best)
+        at_best = replace(at_best, value=float(slope @ at_best.point + constant))
         found = lowest_in_regions(self._box, visit.answers, lexicographic=True)
         piece = self._piece(visit)
         if found and found[1] < at_best.value - tolerance / 2:
@@ -52,7 +61,11 @@ class Classic:
         if direction is not None:
             self._next = self._best - self._step_length * direction / np.linalg.norm(direction)
         elif np.array_equal(self._best, visit.point):
-            self._rest()
+            if true_value - at_best.value > tolerance:
+                self._accuracy = REFINEMENT * (true_value - at_best.value)
+                self._subgradients = []
+            else:
+                self._rest()
 
     def _piece(self, visit: Visit) -> tuple[Vector, float]:
         pieces = {area: answer.piece for area, answer in visit.answers.items()}

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shared.arrays import Indices, Matrix, Vector
+from shared.arrays import Matrix, Vector
 from shared.messages.area import Piece
 
 # Relative to the terms of a piece, a rise this small is rounding and not news.
@@ -56,7 +56,7 @@ class Cuts:
             np.concatenate([self.intercepts, fresh.intercepts[kept]]),
         )
 
-    def only(self, indices: Indices) -> "Cuts":
+    def only(self, indices: np.ndarray) -> "Cuts":
         return Cuts(self.slopes[indices], self.intercepts[indices])
 
     def blend(self, weights: Vector) -> Piece:

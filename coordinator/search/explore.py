@@ -18,7 +18,7 @@ ACCURACY_SHARE = 0.01
 # The relative gap that a warm start expects to begin with.
 WARM_GAP = 1e-3
 # Up to this many coefficients in the cuts, their exact lowest vertex is cheap to find.
-MOST_FOR_SIMPLEX = 20_000
+MOST_FOR_SIMPLEX = 60_000
 # Regions of larger boundaries are too small to step across, and costly to describe.
 MOST_BUSES_FOR_REGIONS = 8
 LEAST_SAMPLES = 4
@@ -79,9 +79,8 @@ class Exploration:
         moves = (coordinates.basis @ noise).T
         lower, upper = self._box.bounds
         reach = np.abs(moves[:, coordinates.movable]) / (upper - lower)[coordinates.movable]
-        return (
-            self._box.middle + FIRST_CLOUD_SHARE * moves / reach.max(axis=1, initial=1e-9)[:, None]
-        )
+        longest = reach.max(axis=1, initial=1e-9, keepdims=True)
+        return self._box.middle + FIRST_CLOUD_SHARE * moves / longest
 
     def _cloud_states(self) -> dict[str, Matrix]:
         return {

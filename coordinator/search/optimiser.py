@@ -113,7 +113,7 @@ class Optimiser:
             idle_rounds = 0 if width < 0.999 * narrowest else idle_rounds + 1
             narrowest = width if idle_rounds == 0 else narrowest
             if idle_rounds >= STALLED_ROUNDS:
-                raise Breakdown(f"the gap has not narrowed in {STALLED_ROUNDS} rounds")
+                raise Breakdown(f"the method broke down: no progress in {STALLED_ROUNDS} rounds")
 
     def costs_have_risen(self, point: Vector) -> None:
         """Keep the cuts, forget the best points, and go on from this one."""

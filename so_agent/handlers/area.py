@@ -19,7 +19,7 @@ from so_agent.run import Run
 
 
 def evaluate(run: Run, request: EvaluateRequest) -> EvaluateReply:
-    slopes = [] if request.slopes is None else request.slopes
+    slopes = () if request.slopes is None else tuple(request.slopes)
     if max(len(request.probes), len(slopes)) > MOST_PROBES:
         raise AreaFault(Fault.BAD_REQUEST)
     run.check_states(request.penalty, *slopes, *(probe.state for probe in request.probes))
