@@ -33,10 +33,8 @@ def compare(scratch: Path) -> bool:
             results.append(
                 run_locally(later, spec, folder, None, scratch / "first" / COORDINATOR_FOLDER)
             )
-            cells += [
-                results[-1].rounds,
-                sum(area.disclosed.pieces for area in audit(folder / COORDINATOR_FOLDER).areas),
-            ]
+            areas = audit(folder / COORDINATOR_FOLDER).areas
+            cells += [results[-1].rounds, sum(area.disclosed.pieces for area in areas)]
         cold, warm = results
         met &= cold.status == warm.status == "optimal" and warm.rounds <= cold.rounds / 2
         print(f"| {name} | {' | '.join(f'{cell:,}' for cell in cells)} |", flush=True)

@@ -14,6 +14,7 @@ from shared.errors import TielineError
 _Model = highspy.HighsModelStatus
 # The least tolerance that HiGHS accepts.
 _SHARPEST = 1e-10
+_LARGE_ROWS = 1000
 
 
 class SolverError(TielineError):
@@ -78,6 +79,8 @@ class LinearProgram:
         pivots = 20_000 + 20 * sum(data.matrix.shape)
         defaults = {"output_flag": False, "threads": 1, "simplex_iteration_limit": pivots}
         self._set({**defaults, **dict(self._USUAL), **options})
+        # Presolve finds a large program's first basis many times faster, but cannot start warm.
+        self._wants_presolve = "presolve" not in options and data.matrix.shape[0] > _LARGE_ROWS
         self.highs.addVars(len(data.cost), _floats(data.lower), _floats(data.upper))
         self.set_costs(np.arange(len(data.cost)), data.cost)
         self.highs.changeObjectiveOffset(data.offset)
@@ -121,6 +124,11 @@ class LinearProgram:
         self.highs.deleteRows(len(indices), indices)
 
     def solve(self) -> LpStatus:
+        if self._wants_presolve:
+            self._wants_presolve = False
+            self._set({"presolve": "on"})
+            self.highs.run()
+            self._set({"presolve": "off"})
         self.highs.run()
         if self.highs.getModelStatus() in (_Model.kOptimal, _Model.kModelEmpty):
             return LpStatus.OPTIMAL
