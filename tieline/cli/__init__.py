@@ -1,6 +1,7 @@
 """The `tieline` command."""
 
 import sys
+from typing import Annotated
 
 import typer
 
@@ -18,6 +19,7 @@ from tieline.cli import (
     settle,
     solve,
 )
+from tieline.cli.options import flag
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(solve.solve)
@@ -35,6 +37,26 @@ app.command()(parties.agent)
 app.command()(parties.coordinator)
 app.command()(parties.health)
 app.add_typer(runs.app, name="runs")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"tieline {version('tieline')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _tieline(
+    version: Annotated[
+        bool, flag("--version", "Show the version and exit.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Exact tie-line schedules between grid operators who keep their data at home.
+
+    To begin, try: tieline solve two-area-44
+    """
 
 
 def main() -> None:

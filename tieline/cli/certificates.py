@@ -13,7 +13,7 @@ app = typer.Typer(help="Issue the certificates for mutual TLS.", no_args_is_help
 PartyArgument = Annotated[
     Path,
     typer.Argument(
-        metavar="FOLDER", help="An operator's or coordinator's folder. Any other is a client's."
+        metavar="DIR", help="An operator's or coordinator's folder. Any other is a client's."
     ),
 ]
 AuthorityOption = Annotated[Path, typer.Option(metavar="DIR", help="The authority's folder.")]

@@ -31,7 +31,7 @@ MOST_BIDS_SHOWN = 40
 
 BidsOption = Annotated[
     str | None,
-    typer.Option(metavar="FILE", help="A CSV of interface bids, or the built-in two-area-44-bids."),
+    typer.Option(metavar="FILE", help="A CSV of bids, or a built-in book: two-area-44-bids."),
 ]
 
 
@@ -41,7 +41,7 @@ def clear(
     mechanism: Annotated[
         Mechanism,
         typer.Option(
-            help="cts uses proxy buses; to (Tie Optimization) and separate are baselines."
+            help="gcts clears bus by bus; cts, to (Tie Optimization) and separate use proxy buses."
         ),
     ] = "gcts",
     costs: CostsOption = None,

@@ -4,7 +4,7 @@ import json
 import sys
 from dataclasses import astuple, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 import typer
 
@@ -16,6 +16,8 @@ from tieline.cli.options import (
     JsonOption,
     OutOption,
     PartitionOption,
+    SamplesOption,
+    SeedOption,
     StudyArgument,
 )
 
@@ -44,8 +46,8 @@ REAL_TIME_ROWS = {
 def markets(
     study: StudyArgument,
     bids: BidsOption = None,
-    samples: Annotated[int, typer.Option(metavar="N", help="Draws of real-time demand.")] = 100,
-    seed: Annotated[int, typer.Option(metavar="N", help="Seeds the draws.")] = 0,
+    samples: SamplesOption = 100,
+    seed: SeedOption = 0,
     costs: CostsOption = None,
     areas: AreasOption = None,
     partition: PartitionOption = None,

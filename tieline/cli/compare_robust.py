@@ -1,9 +1,7 @@
 """`tieline compare robust`."""
 
 import sys
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import TYPE_CHECKING
 
 from tieline.cli.display import conclude, printable, show_progress, show_table
 from tieline.cli.options import (
@@ -12,6 +10,8 @@ from tieline.cli.options import (
     JsonOption,
     OutOption,
     PartitionOption,
+    SamplesOption,
+    SeedOption,
     StudyArgument,
 )
 
@@ -23,8 +23,8 @@ _NAMES = {"foresight": "Perfect foresight", "robust": "Robust", "mid_range": "Mi
 
 def robust(
     study: StudyArgument,
-    samples: Annotated[int, typer.Option(metavar="N", help="How many draws to take.")] = 3000,
-    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same draws.")] = 0,
+    samples: SamplesOption = 3000,
+    seed: SeedOption = 0,
     costs: CostsOption = None,
     areas: AreasOption = None,
     partition: PartitionOption = None,

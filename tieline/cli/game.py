@@ -27,7 +27,14 @@ from tieline.cli.game_options import (
     parse_affine,
     parse_numbers,
 )
-from tieline.cli.options import AreasOption, CostsOption, JsonOption, PartitionOption
+from tieline.cli.options import (
+    AreasOption,
+    CostsOption,
+    JsonOption,
+    PartitionOption,
+    SeedOption,
+    flag,
+)
 from tieline.game import FORMAT_VERSION
 from tieline.game.rule import Rule
 
@@ -59,7 +66,7 @@ def equilibrium(
         str | None, typer.Option(metavar="ALPHA,BETA", help="The spread that the bidders expect.")
     ] = None,
     approximate: Annotated[
-        bool, typer.Option("--approximate", help="Use the payoff (2.17), as Proposition 3 does.")
+        bool, flag("--approximate", "For equal bidders: the approximate payoff of Proposition 3.")
     ] = False,
     csv: CsvFile = None,
     as_json: JsonOption = False,
@@ -106,12 +113,15 @@ def learn(
     forecast: Forecast = None,
     forecast_error: ForecastError = None,
     noise: Annotated[
-        float, typer.Option(help="The standard deviation of the realised spread, in $/MWh.")
+        float,
+        typer.Option(metavar="SD", help="The realised spread's standard deviation, in $/MWh."),
     ] = 0.0,
-    rounds: Annotated[int, typer.Option(help="Rounds in each run.")] = 3000,
-    seed: Annotated[int, typer.Option(help="The first run's seed.")] = 0,
-    runs: Annotated[int, typer.Option(min=1, help="Runs, with seeds in a row.")] = 1,
-    rho: Annotated[float, typer.Option(help="The weight of exploration in (2.14).")] = 2.0,
+    rounds: Annotated[int, typer.Option(metavar="N", help="Rounds in each run.")] = 3000,
+    seed: SeedOption = 0,
+    runs: Annotated[
+        int, typer.Option(metavar="N", min=1, help="Runs, with seeds from --seed up.")
+    ] = 1,
+    rho: Annotated[float, typer.Option(metavar="R", help="How much bidders explore.")] = 2.0,
     actions: Annotated[
         str | None,
         typer.Option(metavar="THETA,...", help="The bids to choose from. Default: ten, with Nash."),
@@ -120,7 +130,7 @@ def learn(
     plot: PlotFile = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Let bidders learn by UCB in repeated play. The plot shows the first run."""
+    """Let bidders learn from their own rewards in repeated play. The plot shows the first run."""
     from tieline.game import display, export
     from tieline.game.learning import learn_bids, summarise
 
@@ -163,7 +173,9 @@ def sweep(
     fees: Annotated[str, typer.Option(metavar="C,C,...", help="Fees, in $/MWh.")] = "0,2,4,8",
     ratios: Annotated[
         str | None,
-        typer.Option(metavar="X,X,...", help="Total liquidity over Q_TO. Default: 0.1 to 3."),
+        typer.Option(
+            metavar="X,X,...", help="Total liquidity over the best flow. Default: 0.1 to 3."
+        ),
     ] = None,
     ftr: Ftrs = None,
     rule: RuleOption = Rule.SIGNED,
@@ -200,7 +212,7 @@ def sweep(
 
 @app.command()
 def fit(
-    file: Annotated[Path, typer.Argument(help="A CSV of flow_mw,price_a,price_b.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV of flow_mw,price_a,price_b.")],
     plot: PlotFile = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -222,7 +234,9 @@ def fit(
 
 
 @app.command()
-def example(file: Annotated[Path, typer.Argument(help="The CSV file to create.")]) -> None:
+def example(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The CSV file to create.")],
+) -> None:
     """Write a synthetic history of flows and prices, to try `fit` on."""
     from tieline.game import export
     from tieline.game.history import synthetic_history

@@ -1,14 +1,21 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
+CREDENTIALS_VARIABLE = "TIELINE_CREDENTIALS"
 STUDY_HELP = (
     "A built-in name (two-area-44), a study (.toml), a MATPOWER file (.m), "
     "or pypower:CASE, matpower:CASE, pglib:CASE."
 )
+
+
+def flag(name: str, text: str, **more: Any) -> Any:
+    """Without an empty metavar, the help shows `<bool>`, as if the flag took a value."""
+    return typer.Option(name, metavar="", help=text, **more)
+
 
 StudyArgument = Annotated[str, typer.Argument(metavar="STUDY", help=STUDY_HELP)]
 OptionalStudyArgument = Annotated[
@@ -16,7 +23,9 @@ OptionalStudyArgument = Annotated[
 ]
 CostsOption = Annotated[
     Literal["as-given", "linear"] | None,
-    typer.Option(help="linear keeps only the linear coefficient of polynomial costs."),
+    typer.Option(
+        help="linear keeps only the linear term of polynomial costs. Default: the study's."
+    ),
 ]
 AreasOption = Annotated[
     int | None, typer.Option(metavar="N", help="Cut the case into N connected areas.")
@@ -25,23 +34,22 @@ PartitionOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="A CSV of bus,area that gives the areas.")
 ]
 JsonOption = Annotated[
-    bool,
-    typer.Option("--json", help="Print one JSON object, and nothing else, on standard output."),
+    bool, flag("--json", "Print one JSON object, and nothing else, on standard output.")
 ]
 OutOption = Annotated[
-    Path | None, typer.Option(metavar="RUN", help="Keep the run and its CSV tables in this folder.")
+    Path | None, typer.Option(metavar="RUN", help="Keep the run and its tables in a new folder.")
 ]
+SamplesOption = Annotated[int, typer.Option(metavar="N", help="How many draws to take.")]
+SeedOption = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same draws.")]
 CoordinatorOption = Annotated[
     str | None, typer.Option(metavar="HOST:PORT", help="Ask the coordinator that runs there.")
 ]
 CredentialsOption = Annotated[
     Path | None,
     typer.Option(
-        metavar="FOLDER",
-        envvar="TIELINE_CREDENTIALS",
+        metavar="DIR",
+        envvar=CREDENTIALS_VARIABLE,
         help="The client's folder, with its certificates in tls/.",
     ),
 ]
-InsecureOption = Annotated[
-    bool, typer.Option("--insecure", help="Do without TLS, even beyond loopback.")
-]
+InsecureOption = Annotated[bool, flag("--insecure", "Do without TLS, even beyond loopback.")]

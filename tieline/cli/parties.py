@@ -8,6 +8,7 @@ import typer
 
 from shared.errors import TielineError
 from tieline.cli.options import (
+    CREDENTIALS_VARIABLE,
     AreasOption,
     CostsOption,
     InsecureOption,
@@ -19,7 +20,7 @@ init_app = typer.Typer(help="Make one party's folder from its own files.", no_ar
 
 HEALTH_TIMEOUT_S = 3.0
 
-FolderArgument = Annotated[Path, typer.Argument(metavar="FOLDER", help="The party's folder.")]
+FolderArgument = Annotated[Path, typer.Argument(metavar="DIR", help="The party's folder.")]
 NewFolderOption = Annotated[Path, typer.Option(metavar="DIR", help="The folder to make.")]
 TiesOption = Annotated[Path, typer.Option(metavar="FILE", help="The public file of tie-lines.")]
 ListenOption = Annotated[
@@ -27,7 +28,9 @@ ListenOption = Annotated[
 ]
 AgentsOption = Annotated[
     list[str] | None,
-    typer.Option("--agent", metavar="NAME=HOST:PORT", help="Where an area's agent listens."),
+    typer.Option(
+        "--agent", metavar="NAME=HOST:PORT", help="Where an area's agent listens. Repeatable."
+    ),
 ]
 
 
@@ -39,7 +42,7 @@ def split(
     partition: PartitionOption = None,
     image: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="The containers' image. By default tieline:VERSION."),
+        typer.Option(metavar="NAME", help="The containers' image. Default: tieline:VERSION."),
     ] = None,
 ) -> None:
     """Split a study into one folder for each party, with certificates and container files."""
@@ -119,7 +122,11 @@ def health(
     address: Annotated[str, typer.Argument(metavar="HOST:PORT", help="Where the server listens.")],
     credentials: Annotated[
         Path | None,
-        typer.Option(metavar="FOLDER", help="The server's own folder, or its caller's."),
+        typer.Option(
+            metavar="DIR",
+            envvar=CREDENTIALS_VARIABLE,
+            help="The server's own folder, or its caller's.",
+        ),
     ] = None,
     area: Annotated[
         str | None,

@@ -15,7 +15,7 @@ def report(
     out: Annotated[Path, typer.Option(metavar="PAGE.html", help="The page to write.")],
     run: Annotated[
         str | None,
-        typer.Option(metavar="ID", help="Which of a coordinator's runs. By default the newest."),
+        typer.Option(metavar="ID", help="Which of a coordinator's runs. Default: the newest."),
     ] = None,
 ) -> None:
     """Write a run as one page that opens offline, and holds nothing private."""

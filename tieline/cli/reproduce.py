@@ -22,7 +22,9 @@ def reproduce(
     ] = None,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FOLDER", help="By default reproduction, or reproduction-2, ..."),
+        typer.Option(
+            metavar="DIR", help="The folder to make. Default: reproduction, or a free name."
+        ),
     ] = None,
     as_json: JsonOption = False,
 ) -> None:

@@ -20,11 +20,13 @@ def settle(
     ],
     demand: Annotated[
         list[str] | None,
-        typer.Option(metavar="AREA=FILE", help="An area's actual demand: a CSV of bus,demand_mw."),
+        typer.Option(
+            metavar="AREA=FILE", help="An area's actual demand: a CSV of bus,demand_mw. Repeatable."
+        ),
     ] = None,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FOLDER", help="Keep the settlement here, and not inside RUN."),
+        typer.Option(metavar="DIR", help="Keep the settlement here, and not inside RUN."),
     ] = None,
     coordinator: CoordinatorOption = None,
     credentials: CredentialsOption = None,

@@ -18,6 +18,7 @@ from tieline.cli.options import (
     OptionalStudyArgument,
     OutOption,
     PartitionOption,
+    flag,
 )
 
 GapOption = Annotated[
@@ -28,14 +29,14 @@ DeadlineOption = Annotated[
     typer.Option(metavar="S", help="After S seconds, return the best feasible schedule so far."),
 ]
 VerifyOption = Annotated[
-    bool, typer.Option("--verify", help="Also solve the central model, and show the difference.")
+    bool, flag("--verify", "Also solve the central model, and show the difference.")
 ]
 
 
 def solve(
     study: OptionalStudyArgument = None,
     robust: Annotated[
-        bool, typer.Option("--robust", help="Minimise the worst-case cost over the study's ranges.")
+        bool, flag("--robust", "Minimise the worst-case cost over the study's ranges.")
     ] = False,
     method: Annotated[
         Method,
@@ -47,7 +48,8 @@ def solve(
     gap: GapOption = DEFAULT_GAP,
     deadline: DeadlineOption = None,
     start: Annotated[
-        Path | None, typer.Option(metavar="RUN", help="Start from this earlier run's schedule.")
+        Path | None,
+        typer.Option(metavar="RUN", help="Start warm from an earlier run's --out folder."),
     ] = None,
     verify: VerifyOption = False,
     out: OutOption = None,
