@@ -15,6 +15,7 @@ _Model = highspy.HighsModelStatus
 # The least tolerance that HiGHS accepts.
 _SHARPEST = 1e-10
 _LARGE_ROWS = 1000
+_MOST_DRIFT = 1e-7
 
 
 class SolverError(TielineError):
@@ -78,6 +79,8 @@ class LinearProgram:
         # A cap on pivots turns a stall into a rescue. Unlike time_limit, it counts per solve.
         pivots = 20_000 + 20 * sum(data.matrix.shape)
         defaults = {"output_flag": False, "threads": 1, "simplex_iteration_limit": pivots}
+        # Left to reuse an old factorisation, HiGHS can call a solution optimal that has drifted.
+        defaults["no_unnecessary_rebuild_refactor"] = False
         self._set({**defaults, **dict(self._USUAL), **options})
         # Presolve finds a large program's first basis many times faster, but cannot start warm.
         self._wants_presolve = "presolve" not in options and data.matrix.shape[0] > _LARGE_ROWS
@@ -130,7 +133,10 @@ class LinearProgram:
             self.highs.run()
             self._set({"presolve": "off"})
         self.highs.run()
-        if self.highs.getModelStatus() in (_Model.kOptimal, _Model.kModelEmpty):
+        if (
+            self.highs.getModelStatus() in (_Model.kOptimal, _Model.kModelEmpty)
+            and not self._drifted()
+        ):
             return LpStatus.OPTIMAL
         # A warm solve's "infeasible" may be rounding, so it must be confirmed from cold.
         for rescue in self._RESCUES:
@@ -142,6 +148,10 @@ class LinearProgram:
             if status in (_Model.kOptimal, _Model.kInfeasible, _Model.kUnbounded):
                 return LpStatus(status)
         raise SolverError(f"HiGHS ended with: {self.highs.modelStatusToString(status)}")
+
+    def _drifted(self) -> bool:
+        """Whether the primal and dual objectives differ. HiGHS gives infinity for "not known"."""
+        return _MOST_DRIFT < self.highs.getInfoValue("primal_dual_objective_error")[1] < np.inf
 
     def sharpen(self) -> None:
         """Move towards a basis that keeps its bounds more exactly. Solve again afterwards."""
