@@ -13,8 +13,8 @@ from tests.support.manual import FENCED, PAGES, ROOT, code_in, follow, read, scr
 
 # It needs free ports, so tests/service/test_hosts_page.py follows it.
 FOLLOWED = [page for page in PAGES if script_of(page) and page.name != "hosts.md"]
-# Times, and gaps at the level of rounding, differ between machines.
-UNSTEADY = re.compile(r"[\d.]+ s$|-?\d(\.\d+)?e[-+]\d+|(?<=difference )0\b")
+# The search's course and time, and gaps at the level of rounding, may differ between machines.
+UNSTEADY = re.compile(r"\d+ rounds, .* s$|-?\d(\.\d+)?e[-+]\d+|(?<=difference )0\b")
 
 
 def each(pages):
@@ -43,6 +43,12 @@ def anchors_of(page):
 def test_the_examples_run_and_print_what_is_shown(page, tmp_path):
     printed = steady_lines(follow(script_of(page), tmp_path))
     assert not [line for line in shown_output(read(page)) if line not in printed], printed
+
+
+def test_the_readme_shows_what_make_run_prints(tmp_path):
+    command = re.search(r"(?m)^run:.*\n\t\$\(BIN\)/(.+)", read(ROOT / "Makefile"))[1]
+    shown = next(code for _, code in FENCED.findall(read(ROOT / "README.md")) if "Status" in code)
+    assert steady_lines(shown) == steady_lines(follow(command, tmp_path))
 
 
 def test_a_failing_step_fails_its_page_even_if_later_ones_pass(tmp_path):
