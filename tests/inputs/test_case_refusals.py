@@ -40,6 +40,8 @@ def refusal(source, **options):
         (vary("0.02", "NaN"), 21, "NaN"),
         (vary(" 90 ", " Inf "), 6, "PD is Inf"),
         (vary(" 90 ", " 1e30 "), 6, "beyond the limit"),
+        (vary(" 90 ", " 3e6 ", "1 200 0", "1 4e6 0"), 11, "in MW, and not in kW"),
+        (vary("120 10", "3e6 2e6"), 12, "beyond the limit of 1e+06 MW"),
         (vary(" 20 100", " 1e30 100"), 21, "beyond the limit"),
         (vary(" 90 ", " 9O "), 6, "'9O' in mpc.bus is not a plain number"),
         (vary(" 90 ", " 100 - 10 "), 6, "not a plain number"),

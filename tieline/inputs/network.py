@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from shared.branches import AcBranch, Cost, DcLink
+from shared.costs import UNLIMITED_MW
 from shared.errors import InputError
 from so_agent.grid import Bus, Generator, Grid, Line, Load, Range
 from tieline.inputs.case import LARGEST_VALUE, Case, CaseRow
@@ -59,12 +60,26 @@ def build_network(case: Case, costs: CostMode) -> Network:
         raise InputError(f"{case.source}: the case has no bus in service")
     lines = (*_ac_lines(case, in_service), *_dc_lines(case, in_service, costs))
     grid = Grid(tuple(buses), lines, tuple(_generators(case, in_service, costs)), tuple(loads))
+    _require_megawatts(case, grid)
     return Network(case, grid, area_of, frozenset(in_service.keys() - area_of.keys()))
 
 
 def rating(mw: float) -> float:
     """MATPOWER reads a rating of 0 as unlimited."""
     return mw if 0 < mw < _UNLIMITED_RATING else math.inf
+
+
+def _require_megawatts(case: Case, grid: Grid) -> None:
+    """Agents hold each unit within UNLIMITED_MW, so a case that needs more looks infeasible."""
+    demand = sum(abs(load.mw.middle) for load in grid.loads)
+    demand += sum(abs(bus.shunt_mw) for bus in grid.buses)
+    for unit in grid.generators:
+        forced = max(unit.min_mw, -unit.max_mw)
+        if min(max(unit.max_mw, -unit.min_mw), max(demand, forced)) > UNLIMITED_MW:
+            raise case.matrices["gen"][unit.row - 1].error(
+                f"the unit may have to run beyond the limit of {UNLIMITED_MW:g} MW, with a total"
+                f" demand of {demand:g} MW; check that the case is in MW, and not in kW"
+            )
 
 
 def _checked_rows(case: Case, matrix: str) -> list[tuple[CaseRow, Values]]:
