@@ -61,7 +61,9 @@ class BoundaryProblem:
         unlimited = np.isinf(self.public.upper - self.public.lower)
         if (np.abs(point) > 0.99 * np.abs(self.outer_bounds).max(axis=0))[unlimited].any():
             raise TielineError(
-                "the cost keeps falling as a tie's flow or angle grows without limit"
+                f"the search reached a tie flow of {UNLIMITED_MW:g} MW or a boundary angle of"
+                f" {UNLIMITED_MW / TYPICAL_MW * TYPICAL_ANGLE / 100:g} radians: either the cost has"
+                " no lower limit, or the data are not in MW and per unit"
             )
 
     def allows(self, point: Vector) -> bool:

@@ -28,6 +28,9 @@ def basis_region(
     program: LinearProgram, state_rows: Indices, values: Vector, state: Vector
 ) -> Region:
     """One face for each bound of each basic variable. Not for release: see `canonical`."""
+    if not len(state_rows):
+        # HiGHS crashes if asked for the basis of a program without coefficients: a lone bare bus.
+        return Region(np.empty((0, 0)), np.empty(0))
     highs = program.highs
     _, basic = highs.getBasicVariables()
     rates = np.zeros((len(basic), len(state_rows)))

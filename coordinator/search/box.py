@@ -62,12 +62,12 @@ def nearest_allowed(problem: BoundaryProblem, states: dict[str, Vector]) -> Vect
     count, misses = len(public.cost), 2 * len(target)
     unit = sparse.eye_array(len(target))
     matrix = sparse.block_array([[public.matrix, None, None], [stacked, unit, -unit]], format="csr")
-    lower, upper = problem.outer_bounds
     rhs = np.concatenate([public.row_lower, target])
     data = LpData(
         np.concatenate([np.zeros(count), np.ones(misses)]),
-        np.concatenate([lower, np.zeros(misses)]),
-        np.concatenate([upper, np.full(misses, np.inf)]),
+        # Left free, a flow that no state depends on stays at zero, and not at an outer bound.
+        np.concatenate([public.lower, np.zeros(misses)]),
+        np.concatenate([public.upper, np.full(misses, np.inf)]),
         matrix,
         rhs,
         rhs,

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from coordinator.areas import Areas
+from coordinator.areas import Areas, Stopped
 from coordinator.boundary import BoundaryProblem
 from coordinator.result import relative_gap
 from coordinator.search.box import Box, nearest_allowed
@@ -16,6 +16,7 @@ from coordinator.search.prober import NowhereFeasible, Prober, Visit
 from coordinator.search.start import Start
 from shared.arrays import Vector
 from shared.errors import TielineError
+from shared.linear_program import SolverError
 from shared.messages.area import MET_WITHIN_MW, Objective
 
 PRICE_FACTOR = 10.0
@@ -26,6 +27,9 @@ PRESSING_SHARE = 0.9
 PATIENT_ROUNDS = 4
 STALLED_ROUNDS = 150
 SHORTFALL_GAP = 1e-6
+# In MW. A least violation between these two is too small to report, and no price removes it.
+NO_SHORTFALL = 1e-7
+LEAST_SHORTFALL = MET_WITHIN_MW / 10
 # Rounding may lift a bound by about this share of itself, so it is lowered by as much.
 ROUNDING = 1e-10
 
@@ -102,7 +106,12 @@ class Optimiser:
             self._on_bounds(bound, best.value if best else None)
             if best and relative_gap(bound, best.value) <= self._gap:
                 self.prober.problem.check_well_inside(best.point)
-                return best
+                if not self._hides_a_miss(best):
+                    return best
+                prober.forget_values()
+                self.raise_price(best.point, suspect=False)
+                closed_rounds, narrowest = 0, np.inf
+                continue
             gap = relative_gap(bound, leader.value)
             closed_rounds = closed_rounds + 1 if gap <= self._gap else 0
             pressed = gap <= max(SETTLED_GAP, self._gap) and self._price_is_pressed()
@@ -148,8 +157,25 @@ class Optimiser:
             for area in pieces
         )
 
-    def _rule_out_shortfall(self) -> None:
-        """Raise Infeasible if the least total violation is proven to be above zero."""
+    def _hides_a_miss(self, best: Visit) -> bool:
+        """A tiny miss counts as met, which understates the cost if true prices exceed the penalty.
+
+        Only then do the multipliers press on it, and one round at a higher price tells.
+        """
+        prober = self.prober
+        priced = prober.objective is Objective.COST and prober.price < HIGHEST_PRICE
+        if not (priced and self._price_is_pressed()):
+            return False
+        dearer = Prober(prober.problem, self._areas, Objective.COST)
+        dearer.price = PRICE_FACTOR * prober.price
+        allowance = self._gap * max(abs(best.value), 1.0)
+        (again,) = dearer.probe([best.point], allowance / 2)
+        if again.value <= best.value + allowance:
+            return False
+        return self._rule_out_shortfall() <= NO_SHORTFALL
+
+    def _rule_out_shortfall(self) -> float:
+        """The least total violation. Raises Infeasible if it is proven to be above zero."""
         problem = self.prober.problem
         unpriced = replace(problem.public, cost=np.zeros_like(problem.public.cost), offset=0.0)
         search = Optimiser(
@@ -160,8 +186,19 @@ class Optimiser:
             on_bounds=lambda *_: self._on_bounds(self.lower_bound, None),
             objective=Objective.SHORTFALL,
         )
-        least = search.minimise()
-        if (search.lower_bound or 0.0) > MET_WITHIN_MW / 10:
+        try:
+            least = search.minimise()
+        except (Stopped, Breakdown, SolverError) as stop:
+            found, bound = search.prober.incumbent, search.lower_bound or 0.0
+            if found is None or bound <= LEAST_SHORTFALL:
+                raise
+            reason = (
+                f"no schedule suits all areas; the least violation is between {bound:.6g} and"
+                f" {found.value:.6g} MW, as far as was known when the search ended: {stop}"
+            )
+            raise Infeasible(reason, found, search.prober.penalties()) from None
+        if (search.lower_bound or 0.0) > LEAST_SHORTFALL:
             reason = f"no schedule suits all areas; the least violation is {least.value:.6g} MW"
             raise Infeasible(reason, least, search.prober.penalties())
         self._known_feasible = True
+        return least.value

@@ -21,6 +21,13 @@ Terms = dict[int, float]
 
 # An interior-point method stalls on limits this far out, so they are checked afterwards.
 _FAR = 1e9
+# Limits or reactances of very different sizes can stall Clarabel; one of these then gets through.
+_CLARABEL_TRIES: tuple[tuple[float, dict[str, float]], ...] = (
+    (_FAR, {}),
+    (_FAR, {"equilibrate_enable": False}),
+    (1e5, {}),
+    (_FAR, {"static_regularization_constant": 1e-12}),
+)
 
 
 @dataclass(frozen=True)
@@ -144,11 +151,21 @@ def _highs(program: _Program) -> tuple[Status, Vector, Vector]:
 
 
 def _clarabel(program: _Program) -> tuple[Status, Vector, Vector]:
+    for far, options in _CLARABEL_TRIES:
+        status, point, duals = _clarabel_with(program, far, options)
+        if status != "failed" and (status != "unbounded" or far == _FAR):
+            break
+    return status, point, duals
+
+
+def _clarabel_with(
+    program: _Program, far: float, options: dict[str, float]
+) -> tuple[Status, Vector, Vector]:
     count, columns = program.matrix.shape
     rows = sparse.vstack([program.matrix, sparse.eye_array(columns)], format="csr")
     lower, upper = program.lower, program.upper
     equal = lower == upper
-    above, below = ~equal & (lower > -_FAR), ~equal & (upper < _FAR)
+    above, below = ~equal & (lower > -far), ~equal & (upper < far)
     blocks = [rows[equal], rows[below], -rows[above]]
     sides = [upper[equal], upper[below], -lower[above]]
     cones = [clarabel.ZeroConeT(equal.sum()), clarabel.NonnegativeConeT(below.sum() + above.sum())]
@@ -164,6 +181,8 @@ def _clarabel(program: _Program) -> tuple[Status, Vector, Vector]:
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-10
     # What Clarabel calls almost solved is then still exact enough for a reference.
     settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = settings.reduced_tol_feas = 1e-7
+    for name, value in options.items():
+        setattr(settings, name, value)
     solution = clarabel.DefaultSolver(
         sparse.diags_array(2 * program.as_vector(program.objective.squares), format="csc"),
         program.as_vector(program.objective.linear),
@@ -185,7 +204,7 @@ def _clarabel(program: _Program) -> tuple[Status, Vector, Vector]:
         "DualInfeasible": "unbounded",
     }
     status, point = statuses.get(str(solution.status), "failed"), np.array(solution.x)
-    if status == "optimal" and np.abs(rows @ point)[~equal].max(initial=0.0) >= _FAR:
+    if status == "optimal" and np.abs(rows @ point)[~equal].max(initial=0.0) >= far:
         status = "failed"
     return status, point, duals[:count]
 
