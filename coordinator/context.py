@@ -41,7 +41,12 @@ class RunContext:
             self.on_progress(self.history[-1])
 
     def optimiser(
-        self, problem: BoundaryProblem, *, on_bounds: OnBounds | None = None, gap_share: float = 1.0
+        self,
+        problem: BoundaryProblem,
+        *,
+        on_bounds: OnBounds | None = None,
+        gap_share: float = 1.0,
+        regions: bool = True,
     ) -> Optimiser:
         """An optimiser with the run's method, start and gap."""
         classic = self.spec.method == "classic"
@@ -55,7 +60,7 @@ class RunContext:
             self.areas,
             gap=gap_share * self.spec.gap,
             classic=classic,
-            regions=not self.withholding_regions,
+            regions=regions and not self.withholding_regions,
             start=self._start(),
             on_bounds=on_bounds or self.report,
         )

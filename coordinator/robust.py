@@ -28,6 +28,14 @@ WORST_CASE_SHARE = 0.5
 TIME_SHARE = 0.8
 # The search pauses when the time left has shrunk to this share, and a proof gets as much of that.
 PAUSE_SHARE = 1 / 3
+# The areas take an early look once the search's gap is this share of the rise since their last one.
+EARLY_SHARE = 0.3
+# With several scenarios, the regions of larger boundaries cost `explore` time and save no rounds.
+MOST_BUSES_FOR_REGIONS = 3
+
+
+class _NearlyBest(Exception):
+    """A closer search would be wasted if a quick look finds another scenario here."""
 
 
 class _Pause(Exception):
@@ -54,8 +62,13 @@ class _RobustRun:
         self._best: Visit | None = None
         self._cost: float | None = None
         self._pause_at_s = PAUSE_SHARE * context.areas.seconds_left
+        self._bound_at_last_look: float | None = None
+        buses = max(map(len, context.public.boundary_buses.values()))
         self._optimiser = context.optimiser(
-            ties.problem(), on_bounds=self._after_round, gap_share=SEARCH_SHARE
+            ties.problem(),
+            on_bounds=self._after_round,
+            gap_share=SEARCH_SHARE,
+            regions=buses <= MOST_BUSES_FOR_REGIONS,
         )
         self.iterations = 0
 
@@ -89,22 +102,28 @@ class _RobustRun:
         """A schedule at which some area took on a scenario, or None once the optimum is proven."""
         while True:
             visit, stop = self._search()
-            is_pause = isinstance(stop, _Pause)
-            # A proof is wasted if any area's quick look moves the schedule.
-            for time_share in (0.0, PAUSE_SHARE if is_pause else TIME_SHARE):
+            for time_share in self._time_shares(stop):
                 replies = self._ask_worst_cases(visit, time_share)
                 if self._is_proven():
                     return None
                 if any(reply.exceeded for reply in replies.values()):
                     return visit
-            if not is_pause:
+            if not isinstance(stop, _Pause | _NearlyBest):
                 raise stop or Stopped(self._out_of_time(visit, replies))
+
+    def _time_shares(self, stop: Exception | None) -> tuple[float, ...]:
+        """A share of 0 is a quick look. A proof is wasted if that moves the schedule."""
+        if isinstance(stop, _NearlyBest):
+            return (0.0,)
+        if isinstance(stop, _Pause):
+            return (PAUSE_SHARE,)
+        return 0.0, TIME_SHARE
 
     def _search(self) -> tuple[Visit, Exception | None]:
         """The best schedule for the scenarios held, and what kept it from being proven so."""
         try:
             return self._optimiser.minimise(), None
-        except (_Pause, Breakdown, SolverError) as stop:
+        except (_NearlyBest, _Pause, Breakdown, SolverError) as stop:
             best = self._optimiser.prober.incumbent
             if best is None:
                 raise
@@ -116,10 +135,17 @@ class _RobustRun:
         if held_cost is not None and left_s < self._pause_at_s:
             self._pause_at_s = PAUSE_SHARE * left_s
             raise _Pause
+        earlier = self._bound_at_last_look
+        if earlier is None or lower_bound is None or held_cost is None:
+            return
+        is_open = relative_gap(lower_bound, held_cost) > self._context.spec.gap
+        if is_open and held_cost - lower_bound < EARLY_SHARE * (held_cost - earlier):
+            raise _NearlyBest
 
     def _ask_worst_cases(self, visit: Visit, time_share: float) -> dict[str, WorstCaseReply]:
         context, prober = self._context, self._optimiser.prober
         seconds = time_share * max(min(context.areas.seconds_left, CALL_TIMEOUT_S), 0.0)
+        self._bound_at_last_look = self._optimiser.lower_bound
         penalties, accuracy = prober.penalties(), self._accuracy(visit)
         replies = context.areas.ask(
             {

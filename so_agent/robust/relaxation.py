@@ -25,6 +25,13 @@ from so_agent.robust.uncertainty import Uncertainty
 _Status = highspy.HighsModelStatus
 _PRIMAL_SIMPLEX = 4
 _INTEGRALITY = 1e-9
+_MILP_EXTRAS = (
+    "mip_allow_restart",
+    "mip_heuristic_run_feasibility_jump",
+    "mip_heuristic_run_rens",
+    "mip_heuristic_run_rins",
+    "mip_heuristic_run_root_reduced_cost",
+)
 
 
 @dataclass
@@ -46,13 +53,18 @@ class Node:
 
 @dataclass(frozen=True)
 class Point:
-    """Dual values. They prove that the vertex `z` costs at least `cost` in the program."""
+    """Dual values. They prove that the vertex `z` costs at least `cost` in the program.
+
+    `inflation` is how far each product lies above the z·g of the relaxation's own, fractional z.
+    """
 
     prices: Vector
     reduced_costs: Vector
     products: Vector
+    inflation: Vector
     z: Vector
     cost: float
+    columns: Vector
 
 
 class Relaxation:
@@ -61,6 +73,7 @@ class Relaxation:
     def __init__(self, primal: LpData, columns: Indices, uncertainty: Uncertainty) -> None:
         self.primal, self.columns, self.uncertainty = primal, columns, uncertainty
         self.caps = -primal.cost[columns]
+        self._limited = np.isfinite([primal.lower, primal.upper])
         (rows, width), size = primal.matrix.shape, len(uncertainty)
         self._reduced = rows + np.arange(2 * width).reshape(2, -1)
         blocks = rows + 2 * width + np.arange(5 * size).reshape(5, size)
@@ -117,15 +130,23 @@ class Relaxation:
         self._program.add_rows(sparse.csr_array(row[None]), [-np.inf], [constant])
 
     def limit_products(self, values: list[int], moves: list[Vector]) -> None:
-        """Require s ≤ z·cost·move + |move|·|reduced costs| of firm demands that the moves meet."""
-        rows = np.zeros((len(values), len(self._gain)))
-        limited = np.isfinite(self.primal.lower) | np.isfinite(self.primal.upper)
-        for row, k, move in zip(rows, values, moves, strict=True):
-            row[self._reduced] = -np.abs(move) * limited
-            cost = self.primal.cost @ move
-            row[[self._products[k], self._up[k], self._down[k]]] = 1.0, -cost, cost
         count = len(values)
+        rows = np.reshape(list(map(self.product_limit, values, moves)), (count, len(self._gain)))
         self._program.add_rows(sparse.csr_array(rows), np.full(count, -np.inf), np.zeros(count))
+
+    def product_limit(self, value: int, move: Vector) -> Vector:
+        """The row s - z·cost·move - |move|·|reduced costs| ≤ 0, if the move meets one more MW.
+
+        The value is not a least demand. Unless it is firm, its own column's lower limit stays put,
+        so that column moves by one more against it.
+        """
+        margins, own = np.abs([move, move]), self.columns[value]
+        if not self.uncertainty.is_firm[value]:
+            margins[0, own] = abs(1 + move[own])
+        row, cost = np.zeros(len(self._gain)), self.primal.cost @ move
+        row[self._reduced] = -margins * self._limited
+        row[[self._products[value], self._up[value], self._down[value]]] = 1.0, -cost, cost
+        return row
 
     def drop_last_limits(self, count: int) -> Vector:
         """Remove these rows, and return how much the last maximum leant on each."""
@@ -151,6 +172,9 @@ class Relaxation:
         milp = highspy.Highs()
         options = {"output_flag": False, "threads": 1, "time_limit": seconds, "mip_rel_gap": 0.0}
         options |= {"mip_abs_gap": accuracy, "mip_feasibility_tolerance": _INTEGRALITY}
+        # Mostly there is no point to be found, so the time is best spent on plain branching.
+        options |= {"mip_heuristic_effort": 0.0, "mip_pscost_minreliable": 0}
+        options |= dict.fromkeys(_MILP_EXTRAS, False)
         for name, setting in options.items():
             milp.setOptionValue(name, setting)
         milp.passModel(self._highs.getLp())
@@ -194,7 +218,8 @@ class Relaxation:
         z, products = self.uncertainty.steepest_vertex(slopes), values[self._products]
         cost = self.primal.offset + self._gain @ values + half_widths @ (z * slopes - products)
         reduced = values[self._reduced].sum(axis=0)
-        return Point(values[self._prices], reduced, products, z, float(cost))
+        inflation = products - (values[self._up] - values[self._down]) * slopes
+        return Point(values[self._prices], reduced, products, inflation, z, float(cost), values)
 
     def _dual(self) -> LpData:
         """Columns: y, r⁺, r⁻, prices, g, s, up, down. The last two rows: the budget, the level."""

@@ -6,7 +6,8 @@ one more MW of each such demand. Then its price is (cost - r)·d for all dual va
     Σ half width·z·price  ≤  the greatest rise of cost·d  +  Σ margin·|r|,
 
 where a column's margin is the farthest that the moves can take it. Any moves give a valid row.
-Good ones avoid the columns whose limits the relaxation leans on.
+Good ones avoid the columns whose limits the relaxation leans on. Moves serve wind and sheddable
+demand too, one value at a time.
 """
 
 import numpy as np
@@ -20,7 +21,7 @@ WIDEST_MW = 1e4
 _RESIDUAL = 1e-9
 _REFINEMENTS = 4
 _STIFFENING = 4.0
-_TIE_BREAK = 1e-2
+_TIE_BREAK = 1e-4
 
 
 class Responses:

@@ -1,8 +1,9 @@
 """Step 7 of Algorithm 2: find a vertex that beats a known cost, or prove that there is none.
 
 A local search comes first. The proof then tightens the bounds on prices, among the dual values
-that could beat that cost, until the relaxation closes. What stays open goes to the MILP with those
-bounds as its M; a value whose price has no usable bound is branched on, which needs no M.
+that could beat that cost, until the relaxation closes. If that stalls, the dispatch's responses
+limit each product. What stays open goes to the MILP with the bounds on prices as its M; a value
+whose price has no usable bound is branched on, which needs no M.
 A vertex that cannot meet the schedule has an unbounded dual, so a finite bound rules one out.
 """
 
@@ -13,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from shared.arrays import Indices, Vector
-from so_agent.robust.firm_demand import FirmDemand
 from so_agent.robust.relaxation import Node, Point, Relaxation
+from so_agent.robust.response_limits import ResponseLimits
 from so_agent.robust.vertices import Vertex, VertexCosts
 
 # In $/MWh. Beyond this, an M times the solver's tolerances is no longer negligible.
@@ -24,6 +25,11 @@ PRICE_ROUNDING = 1e-7
 COST_ROUNDING = 1e-9
 # Tightening goes on while a pass leaves no more than this share of the gap.
 SLOW_PASS = 0.8
+# Local searches from random vertices: in a quick look, and once a proof stalls.
+QUICK_STARTS = 20
+STALLED_STARTS = 100
+# Responses are dense, and each solve is slow, in an area with more uncertain values than this.
+MANY_VALUES = 300
 
 
 @dataclass(frozen=True)
@@ -47,8 +53,10 @@ class WorstCaseSearch:
         self._level = value + min(accuracy / 2, COST_ROUNDING * max(abs(value), 1.0))
         self._ends_at = time.monotonic() + seconds
         self._is_quick = seconds == 0
+        # Seeded by the request, so that an agent which is sent it again finds the same.
+        self._random = np.random.default_rng([abs(hash(value)), self._is_quick])
         self._worse: dict[bytes, Vertex] = {}
-        self._is_outdated = False
+        self._is_outdated = self._has_responses = self._has_stalled = False
 
     def run(self, held: Iterable[Vector]) -> WorstCase:
         """`held` are the vertices whose greatest cost is the known value."""
@@ -56,7 +64,12 @@ class WorstCaseSearch:
         corners = [self._set.steepest_vertex(slopes) for slopes in (high, -high, 0 * high)]
         for z in {z.tobytes(): z for z in (*held, *corners)}.values():
             self._costs.anchor(self._climb(z).z)
-        if any(vertex.cost == np.inf for vertex in self._worse.values()):
+        is_large = len(self._set) > MANY_VALUES
+        if self._is_quick and not is_large:
+            for _ in range(QUICK_STARTS):
+                self._climb_from_anywhere()
+        is_unmet = any(vertex.cost == np.inf for vertex in self._worse.values())
+        if is_unmet or (self._is_quick and is_large):
             return WorstCase(tuple(self._worse.values()), np.inf)
         nodes, closed = [Node.whole(len(self._set))], self._level
         try:
@@ -76,6 +89,10 @@ class WorstCaseSearch:
             self._worse[vertex.z.tobytes()] = vertex
         return vertex
 
+    def _climb_from_anywhere(self) -> None:
+        rises = self._random.normal(self._random.normal(scale=0.5), size=len(self._set))
+        self._climb(self._set.steepest_vertex(rises / self._set.half_widths))
+
     def _consider(self, point: Point | None) -> None:
         """Try the vertex that these dual values point to, if they promise a higher cost."""
         if point and point.cost > self._enough:
@@ -89,14 +106,15 @@ class WorstCaseSearch:
 
     def _build(self, node: Node) -> None:
         self._relaxation = Relaxation(*self._costs.ceiling(), self._set)
-        self._is_outdated = False
+        self._is_outdated = self._has_responses = False
         if self._set.is_firm.any():
-            firm = FirmDemand(self._relaxation, node, LARGEST_M, self._enough)
+            firm = ResponseLimits(self._relaxation, node, LARGEST_M, self._enough)
             for point in firm.limit_together():
-                if not self._is_quick:
+                # A bound is wanted even where a worse vertex is known.
+                if not self._is_quick and (not self._worse or self._seconds_left() <= 0):
                     self._consider(point)
-            if not self._is_quick:
-                for point in firm.limit_each():
+            if not self._is_quick and not self._worse:
+                for point in firm.limit_each_firm():
                     self._consider(point)
         self._relaxation.set_level(self._level)
 
@@ -125,12 +143,30 @@ class WorstCaseSearch:
                     node.bound = -np.inf
                     return []
                 continue
+            if self._after_stall(node):
+                gap = np.inf
+                continue
             if not unknown:
                 seconds = max(self._seconds_left(), 0.0)
                 if self._closes(node, *self._relaxation.whole_maximum(seconds, self._accuracy / 4)):
                     return []
             if not self._is_outdated:
                 return self._split(node, point)
+
+    def _after_stall(self, node: Node) -> bool:
+        """Try what is too costly for a proof that closes at once. False if nothing has changed."""
+        if not self._has_stalled:
+            self._has_stalled = True
+            for _ in range(STALLED_STARTS):
+                self._climb_from_anywhere()
+                self._consider(None)
+        if self._has_responses or np.isnan(node.chosen).sum() > MANY_VALUES:
+            return False
+        self._has_responses = True
+        limits = ResponseLimits(self._relaxation, node, LARGEST_M, self._enough)
+        for point in limits.limit_each_open():
+            self._consider(point)
+        return True
 
     def _closes(self, node: Node, bound: float, point: Point | None) -> bool:
         node.bound = min(node.bound, bound)

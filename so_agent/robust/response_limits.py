@@ -1,10 +1,10 @@
-"""Choosing the responses that bound the relaxation where demand is firm (see `responses`)."""
+"""Choosing the responses that bound the relaxation's products (see `responses`)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from shared.arrays import Vector
+from shared.arrays import Indices, Vector
 from so_agent.robust.relaxation import Node, Point, Relaxation
 from so_agent.robust.responses import CheapestMoves, Responses
 
@@ -15,7 +15,7 @@ SLOW_ROUNDS = 0.9
 VIOLATED = 1e-4
 
 
-class FirmDemand:
+class ResponseLimits:
     """Each round adds rows that cut off the relaxation's maximum, and yields that point.
 
     Prices are boxed in at `reach` only so that there is such a point. The rows hold without it.
@@ -28,7 +28,7 @@ class FirmDemand:
         self._reach = reach
 
     def limit_together(self) -> Iterator[Point]:
-        """One row a round for all demands. It is cheap, and it counts the budget."""
+        """One row a round for all firm demands. It is cheap, and it counts the budget."""
         relaxation = self._relaxation
         responses = Responses(relaxation.primal, relaxation.columns, relaxation.uncertainty)
         relaxation.load(self._boxed)
@@ -40,8 +40,22 @@ class FirmDemand:
             yield point
             responses.avoid(point.reduced_costs)
 
-    def limit_each(self) -> Iterator[Point]:
-        """A row for each demand. A schedule at the edge of what the area can meet needs these."""
+    def limit_each_firm(self) -> Iterator[Point]:
+        """Until there is a bound. A schedule at the edge of what the area can meet needs this."""
+        firm = np.flatnonzero(self._relaxation.uncertainty.is_firm)
+        return self._limit_each(firm, lambda point, _: self._is_bounded(point), all_at_first=False)
+
+    def limit_each_open(self) -> Iterator[Point]:
+        """For as long as the bound falls. This knows the network, where bounds on prices do not."""
+        self._relaxation.load(self._boxed)
+        wanted = np.isnan(self._node.chosen) & ~self._relaxation.uncertainty.is_least
+        return self._limit_each(
+            np.flatnonzero(wanted), lambda _, gaps: _is_slow(gaps), all_at_first=True
+        )
+
+    def _limit_each(
+        self, wanted: Indices, is_done: Callable[[Point, list[float]], bool], *, all_at_first: bool
+    ) -> Iterator[Point]:
         relaxation = self._relaxation
         cheapest = CheapestMoves(relaxation.primal, relaxation.columns)
         values: list[int] = []
@@ -50,12 +64,15 @@ class FirmDemand:
         leaning = np.zeros(len(relaxation.primal.cost))
         while (point := self._open_point(gaps)) is not None:
             yield point
-            if len(gaps) > MOST_ROUNDS or self._is_bounded(point):
+            if len(gaps) > MOST_ROUNDS or is_done(point, gaps):
                 break
             # Moves that also spare what earlier points leant on settle sooner.
             leaning = (leaning + point.reduced_costs / (point.reduced_costs.max() or 1.0)) / 2
-            new = self._cuts(cheapest, point, leaning)
-            new = new or self._cuts(cheapest, point, point.reduced_costs)
+            if all_at_first and not values:
+                new = _moves(cheapest, wanted, leaning)
+            else:
+                new = self._cuts(cheapest, wanted, point, leaning)
+                new = new or self._cuts(cheapest, wanted, point, point.reduced_costs)
             if not new:
                 break
             relaxation.limit_products(list(new), list(new.values()))
@@ -77,20 +94,19 @@ class FirmDemand:
         self._relaxation.load(self._boxed)
         return bound < np.inf
 
-    def _cuts(self, cheapest: CheapestMoves, point: Point, weights: Vector) -> dict[int, Vector]:
-        cheapest.weigh(weights)
-        cost, allowed = self._relaxation.primal.cost, (1 - VIOLATED) * point.products
-        inflated = self._relaxation.uncertainty.is_firm & (allowed > np.abs(point.prices))
-        moves = ((value, cheapest.of(value)) for value in np.flatnonzero(inflated).tolist())
+    def _cuts(
+        self, cheapest: CheapestMoves, wanted: Indices, point: Point, weights: Vector
+    ) -> dict[int, Vector]:
+        least = VIOLATED * np.abs(point.products)
+        inflated = wanted[(point.inflation > least)[wanted]]
         return {
             value: move
-            for value, move in moves
-            if move is not None
-            and np.abs(move) @ point.reduced_costs + abs(cost @ move) < allowed[value]
+            for value, move in _moves(cheapest, inflated, weights).items()
+            if self._relaxation.product_limit(value, move) @ point.columns > least[value]
         }
 
     def _blend(self, values: Vector, moves: Vector) -> None:
-        """Keep one row for each demand: the mean of its moves, as the maximum weighs them."""
+        """Keep one row for each value: the mean of its moves, as the maximum weighs them."""
         relaxation = self._relaxation
         if not len(values):
             return
@@ -102,6 +118,11 @@ class FirmDemand:
                 means = [np.average(moves, 0, weights * (values == value)) for value in kept]
                 relaxation.limit_products(kept, means)
                 return
+
+
+def _moves(cheapest: CheapestMoves, values: Indices, weights: Vector) -> dict[int, Vector]:
+    cheapest.weigh(weights)
+    return {value: move for value in values.tolist() if (move := cheapest.of(value)) is not None}
 
 
 def _is_slow(gaps: list[float]) -> bool:
