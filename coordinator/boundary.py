@@ -20,6 +20,8 @@ from shared.ties import BusRef, Interconnection
 LEAST_REACTANCE_PU = 1e-3
 LEAST_ANGLE_WEIGHT = 1.0
 CONGESTED_WITHIN_MW = 1e-2
+# On a tie of a few kilowatts, the margin is this share of its range instead.
+CONGESTED_WITHIN_SHARE = 5e-3
 ALLOWED_WITHIN = 1e-6
 # Where the search starts to look; it widens from there as far as 1000 times these.
 TYPICAL_ANGLE = 100.0
@@ -153,7 +155,8 @@ class TieModel:
             low, high = tie.branch.flow_bounds()
             limit = abs(high if mw >= 0 else low)
             ends = tie.from_end.area, tie.from_end.bus, tie.to_end.area, tie.to_end.bus
-            congested = min(mw - low, high - mw) <= CONGESTED_WITHIN_MW
+            margin = min(CONGESTED_WITHIN_MW, CONGESTED_WITHIN_SHARE * (high - low))
+            congested = min(mw - low, high - mw) <= max(margin, ALLOWED_WITHIN)
             flows.append(TieFlow(*ends, mw + 0.0, limit if np.isfinite(limit) else None, congested))
         return tuple(flows)
 

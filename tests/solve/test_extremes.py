@@ -11,6 +11,7 @@ from shared.ties import BusRef, Interconnection, Tie
 from so_agent.grid import Bus, Generator, Grid, Line, Load, Range
 from tests.support.runs import read_rows, run_in_process
 from tieline.central.dispatch import solve_central
+from tieline.cli.display import show_ties
 from tieline.in_process import local_areas
 from tieline.inputs import load_study
 from tieline.study import Study
@@ -67,6 +68,15 @@ def test_a_shortfall_is_reported_unless_it_is_below_ten_watts(mw, status):
     result = run_in_process(study)
     assert result.status == status
     assert result.cost is None or result.cost == pytest.approx(3500, rel=1e-6)
+
+
+def test_a_feeders_kilowatts_are_shown_and_only_a_full_tie_is_congested(capsys):
+    ties = AcBranch(10, 0.002), AcBranch(20, 0.004)
+    result = run_in_process(joined(*ties, a=area(0, CHEAP), b=area(0.009, offer(1, 50))))
+    assert [tie.congested for tie in result.ties] == [True, False]
+    show_ties(result)
+    rows = [line.split()[2:] for line in capsys.readouterr().out.splitlines()[2:4]]
+    assert rows == [["0.002000", "0.002000", "congested"], ["0.001000", "0.004000"]]
 
 
 def test_infeasibility_that_is_proven_stands_when_the_run_is_stopped():

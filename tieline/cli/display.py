@@ -44,18 +44,20 @@ def show_schedule(result: Schedule) -> None:
 
 
 def show_ties(result: Schedule) -> None:
+    places = _decimals([tie.flow_mw for tie in result.ties], 2)
     rows = [
         (
             f"{tie.from_area}:{tie.from_bus}",
             f"{tie.to_area}:{tie.to_bus}",
-            round(tie.flow_mw, 2) + 0.0,
-            "none" if tie.limit_mw is None else tie.limit_mw,
+            f"{round(tie.flow_mw, places) + 0.0:,.{places}f}",
+            "none" if tie.limit_mw is None else f"{tie.limit_mw:,.{places}f}",
             "congested" if tie.congested else "",
         )
         for tie in result.ties
     ]
     show_table(("From area:bus", "To area:bus", "Flow, MW", "Limit, MW", ""), rows)
-    shortfalls = [(short.area, f"{short.shortfall_mw:,.3f}") for short in result.shortfalls]
+    places = _decimals([short.shortfall_mw for short in result.shortfalls], 3)
+    shortfalls = [(short.area, f"{short.shortfall_mw:,.{places}f}") for short in result.shortfalls]
     show_table(("Area", "Shortfall, MW"), shortfalls)
 
 
@@ -111,6 +113,11 @@ def _verdict(check: Verification) -> str:
     difference = "" if check.difference is None else f", difference {check.difference:.2g} $/h"
     scope = " over the worst vertices that its search found" * (check.status == "lower_bound")
     return f"{_money(check.cost)} $/h{scope}{difference}, which {verdict}"
+
+
+def _decimals(amounts_mw: Sequence[float], usual: int) -> int:
+    """A feeder's kilowatts are shown to the watt, so that they do not all read as zero."""
+    return 6 if 1e-6 <= max(map(abs, amounts_mw), default=0.0) < 0.5 else usual
 
 
 def _money(amount: float | None) -> str:
