@@ -10,9 +10,10 @@ from typer.testing import CliRunner
 import tieline
 from shared.branches import AcBranch, Cost
 from shared.errors import InputError
-from shared.ledger import ledger_path
+from shared.ledger import ledger_path, read_ledger
 from shared.messages.area import Objective, Probe
 from shared.ties import BusRef, Interconnection, Tie
+from so_agent.disclosure import metered_pieces
 from so_agent.grid import Bus, Generator, Grid, Line, Load, Range, Wind
 from so_agent.parametric import ParametricLp
 from so_agent.policy import ALLOW_ALL, Policy
@@ -167,6 +168,16 @@ def test_a_party_is_audited_over_all_its_runs_or_one(tmp_path):
     second = audited(folders.coordinator, "--run", "second", "--json")
     assert sum(area["bytes"] for area in second) == results[1].bytes
     assert all(area["pieces"] > 0 == area["regions"] for area in second)
+
+
+def test_the_pieces_of_a_warm_start_are_counted(tmp_path):
+    tieline.solve("two-area-44", out=tmp_path / "cold")
+    result = tieline.solve("two-area-44", start=tmp_path / "cold", out=tmp_path / "warm")
+    for area in audit(tmp_path / "warm").areas:
+        entries = read_ledger(ledger_path(tmp_path / "warm" / f"area-{area.area}", result.run_id))
+        replies = [entry.message() for entry in entries if entry.kind == "reply"]
+        assert any(getattr(reply, "pieces", ()) for reply in replies)
+        assert area.disclosed.pieces == sum(map(metered_pieces, replies))
 
 
 def test_a_reply_missing_from_the_operators_ledger_is_reported(kept, tmp_path):

@@ -70,9 +70,10 @@ def _counts(entry: Entry, reply: Any) -> dict[str, int]:
     if entry.kind in ("reply", "fault"):
         counts |= {"bytes_sent": entry.traffic.bytes, "refusals": int(entry.kind == "fault")}
     match reply:
-        case EvaluateReply(answers):
+        case EvaluateReply(answers, renewed):
             faces = [len(answer.region.offsets) for answer in answers if answer.region]
-            counts |= {"pieces": len(answers), "regions": len(faces), "faces": sum(faces)}
+            pieces = len(answers) + len(renewed)
+            counts |= {"pieces": pieces, "regions": len(faces), "faces": sum(faces)}
         case ProposeReply(proposal):
             counts["pieces"] = int(proposal is not None)
         case DispatchReply():
