@@ -1,7 +1,7 @@
 """The one place where dataclasses become protobuf messages and back.
 
 A dataclass and its message have the same field names. The type hints and the descriptor decide
-each field's conversion, so a new RPC or field needs nothing here.
+each field's conversion, so a new RPC or field needs nothing here, unless it is a map.
 """
 
 import importlib
@@ -11,7 +11,7 @@ from dataclasses import is_dataclass
 from enum import Enum
 from functools import cache
 from types import NoneType
-from typing import Any, Literal, NamedTuple, TypeVar, cast, get_args, get_origin
+from typing import Any, NamedTuple, TypeVar, cast, get_args, get_origin
 
 import numpy as np
 from google.protobuf import descriptor_pool, message_factory
@@ -30,12 +30,6 @@ RPC_OF_METHOD = {rpc.method: rpc for rpc in RPCS}
 
 Value = TypeVar("Value")
 Proto = TypeVar("Proto", bound=Message)
-
-_ARRAY_TYPES = {
-    FieldDescriptor.CPPTYPE_DOUBLE: np.float64,
-    FieldDescriptor.CPPTYPE_FLOAT: np.float64,
-    FieldDescriptor.CPPTYPE_BOOL: np.bool_,
-}
 
 
 class WireError(TielineError):
@@ -140,11 +134,9 @@ def _codec(hint: Any, field: Any) -> _Codec:
     if NoneType in alternatives(hint):
         return _optional_codec(hint, field)
     if field.is_repeated:
-        if get_origin(hint) is dict:
-            return _map_codec(get_args(hint)[1], field)
         if get_origin(hint) is tuple:
-            return _tuple_codec(get_args(hint), field)
-        return _vector_codec(hint, field)
+            return _tuple_codec(get_args(hint)[0], field)
+        return _vector_codec(field)
     name = field.name
     if field.message_type is None:
         send, receive = _scalar_conversions(hint, field)
@@ -173,9 +165,9 @@ def _optional_codec(hint: Any, field: Any) -> _Codec:
     )
 
 
-def _tuple_codec(hints: tuple[Any, ...], field: Any) -> _Codec:
+def _tuple_codec(hint: Any, field: Any) -> _Codec:
     name, is_scalar = field.name, field.message_type is None
-    send, receive = (_scalar_conversions if is_scalar else _message_conversions)(hints[0], field)
+    send, receive = (_scalar_conversions if is_scalar else _message_conversions)(hint, field)
 
     def write(message: Any, values: tuple[Any, ...]) -> None:
         if is_scalar:
@@ -184,49 +176,23 @@ def _tuple_codec(hints: tuple[Any, ...], field: Any) -> _Codec:
             for value in values:
                 send(getattr(message, name).add(), value)
 
-    def read(message: Any) -> tuple[Any, ...]:
-        if hints[-1] is not ... and len(getattr(message, name)) != len(hints):
-            raise WireError(f"{field.full_name} must have {len(hints)} entries")
-        return tuple(map(receive, getattr(message, name)))
-
-    return _Codec(write, read)
+    return _Codec(write, lambda message: tuple(map(receive, getattr(message, name))))
 
 
-def _map_codec(hint: Any, field: Any) -> _Codec:
-    name, entry = field.name, field.message_type.fields_by_name["value"]
-    is_scalar = entry.message_type is None
-    send, receive = (_scalar_conversions if is_scalar else _message_conversions)(hint, entry)
-
-    def write(message: Any, values: dict[Any, Any]) -> None:
-        for key, value in values.items():
-            if is_scalar:
-                getattr(message, name)[key] = send(value)
-            else:
-                send(getattr(message, name)[key], value)
-
-    def read(message: Any) -> dict[Any, Any]:
-        return {key: receive(getattr(message, name)[key]) for key in sorted(getattr(message, name))}
-
-    return _Codec(write, read)
-
-
-def _vector_codec(hint: Any, field: Any) -> _Codec:
-    integers = np.int32 if "int32" in repr(hint) else np.int64
-    dtype = _ARRAY_TYPES.get(field.cpp_type, integers)
+def _vector_codec(field: Any) -> _Codec:
+    if field.cpp_type != FieldDescriptor.CPPTYPE_DOUBLE:
+        raise TypeError(f"{field.full_name} does not hold doubles, so it needs a tuple")
 
     def write(message: Any, values: Any) -> None:
-        vector = _finite(np.ascontiguousarray(values, dtype), field)
+        vector = _finite(np.ascontiguousarray(values, np.float64), field)
         if vector.ndim != 1:
             raise WireError(f"{field.full_name} is not a vector")
-        if field.cpp_type != FieldDescriptor.CPPTYPE_DOUBLE:
-            getattr(message, field.name).extend(vector.tolist())
-            return
         # Packed doubles are the array's own bytes, which protobuf parses far faster than a list.
         packed = vector.astype("<f8", copy=False).tobytes()
         message.MergeFromString(_varint(field.number << 3 | 2) + _varint(len(packed)) + packed)
 
     return _Codec(
-        write, lambda message: _finite(np.array(getattr(message, field.name), dtype), field)
+        write, lambda message: _finite(np.array(getattr(message, field.name), np.float64), field)
     )
 
 
@@ -236,7 +202,7 @@ def _message_conversions(hint: Any, field: Any) -> tuple[Callable[..., Any], Cal
         return _fill, lambda message: from_proto(hint, message)
     if field.message_type.full_name != "tieline.v1.Matrix":
         raise TypeError(f"{field.full_name} needs a dataclass, not {hint}")
-    values = _vector_codec(hint, field.message_type.fields_by_name["values"])
+    values = _vector_codec(field.message_type.fields_by_name["values"])
 
     def fill(message: Any, matrix: Any) -> None:
         message.SetInParent()
@@ -253,16 +219,15 @@ def _message_conversions(hint: Any, field: Any) -> tuple[Callable[..., Any], Cal
 
 def _scalar_conversions(hint: Any, field: Any) -> tuple[Callable[..., Any], Callable[..., Any]]:
     """How to convert a value for sending, and one that was received."""
-    if get_origin(hint) is Literal or issubclass(hint, Enum):
-        is_enum = isinstance(hint, type)
-        known = {m.value: m for m in hint} if is_enum else {text: text for text in get_args(hint)}
+    if issubclass(hint, Enum):
+        known = {each.value: each for each in hint}
 
         def member(value: Any) -> Any:
             if value not in known:
                 raise WireError(f"{field.full_name} has an unknown value")
             return known[value]
 
-        return (lambda value: hint(value).value) if is_enum else member, member
+        return lambda value: hint(value).value, member
     if hint is float:
 
         def number(value: Any) -> float:

@@ -4,7 +4,7 @@ import random
 from dataclasses import is_dataclass
 from enum import Enum
 from types import NoneType
-from typing import Literal, get_args, get_origin
+from typing import get_args, get_origin
 
 import numpy as np
 import pytest
@@ -26,22 +26,14 @@ def sample(hint, field, rng):
     if is_dataclass(hint):
         return sample_message(hint, field.message_type, rng)
     if origin is tuple:
-        count = 2 if arguments[-1] is ... else len(arguments)
-        return tuple(sample(arguments[0], field, rng) for _ in range(count))
-    if origin is dict:
-        key, value = field.message_type.fields
-        return {sample(arguments[0], key, rng): sample(arguments[1], value, rng)}
-    if origin is Literal:
-        return rng.choice(arguments)
+        return tuple(sample(arguments[0], field, rng) for _ in range(2))
     if hint in (bool, int, float, str):
         return {bool: True, int: rng.randint(1, 99), float: rng.random(), str: "Süd"}[hint]
     if isinstance(hint, type) and issubclass(hint, Enum):
         return rng.choice(list(hint))
     if field.message_type:
         return np.array([[rng.random() for _ in range(3)] for _ in range(3)])
-    if field.cpp_type == field.CPPTYPE_DOUBLE:
-        return np.array([rng.random(), -1e300, 5e-324])
-    return np.array([1, 0, 1])
+    return np.array([rng.random(), -1e300, 5e-324])
 
 
 def sample_message(kind, descriptor, rng):
@@ -52,8 +44,6 @@ def sample_message(kind, descriptor, rng):
 def plain(value):
     if is_dataclass(value):
         return {name: plain(getattr(value, name)) for name in field_types(type(value))}
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, tuple):
         return [plain(item) for item in value]
     return value.tolist() if isinstance(value, np.ndarray) else value
