@@ -1,6 +1,5 @@
 """What an area answered before the coordinator was interrupted, for the run's second execution."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,12 +17,10 @@ class _Exchange:
 class Recording:
     """One area's part of a ledger. `attempt` goes into the header of each live request."""
 
-    def __init__(self, entries: Iterable[Entry] = ()) -> None:
+    def __init__(self) -> None:
         self.attempt = 0
         self.traffic = Traffic()
         self._exchanges: dict[int, _Exchange] = {}
-        for entry in entries:
-            self.add(entry)
 
     def add(self, entry: Entry) -> None:
         self.traffic += entry.traffic

@@ -1,7 +1,6 @@
 """The local launcher: a study's agents as processes on loopback, for as long as a `with` lasts."""
 
 import tempfile
-import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass
@@ -32,11 +31,11 @@ class Parties:
     pids: dict[str, int]
     links: dict[str, "Link"]
 
-    def areas(self, run_id: str, cancelled: threading.Event | None = None) -> dict[str, Area]:
-        """The areas of one run. Setting `cancelled` aborts their calls in flight."""
+    def areas(self, run_id: str) -> dict[str, Area]:
+        """The areas of one run."""
         from coordinator.remote_area import remote_areas
 
-        return remote_areas(self.links, self.coordinator_folder, run_id, cancelled)
+        return remote_areas(self.links, self.coordinator_folder, run_id)
 
 
 @contextmanager

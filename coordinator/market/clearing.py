@@ -141,7 +141,7 @@ def _with_cause(context: RunContext, equivalents: Equivalents, ending: Ending) -
         cause = "no book could clear, since no interchange is feasible in the proxy-bus model"
     if mechanism != "to":
         try:
-            context.optimiser(unbooked, on_bounds=lambda *_: None, gap_share=1.0).minimise()
+            context.optimiser(unbooked, on_bounds=lambda *_: None).minimise()
             cause = TOO_THIN
             if mechanism == "separate":
                 cause = "the bids that clear in both areas support no feasible boundary state"

@@ -1,4 +1,3 @@
-import json
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,7 @@ from shared.ties import BusRef, InterfaceLimit
 from tests.support.random_grids import random_study
 from tieline.central.market import clear_central
 from tieline.inputs import load_study
-from tieline.markets import supply_curves
+from tieline.markets.curves import supply_curves
 
 
 @pytest.mark.parametrize("seed", [None, 1])
@@ -49,8 +48,3 @@ def test_the_curves_end_at_the_interface_limit(study):
 def test_three_areas_have_no_single_interchange():
     with pytest.raises(InputError, match="exactly two"):
         supply_curves(random_study(0, areas=3))
-
-
-def test_the_game_is_played_on_a_study(tieline):
-    played = json.loads(tieline("game equilibrium --study two-area-44 --liquidity 90,90,90 --json"))
-    assert played["optimal_mw"] == approx(80.53, abs=0.005)

@@ -18,19 +18,18 @@ UNRATED_LINE_MW = 100.0
 # PYPOWER's cases write this rating for a line that has none.
 NO_RATING_MW = 9900.0
 SHED_COST = 100.0
+DEMAND_SHARE = 0.02
 WIND_MW = Range(15.0, 25.0)
 
 
-def joined_system(
-    cases: Sequence[str], ties: int, *, wind_farms: int, demand_share: float = 0.02
-) -> Study:
+def joined_system(cases: Sequence[str], ties: int, *, wind_farms: int) -> Study:
     """The cases (such as "case118") in a ring, with 2·`ties` boundary buses.
 
-    Ties and wind farms are dealt out to the areas in turn. Each demand may lie `demand_share`
+    Ties and wind farms are dealt out to the areas in turn. Each demand may lie DEMAND_SHARE
     above or below its value, and may be shed. A negative demand is a supply that may be curtailed.
     """
     names = [str(number + 1) for number in range(len(cases))]
-    grids = {name: _area(case, demand_share) for name, case in zip(names, cases, strict=True)}
+    grids = {name: _area(case) for name, case in zip(names, cases, strict=True)}
     pairs = [(names[at % len(names)], names[(at + 1) % len(names)]) for at in range(ties)]
     ends = {
         name: iter(_spread(grid, sum(pair.count(name) for pair in pairs), 0.5))
@@ -50,10 +49,11 @@ def three_area_536() -> Study:
     return joined_system(("case118", "case118", "case300"), 6, wind_farms=10)
 
 
-def _area(case: str, share: float) -> Grid:
+def _area(case: str) -> Grid:
     _, grid = load_area(f"pypower:{case}", costs="linear")
+    least, most = 1 - DEMAND_SHARE, 1 + DEMAND_SHARE
     loads = tuple(
-        Load(load.bus, Range((1 - share) * load.mw.low, (1 + share) * load.mw.high), SHED_COST)
+        Load(load.bus, Range(least * load.mw.low, most * load.mw.high), SHED_COST)
         for load in grid.loads
         if load.mw.low > 0
     )

@@ -15,6 +15,8 @@ from tieline.game.spread import Spread
 
 COLUMNS = ("flow_mw", "price_a", "price_b")
 SYNTHETIC = "synthetic"
+# A week of quarter hours.
+SYNTHETIC_INTERVALS = 672
 
 
 @dataclass(frozen=True)
@@ -82,9 +84,9 @@ def read_history(path: str | Path) -> History:
     return History(str(path), flow_mw, price_a, price_b, synthetic)
 
 
-def synthetic_history(intervals: int = 672, seed: int = 0) -> History:
+def synthetic_history() -> History:
     """Made-up quarter hours around the report's spread, with 3 $/MWh of noise. Not market data."""
-    random = np.random.default_rng(seed)
+    random, intervals = np.random.default_rng(0), SYNTHETIC_INTERVALS
     daily = np.sin(2 * np.pi * np.arange(intervals) / 96)
     flow_mw = 1150 + 250 * daily + random.normal(0, 150, intervals)
     price_a = 28 + 6 * daily + random.normal(0, 5, intervals)

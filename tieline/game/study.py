@@ -4,7 +4,7 @@ from pathlib import Path
 
 from tieline.game.supply import Interface, interface_between
 from tieline.inputs import CostMode, load_study
-from tieline.markets import supply_curves
+from tieline.markets.curves import supply_curves
 
 
 def study_interface(
