@@ -13,6 +13,7 @@ from shared.messages.area import MET_WITHIN_MW, Objective
 from so_agent.formulation import Formulation, Scenario, formulate
 from so_agent.grid import Grid
 from so_agent.parametric import ParametricLp, Solved
+from so_agent.reduced import LEAST_BUSES
 from so_agent.robust.surface import in_scenario
 from so_agent.robust.uncertainty import Uncertainty
 
@@ -63,7 +64,7 @@ class VertexCosts:
         """Follow the cost's slopes from vertex to vertex for as long as it rises."""
         best = None
         while True:
-            solved = self._solve(self._cost, z, self._penalty)
+            solved = None if self._is_far_short(z) else self._solve(self._cost, z, self._penalty)
             if solved is None:
                 return Vertex(self._most_violated(z), np.inf)
             if best and solved.value <= best.cost + self._accuracy:
@@ -109,6 +110,13 @@ class VertexCosts:
         prices = -(solved.solution.row_duals @ data.matrix)[columns]
         slopes = self.uncertainty.slopes(prices, -data.cost[columns])
         return self.uncertainty.steepest_vertex(slopes)
+
+    def _is_far_short(self, z: Vector) -> bool:
+        """The cost's program confirms "infeasible" from cold, which takes long in a large area."""
+        if len(self._grid.buses) < LEAST_BUSES:
+            return False
+        solved = self._solve(self._shortfall, z, self._weights)
+        return solved is not None and solved.value > 2 * ALLOWED_MISS_MW * (len(self._state) + 1)
 
     def _most_violated(self, z: Vector) -> Vector:
         """From a vertex that cannot meet the schedule, climb to one that misses it by more."""

@@ -158,8 +158,9 @@ class WorstCaseSearch:
         if not self._has_stalled:
             self._has_stalled = True
             for _ in range(STALLED_STARTS):
-                self._climb_from_anywhere()
-                self._consider(None)
+                if self._seconds_left() > 0:
+                    self._climb_from_anywhere()
+            self._consider(None)
         if self._has_responses or np.isnan(node.chosen).sum() > MANY_VALUES:
             return False
         self._has_responses = True

@@ -1,5 +1,6 @@
 """One area's worst case at a fixed schedule, against the cost of every vertex."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -9,15 +10,17 @@ from coordinator.boundary import TieModel
 from shared.area import AreaFault
 from shared.messages.area import Objective, Probe, RunKind
 from shared.messages.robust import WorstCaseRequest
+from so_agent.grid import Load, Range
 from so_agent.handlers.robust import worst_case
 from so_agent.robust import worst_case as searching
 from so_agent.robust.relaxation import Node, Relaxation
+from so_agent.robust.response_limits import ResponseLimits
 from so_agent.robust.scenarios import ScenarioSet
 from so_agent.robust.uncertainty import Uncertainty
 from so_agent.robust.vertices import Vertex, VertexCosts
 from so_agent.run import Run
 from tests.support.random_grids import random_study
-from tests.support.robust_studies import vertex_costs
+from tests.support.robust_studies import town_and_plant, unit, vertex_costs
 from tests.support.runs import run_in_process
 from tieline.inputs import load_study
 
@@ -121,3 +124,36 @@ def test_a_malformed_request_is_refused(kind, size, accuracy, seconds):
     run = Run(kind, study.grids["1"], study.public.boundary_buses["1"])
     with pytest.raises(AreaFault, match="malformed"):
         worst_case(run, WorstCaseRequest(np.zeros(size), np.ones(size), 0.0, accuracy, seconds))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_responses_alone_never_bound_the_worst_case_too_low(seed):
+    for grid, buses, state, penalty, costs in areas_at_a_schedule(seed):
+        uncertainty, worst = Uncertainty(grid), max(costs.values())
+        ceiling = VertexCosts(grid, buses, uncertainty, state, penalty, ACCURACY).ceiling()
+        relaxation, node = Relaxation(*ceiling, uncertainty), Node.whole(len(uncertainty))
+        list(ResponseLimits(relaxation, node, searching.LARGEST_M, -np.inf).limit_each_open())
+        relaxation.load(node)
+        assert relaxation.maximum()[0] >= worst - ACCURACY
+
+
+@pytest.mark.parametrize("shed_cost", [5.0, 30.0, 1000.0])
+def test_responses_are_exact_for_a_demand_that_is_served_or_shed(shed_cost):
+    """The town's unit costs 20 $/MWh, and it alone can serve the 60 to 100 MW."""
+    town = town_and_plant((60, 100), unit(1, 0, 200, 20.0)).grids["town"]
+    town = replace(town, loads=(Load(2, Range(60, 100), shed_cost),))
+    uncertainty, node = Uncertainty(town), Node.whole(1)
+    costs = VertexCosts(town, (1,), uncertainty, np.zeros(2), np.full(2, 1e3), ACCURACY)
+    relaxation = Relaxation(*costs.ceiling(), uncertainty)
+    list(ResponseLimits(relaxation, node, searching.LARGEST_M, -np.inf).limit_each_open())
+    relaxation.load(node)
+    assert relaxation.maximum()[0] == pytest.approx(100 * min(shed_cost, 20.0), abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_large_area_sorts_met_from_unmet_vertices_by_its_shortfall(seed, monkeypatch):
+    monkeypatch.setattr("so_agent.robust.vertices.LEAST_BUSES", 0)
+    for grid, buses, state, penalty, costs in areas_at_a_schedule(seed):
+        climber = WithoutLocalSearch(grid, buses, Uncertainty(grid), state, penalty, ACCURACY / 4)
+        for z, cost in costs.items():
+            assert climber.climb(np.array(z, float)).cost == pytest.approx(cost, abs=0.1)
