@@ -13,6 +13,8 @@ from tieline.inputs.matlab import Statement, read_literal, statements
 
 # Solvers read much larger numbers as infinite, and would solve another problem.
 LARGEST_VALUE = 1e12
+# On a 100 MVA base. Far beyond this, a solver takes a line for an open one.
+LARGEST_REACTANCE_PU = 1e7
 MATRICES = ("bus", "gen", "branch", "gencost", "dcline", "dclinecost")
 _FIELDS = ("version", "baseMVA", *MATRICES)
 _VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")

@@ -8,7 +8,7 @@ from shared.branches import AcBranch, Cost, DcLink
 from shared.costs import UNLIMITED_MW
 from shared.errors import InputError
 from so_agent.grid import Bus, Generator, Grid, Line, Load, Range
-from tieline.inputs.case import LARGEST_VALUE, Case, CaseRow
+from tieline.inputs.case import LARGEST_REACTANCE_PU, LARGEST_VALUE, Case, CaseRow
 from tieline.inputs.costs import CostMode, read_cost
 
 MAX_BUS_NUMBER = 2**53
@@ -169,6 +169,11 @@ def _ac_lines(case: Case, in_service: dict[int, bool]) -> list[Line]:
         low, high = _angle_limits(values.get("ANGMIN", -360.0), values.get("ANGMAX", 360.0))
         _require_order(row, low, high, ("ANGMIN", "ANGMAX"))
         reactance = values["BR_X"] * (values["TAP"] or 1.0) * (100 / case.base_mva)
+        if abs(reactance) > LARGEST_REACTANCE_PU:
+            raise row.error(
+                f"its reactance is {reactance:g} pu on 100 MVA, beyond the limit of"
+                f" {LARGEST_REACTANCE_PU:g}; to open a branch, set its status to 0"
+            )
         if reactance == 0 and not low <= values["SHIFT"] <= high:
             raise row.error("it has no reactance, so its angle is SHIFT, outside its angle limits")
         branch = AcBranch(reactance, rating(values["RATE_A"]), values["SHIFT"], low, high)

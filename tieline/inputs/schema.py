@@ -11,7 +11,7 @@ from pydantic import (
     model_validator,
 )
 
-from tieline.inputs.case import LARGEST_VALUE
+from tieline.inputs.case import LARGEST_REACTANCE_PU, LARGEST_VALUE
 
 FORMAT_VERSION = 1
 
@@ -125,6 +125,8 @@ class TieEntry(Entry):
             raise ValueError(f"an hvdc tie takes no {ac_keys[0]}")
         if self.hvdc is None and self.reactance_pu is None:
             raise ValueError("reactance_pu is missing")
+        if abs(self.reactance_pu or 0.0) > LARGEST_REACTANCE_PU:
+            raise ValueError(f"reactance_pu is beyond the limit of {LARGEST_REACTANCE_PU:g}")
         angles = self.angle_range_deg
         if self.reactance_pu == 0 and angles and not angles[0] <= self.shift_deg <= angles[1]:
             raise ValueError("with no reactance its angle is shift_deg, outside angle_range_deg")
