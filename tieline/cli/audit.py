@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tieline.cli.display import printable, show_table
+from tieline.cli.display import show_table
 from tieline.cli.options import JsonOption
+from tieline.labels import printable
 
 if TYPE_CHECKING:
     from tieline.audit.auditing import Audit

@@ -8,6 +8,7 @@ from coordinator.market.result import Clearing
 from coordinator.spec import DEFAULT_GAP, Mechanism
 from tieline.cli import remote
 from tieline.cli.display import (
+    cents,
     conclude,
     show_progress,
     show_summary,
@@ -106,11 +107,6 @@ def show_clearing(result: Clearing) -> None:
         _show_prices(result)
     show_ties(result)
     show_summary(result, ("  generation", result.generation_cost), ("  bids", result.bid_cost))
-
-
-def cents(amount: float | None) -> float | str:
-    """Rounded, so that no minus sign is left in front of a zero."""
-    return "-" if amount is None else round(amount, 2) + 0.0
 
 
 def _show_prices(result: Clearing) -> None:

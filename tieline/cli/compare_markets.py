@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from tieline.cli.clear import BidsOption, cents
-from tieline.cli.display import printable, show_table
+from tieline.cli.clear import BidsOption
+from tieline.cli.display import cents, show_table
 from tieline.cli.options import (
     AreasOption,
     CostsOption,
@@ -20,27 +20,10 @@ from tieline.cli.options import (
     SeedOption,
     StudyArgument,
 )
+from tieline.labels import LOOK_AHEAD_ROWS, NAMES, REAL_TIME_ROWS, printable
 
 if TYPE_CHECKING:
     from tieline.markets.comparison import MarketComparison, MechanismResult
-
-NAMES = {"joint": "Joint dispatch", "cts": "CTS", "gcts": "GCTS"}
-LOOK_AHEAD_ROWS = {
-    "interchange_mw": "Net interchange, MW",
-    "generation_cost": "Look-ahead generation cost, $/h",
-    "cost": "Look-ahead total cost, $/h",
-}
-REAL_TIME_ROWS = {
-    "cost": "Mean real-time total cost, $/h",
-    "penalty": "Mean penalty, apart from that, $/h",
-    "relaxed_mw": "Mean relaxation, MW",
-    "relaxed_samples": "Samples that needed a relaxation",
-    "loop_flow_mw": "Loop-flow error on a tie, MW",
-    "loop_flow_share": "Loop-flow error, % of planned flow",
-    "overloaded_samples": "Samples with an overload",
-    "overloaded_lines": "Overloaded lines in a sample",
-    "overload_share": "Mean overload, % of the limit",
-}
 
 
 def markets(

@@ -3,7 +3,7 @@
 import sys
 from typing import TYPE_CHECKING
 
-from tieline.cli.display import conclude, printable, show_progress, show_table
+from tieline.cli.display import cents, conclude, show_progress, show_table
 from tieline.cli.options import (
     AreasOption,
     CostsOption,
@@ -14,11 +14,10 @@ from tieline.cli.options import (
     SeedOption,
     StudyArgument,
 )
+from tieline.labels import NAMES, printable
 
 if TYPE_CHECKING:
     from tieline.experiments.sampling import RobustComparison
-
-_NAMES = {"foresight": "Perfect foresight", "robust": "Robust", "mid_range": "Mid-range"}
 
 
 def robust(
@@ -55,12 +54,9 @@ def robust(
 def _show(result: "RobustComparison") -> None:
     rows = [
         (
-            _NAMES[each.policy],
+            NAMES[each.policy],
             f"{each.infeasible:,} ({each.infeasible / result.samples:.1%})",
-            *(
-                "-" if cost is None else round(cost, 2) + 0.0
-                for cost in (each.mean_cost, each.min_cost, each.max_cost, each.mean_regret)
-            ),
+            *map(cents, (each.mean_cost, each.min_cost, each.max_cost, each.mean_regret)),
         )
         for each in result.policies
     ]

@@ -8,6 +8,7 @@ from typing import NoReturn, TypeVar
 import typer
 
 from coordinator.result import Bounds, Schedule, Verification, relative_gap
+from tieline.labels import printable
 
 EXIT_STATUS = {"optimal": 0, "infeasible": 1, "failed": 1, "feasible": 3}
 
@@ -99,9 +100,9 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         print()
 
 
-def printable(text: str) -> str:
-    """Names come from users' files, and must not steer the terminal."""
-    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+def cents(amount: float | None) -> float | str:
+    """Rounded, so that no minus sign is left in front of a zero."""
+    return "-" if amount is None else round(amount, 2) + 0.0
 
 
 def _verdict(check: Verification) -> str:

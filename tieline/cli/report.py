@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from tieline.cli.display import printable
+from tieline.labels import printable
 
 
 def report(

@@ -9,9 +9,10 @@ import typer
 from coordinator.market.result import Settlement
 from shared.errors import InputError
 from tieline.cli import remote
-from tieline.cli.clear import MOST_BIDS_SHOWN, cents
-from tieline.cli.display import conclude, printable, show_summary, show_table
+from tieline.cli.clear import MOST_BIDS_SHOWN
+from tieline.cli.display import cents, conclude, show_summary, show_table
 from tieline.cli.options import CoordinatorOption, CredentialsOption, InsecureOption, JsonOption
+from tieline.labels import printable
 
 
 def settle(
@@ -45,7 +46,7 @@ def settle(
             )
         with remote.open_client(coordinator, credentials, insecure, None) as client:
             spec, chosen = settling.settlement_spec(run, client.interconnection()), claim(out)
-            result = Settlement.of(client.run(spec, lambda _: None))
+            result = Settlement.of(client.run(spec))
             if chosen:
                 settling.keep_settlement(chosen, client.name, result)
             conclude(result, as_json, show_settlement)

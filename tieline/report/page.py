@@ -13,9 +13,8 @@ from coordinator.market.result import Clearing, Settlement
 from coordinator.result import Schedule, TieFlow
 from shared.documents import FORMAT_VERSION
 from shared.errors import InputError
-from tieline.cli.compare_markets import LOOK_AHEAD_ROWS, REAL_TIME_ROWS
-from tieline.cli.display import printable
 from tieline.experiments.sampling import POLICIES, RobustComparison
+from tieline.labels import LOOK_AHEAD_ROWS, REAL_TIME_ROWS, printable
 from tieline.markets.comparison import MarketComparison
 from tieline.report import charts, wording
 from tieline.report.conversation import read_conversation
@@ -38,8 +37,8 @@ def render_page(run: ReportedRun) -> str:
         lstrip_blocks=True,
         finalize=_visible,
     )
-    for helper in (wording.amount, wording.counted, wording.named, wording.size):
-        templates.filters[helper.__name__] = helper
+    for spell in (wording.amount, wording.counted, wording.named, wording.size):
+        templates.filters[spell.__name__] = spell
     templates.globals |= {"BOX_HEIGHT": BOX_HEIGHT, "MOST_BIDS_LISTED": MOST_BIDS_LISTED}
     result = run.result
     if isinstance(result, MarketComparison):

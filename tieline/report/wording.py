@@ -1,7 +1,7 @@
 """How the page spells figures and names."""
 
 from coordinator.result import TieFlow
-from tieline.cli.display import printable
+from tieline.labels import NAMES, printable
 
 KINDS = {
     "deterministic": "Tie-line schedule",
@@ -11,21 +11,11 @@ KINDS = {
     "compare-robust": "Robust schedule against sampled wind and demand",
     "compare-markets": "Market mechanisms compared",
 }
-_NAMES = {
-    "joint": "Joint dispatch",
-    "gcts": "GCTS",
-    "cts": "CTS",
-    "to": "Tie Optimization",
-    "separate": "Separate clearing",
-    "foresight": "Perfect foresight",
-    "robust": "Robust",
-    "mid_range": "Mid-range",
-}
 
 
 def named(key: str) -> str:
     """A mechanism's or a policy's name."""
-    return _NAMES.get(key, printable(key))
+    return NAMES.get(key, printable(key))
 
 
 def amount(value: float | None, decimals: int = 2) -> str:
