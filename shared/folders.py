@@ -12,6 +12,8 @@ from shared.tls import area_label
 
 COORDINATOR_FOLDER = "coordinator"
 CLIENT_FOLDER = "client"
+# Inside a party's folder. It holds a folder for each run.
+RUNS_FOLDER = "runs"
 
 # A folder's files, by their paths inside it.
 Files = Mapping[str, bytes]

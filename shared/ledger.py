@@ -14,6 +14,7 @@ from shared import wire
 from shared.area import Traffic
 from shared.documents import FORMAT_VERSION, check_version
 from shared.errors import InputError
+from shared.folders import RUNS_FOLDER
 
 # A fault is a reply of fixed text. A loss is no message: it notes a call that brought no reply.
 Kind = Literal["request", "reply", "fault", "loss"]
@@ -53,7 +54,7 @@ class Entry:
 
 
 def ledger_path(party_folder: Path, run_id: str) -> Path:
-    return party_folder / "runs" / run_id / "ledger.jsonl"
+    return party_folder / RUNS_FOLDER / run_id / "ledger.jsonl"
 
 
 def traffic_of(entries: Iterable[Entry]) -> Traffic:

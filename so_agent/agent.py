@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from shared.area import PROTOCOL_VERSION, RUN_ID, AreaFault, Fault, Header, Reply, Request
+from shared.folders import RUNS_FOLDER
 from shared.messages.area import (
     FinishReply,
     FinishRequest,
@@ -115,7 +116,7 @@ class Agent:
         return OpenReply(PROTOCOL_VERSION, self.name, ties, self._policy.release_regions)
 
     def _new_run(self, run_id: str, kind: RunKind) -> Run:
-        folder = self._folder / "runs" / run_id if self._folder else None
+        folder = self._folder / RUNS_FOLDER / run_id if self._folder else None
         reach = export_reach(self._public, self.name)
         run = Run(kind, self._grid, self._public.boundary_buses[self.name], folder, reach)
         if kind is RunKind.ROBUST:

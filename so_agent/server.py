@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import Any, NoReturn
 
+from shared.folders import RUNS_FOLDER
 from shared.serving import Server  # isort: split
 
 import grpc
@@ -35,7 +36,7 @@ class AgentServer(Server):
         self._fingerprint = fingerprint_of(folder)
         self.agent = Agent(own.name, own.grid, own.public, folder, own.policy)
         self._folder = folder
-        runs = ledger_path(folder, NO_RUN.run_id).parents[1]
+        runs = folder / RUNS_FOLDER
         if not os.access(runs if runs.exists() else folder, os.W_OK | os.X_OK):
             raise InputError(f"{runs} cannot be written, and the agent must keep its ledger there")
         role = tls.area_role(own.name)
@@ -84,7 +85,7 @@ class AgentServer(Server):
         except wire.WireError as error:
             raise AreaFault(Fault.BAD_REQUEST) from error
         if isinstance(request, OpenRequest) and RUN_ID.fullmatch(header.run_id):
-            require_same_data(ledger_path(self._folder, header.run_id).parent, self._fingerprint)
+            require_same_data(self._folder / RUNS_FOLDER / header.run_id, self._fingerprint)
         reply = self.agent.handle(header, request)
         _log_milestone(header, request, reply)
         if isinstance(request, FinishRequest):

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from coordinator.result import Bounds, Schedule, Shortfall, TieFlow
-from shared.documents import FORMAT_VERSION, check_version, parse_document
+from shared.documents import FORMAT_VERSION, Document, check_version, parse_document
 from shared.errors import InputError
 from shared.tables import write_table
 from shared.text import read_text
@@ -25,6 +25,11 @@ class RunRecord:
     kind: str
     study: str
     result: dict[str, Any]
+
+    def result_as(self, kind: type[Document], place: object) -> Document:
+        """Keys that `kind` lacks are passed over. `place` names the record in an error."""
+        text = json.dumps({**self.result, "format_version": FORMAT_VERSION})
+        return parse_document(text, kind, place, lenient=True)
 
 
 def claim(folder: str | Path | None) -> Path | None:
@@ -85,5 +90,4 @@ def read_run(folder: str | Path) -> RunRecord:
 
 
 def read_schedule(folder: str | Path) -> Schedule:
-    content = {**read_run(folder).result, "format_version": FORMAT_VERSION}
-    return parse_document(json.dumps(content), Schedule, Path(folder) / RUN_FILE, lenient=True)
+    return read_run(folder).result_as(Schedule, Path(folder) / RUN_FILE)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from coordinator.folder import PUBLIC_FILE
 from shared.errors import InputError
+from shared.folders import RUNS_FOLDER
 from shared.ledger import ledger_path
 from so_agent.folder import AREA_FILE
 from tieline.run_folder import RUN_FILE, read_run
@@ -60,7 +61,7 @@ def _is_party(folder: Path) -> bool:
 
 
 def _ledgers(party: Path, run_id: str | None) -> list[Path]:
-    runs = ledger_path(party, "any").parents[1]
+    runs = party / RUNS_FOLDER
     names = sorted(each.name for each in runs.iterdir()) if runs.is_dir() else []
     ledgers = (ledger_path(party, name) for name in names if not run_id or name == run_id)
     return [ledger for ledger in ledgers if ledger.is_file()]

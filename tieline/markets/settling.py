@@ -1,6 +1,5 @@
 """Real-time dispatch and settlement of a clearing that was kept with `--out`."""
 
-import json
 import shutil
 from collections.abc import Mapping
 from itertools import count
@@ -12,9 +11,9 @@ from coordinator.market.settlement import check_clearing
 from coordinator.runs import execute
 from coordinator.spec import RunSpec
 from shared.area import RUN_ID, new_run_id
-from shared.documents import FORMAT_VERSION, parse_document, read_document, suggest
+from shared.documents import read_document, suggest
 from shared.errors import InputError
-from shared.folders import COORDINATOR_FOLDER, area_folder_names
+from shared.folders import COORDINATOR_FOLDER, RUNS_FOLDER, area_folder_names
 from shared.ties import Interconnection
 from so_agent.folder import read_area_folder
 from so_agent.market.position import DEMAND_FILE, POSITION_FILE, Position, read_demand
@@ -41,7 +40,7 @@ def settle(
     assert spec.settles
     homes = {area: run / folder for area, folder in area_folder_names(public.areas).items()}
     study = Study(name, public, {area: read_area_folder(at).grid for area, at in homes.items()})
-    kept = Path("runs", spec.settles.run_id)
+    kept = Path(RUNS_FOLDER, spec.settles.run_id)
     files = _own_files(study, {area: at / kept for area, at in homes.items()}, demand or {})
 
     folder = claim(out or _unused_folder(run))
@@ -69,8 +68,7 @@ def read_clearing(run: Path) -> Clearing:
     record = read_run(run)
     if record.kind != "market":
         raise InputError(f"{run} holds a {record.kind} run; `tieline clear --out` makes a clearing")
-    text = json.dumps({**record.result, "format_version": FORMAT_VERSION})
-    clearing = parse_document(text, Clearing, run / RUN_FILE, lenient=True)
+    clearing = record.result_as(Clearing, run / RUN_FILE)
     if not RUN_ID.fullmatch(clearing.run_id):
         raise InputError(f"{run / RUN_FILE}: the file is damaged: run_id is not a run's id")
     return clearing
@@ -88,7 +86,7 @@ def read_statements(folder: Path, result: Settlement) -> dict[str, Statement]:
     """The operators' private statements, which only a run on one machine has in one place."""
     names = area_folder_names(tuple(each.area for each in result.areas))
     return {
-        area: read_document(folder / name / "runs" / result.run_id / STATEMENT_FILE, Statement)
+        area: read_document(folder / name / RUNS_FOLDER / result.run_id / STATEMENT_FILE, Statement)
         for area, name in names.items()
     }
 

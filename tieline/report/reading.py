@@ -10,9 +10,9 @@ from coordinator.market.result import Clearing, Settlement
 from coordinator.result import Schedule
 from coordinator.service.store import STORE_FILE, ended_runs
 from shared.area import RUN_ID
-from shared.documents import FORMAT_VERSION, check_version, parse_document, read_document
+from shared.documents import check_version, read_document
 from shared.errors import InputError
-from shared.folders import COORDINATOR_FOLDER
+from shared.folders import COORDINATOR_FOLDER, RUNS_FOLDER
 from shared.ledger import ledger_path
 from shared.messages.coordinator import ResultReply
 from shared.ties import Interconnection
@@ -63,7 +63,7 @@ def read_reported_run(place: Path, run_id: str | None = None) -> ReportedRun:
                 " give the folder that `--out` made, or the coordinator's"
             )
         whole = place.resolve()
-        if whole.parent.name == "runs" and (whole.parents[1] / PUBLIC_FILE).is_file():
+        if whole.parent.name == RUNS_FOLDER and (whole.parents[1] / PUBLIC_FILE).is_file():
             place, run_id = whole.parents[1], run_id or whole.name
         if (place / STORE_FILE).is_file():
             return _from_store(place, run_id)
@@ -139,8 +139,7 @@ def _result(kept: _Kept) -> Schedule | MarketComparison:
             f"{kept.place}: this Tieline does not know runs of the kind {kind!r:.60};"
             " upgrade Tieline"
         )
-    text = json.dumps({**content, "format_version": FORMAT_VERSION})
-    result = parse_document(text, _RESULT_TYPES[kind], kept.place, lenient=True)
+    result = kept.record.result_as(_RESULT_TYPES[kind], kept.place)
     if fault := _fault(result, content):
         raise InputError(f"{kept.place}: the file is damaged: {fault}")
     return result
