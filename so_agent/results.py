@@ -10,6 +10,7 @@ import numpy as np
 from shared.area import AreaFault, Fault
 from shared.arrays import Vector
 from shared.costs import UNLIMITED_MW
+from shared.documents import FORMAT_VERSION
 from shared.messages.area import Objective
 from shared.tables import write_table
 from so_agent.dispatch import Dispatch, dispatch_at, joint_prices
@@ -17,7 +18,6 @@ from so_agent.formulation import Scenario
 from so_agent.grid import Grid
 from so_agent.run import Run
 
-FORMAT_VERSION = 1
 VIOLATED_MW = 1e-6
 
 
@@ -47,12 +47,12 @@ def write_tables(folder: Path, grid: Grid, dispatch: Dispatch) -> None:
         ),
     ]
     amounts = np.concatenate([dispatch.generator_mw, dispatch.wind_mw, dispatch.load_mw])
-    _write(
+    write_rounded(
         folder / "dispatch.csv",
         ("kind", "row", "bus", "min_mw", "max_mw", "mw"),
         ((*item, mw) for item, mw in zip(injections, amounts, strict=True)),
     )
-    _write(
+    write_rounded(
         folder / "flows.csv",
         ("row", "from_bus", "to_bus", "min_mw", "max_mw", "flow_mw"),
         (
@@ -61,7 +61,7 @@ def write_tables(folder: Path, grid: Grid, dispatch: Dispatch) -> None:
         ),
     )
     buses = (bus.number for bus in grid.buses)
-    _write(folder / "prices.csv", ("bus", "price"), zip(buses, dispatch.prices, strict=True))
+    write_rounded(folder / "prices.csv", ("bus", "price"), zip(buses, dispatch.prices, strict=True))
 
 
 def write_violations(run: Run, state: Vector, penalty: Vector) -> None:
@@ -80,11 +80,13 @@ def write_violations(run: Run, state: Vector, penalty: Vector) -> None:
         for line, mw in zip(run.grid.lines, found.overload_mw, strict=True)
         if mw > VIOLATED_MW
     ]
-    _write(run.folder / "violations.csv", ("kind", "bus", "to_bus", "row", "mw"), rows)
+    write_rounded(run.folder / "violations.csv", ("kind", "bus", "to_bus", "row", "mw"), rows)
     _write_summary(run.folder, status="infeasible", shortfall_mw=found.cost)
 
 
-def _write(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def write_rounded(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """A table whose figures have six decimals, and no minus sign in front of a zero."""
+
     def tidy(cell: object) -> object:
         return round(float(cell), 6) + 0.0 if isinstance(cell, float) else cell
 

@@ -3,7 +3,7 @@
 from shared.area import AreaFault, Fault
 from shared.messages.area import FinishRequest, Objective, Outcome, RunKind
 from shared.messages.robust import WorstCaseReply, WorstCaseRequest
-from shared.tables import write_table
+from so_agent.results import write_rounded
 from so_agent.robust.scenarios import ScenarioSet
 from so_agent.run import Run
 
@@ -34,12 +34,11 @@ def keep_worst_case(run: Run, request: FinishRequest) -> None:
     values += [("min demand", load.bus, load.min_mw) for load in loads]
     amounts = [*worst.wind_mw, *worst.demand_mw, *worst.min_demand_mw]
     rows = (
-        (kind, bus, *(round(float(each), 6) for each in (limits.low, limits.high, mw)))
+        (kind, bus, *map(float, (limits.low, limits.high, mw)))
         for (kind, bus, limits), mw in zip(values, amounts, strict=True)
         if limits.width
     )
-    run.folder.mkdir(parents=True, exist_ok=True)
-    write_table(run.folder / "worst_case.csv", ("kind", "bus", "low_mw", "high_mw", "mw"), rows)
+    write_rounded(run.folder / "worst_case.csv", ("kind", "bus", "low_mw", "high_mw", "mw"), rows)
 
 
 HANDLERS = {WorstCaseRequest: worst_case}

@@ -9,11 +9,10 @@ from shared.arrays import Vector
 from shared.branches import DcLink
 from shared.documents import to_json
 from shared.messages.market import SettleRequest
-from shared.tables import write_table
 from so_agent.formulation import Formulation
 from so_agent.grid import Grid
 from so_agent.market.realtime import Outcome
-from so_agent.results import write_tables
+from so_agent.results import write_rounded, write_tables
 
 STATEMENT_FILE = "statement.json"
 PAYMENTS_FILE = "payments.csv"
@@ -57,13 +56,10 @@ class PricedDispatch:
     def write(self, folder: Path, outside: SettleRequest) -> None:
         prices = self.duals[self.formulation.balance_rows]
         write_tables(folder, self.grid, replace(self.outcome.dispatch, prices=prices))
-        write_table(
+        write_rounded(
             folder / PAYMENTS_FILE,
             ("kind", "row", "bus", "supplied_mw", "price", "paid"),
-            (
-                (*item, *(round(amount, 6) + 0.0 for amount in (mw, price, mw * price)))
-                for *item, mw, price in self._items()
-            ),
+            ((*item, mw, price, mw * price) for *item, mw, price in self._items()),
         )
         (folder / STATEMENT_FILE).write_bytes(to_json(self.statement(outside)))
 
