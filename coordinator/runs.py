@@ -66,7 +66,7 @@ def _run_algorithm(context: RunContext) -> Ending:
         from coordinator.market.settlement import settle
 
         return settle(context) if context.spec.settles else clear(context)
-    if context.spec.method in ("admm", "dual") and not context.spec.mechanism:
+    if context.spec.is_baseline:
         from coordinator.baselines.run import run_baseline
 
         return run_baseline(context)
@@ -77,8 +77,7 @@ def _run_algorithm(context: RunContext) -> Ending:
 
 def _open(context: RunContext) -> None:
     spec, public = context.spec, context.public
-    kind = RunKind.ROBUST if spec.robust else RunKind.DETERMINISTIC
-    kind = RunKind.MARKET if spec.mechanism else kind
+    kind = RunKind[spec.kind.upper()]
     requests = {
         area: OpenRequest(
             kind, PROTOCOL_VERSION, area, tuple(map(describe_tie, public.ties_of(area)))

@@ -48,5 +48,13 @@ class RunSpec:
             raise InputError(f"the deadline must be above 0 seconds, not {self.deadline_s:g}")
         if self.start_run and not RUN_ID.fullmatch(self.start_run):
             raise InputError(f"the run to start from has no valid id: {self.start_run!r}")
-        if self.robust and self.method not in ("explore", "classic"):
+        if self.robust and self.is_baseline:
             raise InputError(f"a robust run needs the method explore or classic, not {self.method}")
+
+    @property
+    def kind(self) -> str:
+        return "market" if self.mechanism else "robust" if self.robust else "deterministic"
+
+    @property
+    def is_baseline(self) -> bool:
+        return self.method in ("admm", "dual")

@@ -2,8 +2,12 @@
 
 
 class TielineError(Exception):
-    """Something failed, and the text says what. Exit status 1."""
+    """Something failed, and the text says what."""
+
+    exit_status = 1
 
 
 class InputError(TielineError):
-    """Bad input. The text names the file, the place and the cause. Exit status 2."""
+    """Bad input. The text names the file, the place and the cause."""
+
+    exit_status = 2

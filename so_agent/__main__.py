@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from shared.errors import InputError, TielineError
+from shared.errors import TielineError
 from so_agent.server import serve_folder
 
 
@@ -18,7 +18,7 @@ def main() -> None:
         serve_folder(options.folder, options.listen, insecure=options.insecure)
     except TielineError as error:
         print(f"error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        sys.exit(error.exit_status)
 
 
 if __name__ == "__main__":

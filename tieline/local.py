@@ -17,8 +17,8 @@ def run_locally(
     earlier_runs: Path | None = None,
 ) -> Schedule:
     """The parties keep their own folders inside `folder`, or in a temporary one."""
-    baselines = spec.method in ("admm", "dual")
-    with launch(study, folder, equivalent=bool(spec.mechanism), baselines=baselines) as parties:
+    equivalent = bool(spec.mechanism)
+    with launch(study, folder, equivalent=equivalent, baselines=spec.is_baseline) as parties:
         from threadpoolctl import threadpool_limits
 
         from coordinator.runs import execute

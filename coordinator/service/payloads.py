@@ -22,10 +22,6 @@ def spec_from_json(text: str) -> RunSpec:
     return parse_document(text, RunSpec, "the run's settings")
 
 
-def kind_of(spec: RunSpec) -> str:
-    return "market" if spec.mechanism else "robust" if spec.robust else "deterministic"
-
-
 def bounds_to_json(bounds: Bounds) -> str:
     return _text(bounds)
 

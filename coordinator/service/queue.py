@@ -150,8 +150,8 @@ class RunQueue:
             )
         if ledger_path(self._folder, run_id).exists():
             raise InputError(f"another run already has the id {run_id}")
-        self._store.add(run_id, payloads.kind_of(spec), spec_json)
-        log("run submitted", run=run_id, kind=payloads.kind_of(spec))
+        self._store.add(run_id, spec.kind, spec_json)
+        log("run submitted", run=run_id, kind=spec.kind)
         due = None if spec.deadline_s is None else time.time() + spec.deadline_s
         self._waiting[run_id] = _Pending(due)
         self.advance()

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from shared.errors import InputError, TielineError
+from shared.errors import TielineError
 from tieline.cli import (
     audit,
     certificates,
@@ -64,4 +64,4 @@ def main() -> None:
         app()
     except TielineError as error:
         print(f"error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        sys.exit(error.exit_status)
