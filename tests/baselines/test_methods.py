@@ -23,11 +23,6 @@ from tieline.inputs import load_study
 both_methods = pytest.mark.parametrize("method", ["admm", "dual"])
 
 
-@pytest.fixture(scope="module")
-def study():
-    return load_study("two-area-44")
-
-
 class Tapped:
     """An area whose exchanges `tap(request, reply)` sees, and whose reply it may replace."""
 

@@ -2,13 +2,12 @@
 
 import ipaddress
 import re
-import subprocess
 
 import pytest
 import yaml
 
 from shared.errors import InputError
-from tests.support.deployment import TIELINE
+from tests.support.commands import command
 from tests.support.images import ROOT
 from tieline.deployment.parties import default_image
 from tieline.inputs import load_study
@@ -20,7 +19,7 @@ def read_compose_file(folder):
 
 
 def test_the_command_writes_the_same_servers_as_the_repository_has(tmp_path):
-    subprocess.run([*TIELINE, "split", "three-area-187-wind", "--out", tmp_path], check=True)
+    command("split", "three-area-187-wind", "--out", tmp_path)
     written, own = (read_compose_file(folder)["services"] for folder in (tmp_path, ROOT))
     assert written.keys() == own.keys()
     assert {service["image"] for service in written.values()} == {default_image()}

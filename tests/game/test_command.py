@@ -1,6 +1,4 @@
-import csv
 import json
-import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -8,30 +6,18 @@ from xml.etree import ElementTree
 
 import pytest
 
-from tieline.cli import main
+from tests.support.commands import command
+from tests.support.runs import read_rows
 
 SPREAD = "--alpha 40.06 --beta 0.026833"
 MARKET = f"{SPREAD} --liquidity 298,223,194,149,893"
 
 
 @pytest.fixture
-def game(tmp_path, monkeypatch, capsys):
+def game(tmp_path, monkeypatch):
     """Run `tieline game ...` in an empty folder, expect an exit status, and return the output."""
     monkeypatch.chdir(tmp_path)
-
-    def run(line, status=0):
-        monkeypatch.setattr(sys, "argv", ["tieline", "game", *shlex.split(line)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        output = capsys.readouterr()
-        assert stop.value.code == status, output.err
-        return output
-
-    return run
-
-
-def rows(name):
-    return list(csv.DictReader(Path(name).read_text().splitlines()))
+    return lambda line, status=0: command("game", *line.split(), status=status)
 
 
 def test_equilibrium_as_json_and_csv(game):
@@ -43,7 +29,7 @@ def test_equilibrium_as_json_and_csv(game):
     )
     assert (result["regime"], result["rule"]) == ("intermediate", "signed")
     assert result["max_deviation_gain"] < 1e-6
-    assert [float(row["theta"]) for row in rows("bids.csv")] == result["theta"]
+    assert [float(row["theta"]) for row in read_rows(Path("bids.csv"))] == result["theta"]
 
 
 def test_a_negative_allocation_shows_both_rules(game):
@@ -83,7 +69,9 @@ def test_a_studys_best_schedule_is_that_of_central_tie_optimization(game):
 def test_learning_writes_its_series_and_a_plot(game):
     line = f"learn {MARKET} --rounds 40 --runs 2 --rule bounded"
     result = json.loads(game(f"{line} --json --csv play.csv --plot play.png").out)
-    last = [float(row["nash_share_5"]) for row in rows("play.csv") if row["round"] == "40"]
+    last = [
+        float(row["nash_share_5"]) for row in read_rows(Path("play.csv")) if row["round"] == "40"
+    ]
     assert len(last) == 2
     assert result["nash_share"][4] == pytest.approx(sum(last) / 2)
     assert result["rule"] == "bounded"
@@ -94,13 +82,13 @@ def test_learning_writes_its_series_and_a_plot(game):
 def test_a_sweep_writes_a_table_and_a_plot(game):
     text = game(f"sweep {MARKET} --fees 0,4 --ratios 0.5,3 --csv sweep.csv --plot sweep.svg").out
     assert "75.00%" in text
-    assert [row["regime"] for row in rows("sweep.csv")] == ["low", "high"] * 2
+    assert [row["regime"] for row in read_rows(Path("sweep.csv"))] == ["low", "high"] * 2
     assert ElementTree.parse("sweep.svg").getroot().tag.endswith("svg")
 
 
 def test_the_example_is_labelled_synthetic_wherever_it_is_used(game):
     game("example history.csv")
-    assert {row["source"] for row in rows("history.csv")} == {"synthetic"}
+    assert {row["source"] for row in read_rows(Path("history.csv"))} == {"synthetic"}
     assert "synthetic" in game("fit history.csv --plot fit.svg").out
     assert "synthetic" in Path("fit.svg").read_text()
     output = game("equilibrium --history history.csv --liquidity 298,223,194,149,893 --json")

@@ -9,7 +9,7 @@ import pytest
 from shared.branches import AcBranch, Cost, DcLink
 from shared.ties import BusRef, Tie
 from so_agent.grid import Bus, Generator, Grid, Line, Load, Range
-from tests.support.case_files import CLEAN_CASE, changed, saved
+from tests.support.case_files import CLEAN_CASE, changed, saved, vary
 from tieline.central.dispatch import solve_central
 from tieline.inputs import load_study
 
@@ -20,12 +20,8 @@ LAST_COST = "1 0 0 3 0 0 50 1500 120 4300;\n"
 ACCENTED = "% Zürich – Genève\n" + CLEAN_CASE
 
 
-def rows(edit, text=CLEAN_CASE):
-    return re.sub(r"^\d.*$", lambda row: edit(row[0]), text, flags=re.MULTILINE)
-
-
-def vary(*replacements):
-    return changed(CLEAN_CASE, *replacements)
+def rows(edit):
+    return re.sub(r"^\d.*$", lambda row: edit(row[0]), CLEAN_CASE, flags=re.MULTILINE)
 
 
 VERSION_1 = vary(

@@ -5,7 +5,6 @@ import shutil
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
 import tieline
 from shared.branches import AcBranch, Cost
@@ -17,13 +16,13 @@ from so_agent.disclosure import metered_pieces
 from so_agent.grid import Bus, Generator, Grid, Line, Load, Range, Wind
 from so_agent.parametric import ParametricLp
 from so_agent.policy import ALLOW_ALL, Policy
+from tests.support.commands import command
 from tests.support.random_grids import random_study
 from tests.support.served import run_served
 from tieline.audit.auditing import audit
 from tieline.audit.curious import guess
 from tieline.audit.scoring import score, score_area
 from tieline.audit.transcript import read_transcript
-from tieline.cli import app
 from tieline.split import split_study
 from tieline.study import Study
 
@@ -135,9 +134,8 @@ def kept(tmp_path_factory):
 
 
 def audited(*arguments):
-    done = CliRunner().invoke(app, ["audit", *map(str, arguments)], catch_exceptions=False)
-    assert done.exit_code == 0
-    return json.loads(done.stdout)["areas"] if "--json" in arguments else done.stdout
+    printed = command("audit", *arguments).out
+    return json.loads(printed)["areas"] if "--json" in arguments else printed
 
 
 def test_a_run_is_audited_whole_or_by_either_party_alone(kept, tmp_path):

@@ -16,7 +16,7 @@ from so_agent.grid import Bus, Generator, Grid, Line, Load, Range
 from so_agent.parametric import ParametricLp
 from so_agent.reduced import ReducedLp
 from tests.support.random_grids import random_study
-from tieline.in_process import LocalArea, local_areas
+from tieline.in_process import LocalArea
 from tieline.inputs import load_study
 
 # Far above any flow in these studies. The IEEE 14 case rates its lines at 9,900 MW.
@@ -29,10 +29,10 @@ def halves(unit):
     return [replace(unit, min_mw=unit.min_mw / 2, max_mw=unit.max_mw / 2, cost=cost)] * 2
 
 
-def disguised(grid, boundary_buses, seed=0):
+def disguised(grid, boundary_buses):
     """Other bus numbers, another order of everything, each unit split in two, and another limit
     on each line that never binds."""
-    rng = random.Random(seed)
+    rng = random.Random(0)
     inner = [bus.number for bus in grid.buses if bus.number not in boundary_buses]
     new = dict(zip(inner, rng.sample(range(5000, 9000), len(inner)), strict=True))
 
@@ -79,7 +79,7 @@ class Twinned(LocalArea):
 
 
 def feasible_answers(study, method="explore"):
-    areas = {name: Twinned(study, name) for name in local_areas(study)}
+    areas = {name: Twinned(study, name) for name in study.grids}
     result = execute(study.public, RunSpec(method=method), areas, run_id="x", parallel=False)
     assert result.status == "optimal"
     pairs = [pair for area in areas.values() for pair in area.pairs]

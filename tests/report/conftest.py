@@ -3,7 +3,8 @@ from functools import cache
 
 import pytest
 
-from tests.support.reports import Browser, command, write_study
+from tests.support.commands import command
+from tests.support.reports import Browser, write_study
 
 STUDIES = {
     "deterministic": ("solve", "two-area-44", "--verify"),

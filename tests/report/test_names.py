@@ -5,7 +5,8 @@ import tempfile
 
 import pytest
 
-from tests.support.reports import command, rows_of, text_of, write_study
+from tests.support.commands import command
+from tests.support.reports import rows_of, text_of, write_study
 from tieline.inputs import load_study
 from tieline.markets.bids import default_book
 from tieline.markets.clearing import clear_in_process

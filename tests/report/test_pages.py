@@ -9,8 +9,9 @@ import pytest
 
 from coordinator.result import Schedule, TieFlow
 from coordinator.spec import RunSpec
+from tests.support.commands import command
 from tests.support.deployment import Deployment
-from tests.support.reports import boxes_of, command, result_in, rows_of, text_of
+from tests.support.reports import boxes_of, result_in, rows_of, text_of
 from tieline.audit.auditing import audit
 from tieline.central.dispatch import solve_central
 from tieline.inputs import load_study
@@ -161,7 +162,7 @@ def test_a_page_needs_nothing_of_the_operators(run_of, tmp_path):
     assert len(statements) == 2
     for key in ("dispatch_cost", "load_payments", "generator_payments"):
         assert not any(money(statement[key]) in page for statement in statements)
-    assert "an operator's folder" in command("report", whole / "area-1", "--out", "x", status=2)
+    assert "an operator's folder" in command("report", whole / "area-1", "--out", "x", status=2).err
 
 
 def test_a_serving_coordinators_folder_gives_any_of_its_runs(reader, tmp_path):
@@ -169,10 +170,10 @@ def test_a_serving_coordinators_folder_gives_any_of_its_runs(reader, tmp_path):
     market = RunSpec(mechanism="gcts", bids=read_bids("two-area-44-bids", study.public))
     with Deployment(study, tmp_path) as deployment:
         folder, run = deployment.folders.coordinator, deployment.client.run
-        assert "no run that has ended" in command("report", folder, "--out", "x", status=2)
-        clearing = run(market, lambda _: None)
-        run(replace(market, bids=(), settles=clearing), lambda _: None)
-        run(RunSpec(), lambda _: None)
+        assert "no run that has ended" in command("report", folder, "--out", "x", status=2).err
+        clearing = run(market)
+        run(replace(market, bids=(), settles=clearing))
+        run(RunSpec())
         assert "4,039.78" in text_of(reader.open(folder), ".verdict")
     for page in (
         reader.open(folder, "--run", clearing.run_id),

@@ -12,7 +12,7 @@ import pytest
 from coordinator.service.store import STORE_FILE, Store
 from shared.errors import InputError
 from shared.messages.coordinator import ResultReply
-from tests.support.reports import command
+from tests.support.commands import command
 from tieline.report.page import render_page
 from tieline.report.reading import read_reported_run
 
@@ -24,7 +24,7 @@ def run(run_of, tmp_path):
 
 def refusal(folder):
     page = folder.parent / "page.html"
-    message = command("report", folder, "--out", page, status=2)
+    message = command("report", folder, "--out", page, status=2).err
     assert not page.exists()
     return message
 
@@ -67,7 +67,7 @@ def test_a_damaged_or_newer_file_is_named(run, file, change, cause):
 
 def test_a_folder_without_a_run_is_named(run):
     assert "does not exist" in refusal(run.with_name("none"))
-    assert "does not hold run 7" in command("report", run, "--run", 7, "--out", "x", status=2)
+    assert "does not hold run 7" in command("report", run, "--run", 7, "--out", "x", status=2).err
     (run / "run.json").unlink()
     assert "it has no run.json" in refusal(run)
     assert "holds no result" in refusal(run / "coordinator")
@@ -96,10 +96,10 @@ def test_only_an_earlier_report_is_replaced(run, tmp_path):
     assert "<h1>other</h1>" in page.read_text()
     assert list(page.parent.iterdir()) == [page]
     record = (run / "run.json").read_bytes()
-    assert "not overwritten" in command("report", run, "--out", run / "run.json", status=2)
+    assert "not overwritten" in command("report", run, "--out", run / "run.json", status=2).err
     assert (run / "run.json").read_bytes() == record
-    assert "is a folder" in command("report", run, "--out", run, status=2)
-    assert "cannot be" in command("report", run, "--out", page / "page.html", status=2)
+    assert "is a folder" in command("report", run, "--out", run, status=2).err
+    assert "cannot be" in command("report", run, "--out", page / "page.html", status=2).err
 
 
 def places_in(value):

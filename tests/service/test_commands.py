@@ -1,13 +1,11 @@
 """The parties' commands, as a user types them."""
 
 import json
-import sys
 import tempfile
 
 import pytest
 
 from tests.support.reference_costs import STUDY_COSTS
-from tieline.cli import main
 
 TIES = """
 [[tie]]
@@ -18,21 +16,9 @@ limit_mw = 50
 """
 
 
-@pytest.fixture
-def tieline(monkeypatch, capsys, tmp_path):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("TIELINE_CREDENTIALS", raising=False)
+@pytest.fixture(autouse=True)
+def ties_file(tmp_path):
     (tmp_path / "ties.toml").write_text(TIES)
-
-    def run(line, status=0):
-        monkeypatch.setattr(sys, "argv", ["tieline", *line.split()])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        output = capsys.readouterr()
-        assert (ended.value.code or 0) == status, output.err
-        return output.err if status else output.out
-
-    return run
 
 
 def test_a_run_is_solved_listed_and_fetched(tieline, deployment, tmp_path):

@@ -35,6 +35,10 @@ def changed(text, *replacements):
     return text
 
 
+def vary(*replacements):
+    return changed(CLEAN_CASE, *replacements)
+
+
 def saved(folder, content, name="small.m"):
     path = folder / name
     path.write_bytes(content if isinstance(content, bytes) else content.encode())

@@ -1,14 +1,21 @@
-"""The `tieline` command's tree, as Typer builds it."""
+"""The `tieline` command in this process: its tree as Typer builds it, and running it."""
 
+import io
+import sys
+from contextlib import redirect_stderr, redirect_stdout
+from typing import NamedTuple
+from unittest.mock import patch
+
+import pytest
 import typer.main
 
-from tieline.cli import app
+from tieline.cli import app, main
 
 
-def _leaves(command, words=()):
-    if not hasattr(command, "commands"):
-        yield " ".join(words), command
-    for name, child in getattr(command, "commands", {}).items():
+def _leaves(node, words=()):
+    if not hasattr(node, "commands"):
+        yield " ".join(words), node
+    for name, child in getattr(node, "commands", {}).items():
         yield from _leaves(child, (*words, name))
 
 
@@ -21,3 +28,22 @@ def options_of(name):
 
 def arguments_of(name):
     return [p for p in COMMANDS[name].params if p.param_type_name == "argument"]
+
+
+class Printed(NamedTuple):
+    out: str
+    err: str
+
+
+def command(*arguments, status=0):
+    """What `tieline ARGUMENTS` prints. It must end with this exit status."""
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        patch.object(sys, "argv", ["tieline", *map(str, arguments)]),
+        redirect_stdout(out),
+        redirect_stderr(err),
+        pytest.raises(SystemExit) as ended,
+    ):
+        main()
+    assert (ended.value.code or 0) == status, err.getvalue()
+    return Printed(out.getvalue(), err.getvalue())

@@ -16,7 +16,7 @@ from so_agent.policy import ALLOW_ALL
 from tests.support.relay import ANY_PORT, Relay
 from tieline.split import split_study
 
-TIELINE = [sys.executable, "-c", "from tieline.cli import main; main()"]
+TIELINE = [sys.executable, "-m", "tieline"]
 WAIT_S = 120
 
 

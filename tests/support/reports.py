@@ -1,28 +1,8 @@
-"""Commands in this process, and their reports in a browser."""
+"""Runs to report on, and their pages in a browser."""
 
-import io
 import json
-import sys
-from contextlib import redirect_stderr, redirect_stdout
-from unittest.mock import patch
 
-import pytest
-
-from tieline.cli import main
-
-
-def command(*arguments, status=0):
-    """What the command wrote to standard error."""
-    errors = io.StringIO()
-    with (
-        patch.object(sys, "argv", ["tieline", *map(str, arguments)]),
-        redirect_stdout(io.StringIO()),
-        redirect_stderr(errors),
-        pytest.raises(SystemExit) as ended,
-    ):
-        main()
-    assert ended.value.code == status, errors.getvalue()
-    return errors.getvalue()
+from tests.support.commands import command
 
 
 def result_in(folder):

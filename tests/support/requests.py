@@ -6,8 +6,8 @@ from shared.area import PROTOCOL_VERSION
 from shared.messages.area import EvaluateRequest, Objective, OpenRequest, Probe, RunKind
 
 
-def opening(area="1", kind=RunKind.DETERMINISTIC):
-    return OpenRequest(kind, PROTOCOL_VERSION, area, ())
+def opening(kind=RunKind.DETERMINISTIC):
+    return OpenRequest(kind, PROTOCOL_VERSION, "1", ())
 
 
 def probing(count=1, export_mw=0.0):

@@ -9,11 +9,14 @@ from coordinator.runs import execute
 from coordinator.spec import RunSpec
 from shared import tls
 from so_agent.server import AgentServer
-from tests.support.relay import ANY_PORT
+from tests.support.relay import ANY_PORT, Relay
 
 
-def run_served(folders, run_id="run", **spec):
-    """One run over the wire. Each party writes its ledger into its own folder."""
+def run_served(folders, run_id="run", *, public=None, carry=None, **spec):
+    """One run over the wire. Each party writes its ledger into its own folder.
+
+    `public` replaces the coordinator's ties. `carry` is the network to area 2, as in a Relay.
+    """
     with ExitStack() as cleanup:
         links, ours = {}, tls.read_credentials(folders.coordinator, tls.COORDINATOR)
         for area, folder in folders.areas.items():
@@ -21,7 +24,11 @@ def run_served(folders, run_id="run", **spec):
             server = AgentServer(folder, ANY_PORT, theirs)
             server.start()
             cleanup.callback(server.stop, 0)
+            if carry and area == "2":
+                server = Relay(area, server.address, folders)
+                server.carry = carry
+                cleanup.callback(server.stop, 0)
             links[area] = cleanup.enter_context(closing(Link(area, server.address, ours)))
-        public = read_coordinator_folder(folders.coordinator).public
+        public = public or read_coordinator_folder(folders.coordinator).public
         areas = remote_areas(links, folders.coordinator, run_id)
         return execute(public, RunSpec(**spec), areas, run_id=run_id)

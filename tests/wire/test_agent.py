@@ -14,8 +14,8 @@ from tests.support.deployment import wait_until
 from tests.support.requests import opening, probing
 
 
-def opened(study, folder=None, **policy):
-    agent = Agent("1", study.grids["1"], study.public, folder, Policy(**policy))
+def opened(study, **policy):
+    agent = Agent("1", study.grids["1"], study.public, policy=Policy(**policy))
     agent.handle(Header("run", 1), opening())
     return agent
 

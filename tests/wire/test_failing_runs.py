@@ -2,24 +2,21 @@
 
 import os
 import signal
-from contextlib import ExitStack, closing
 from dataclasses import replace
 
 import pytest
 
 from coordinator import remote_area
-from coordinator.links import CallLost, Link
-from coordinator.remote_area import MOST_TRIES, remote_areas
+from coordinator.links import CallLost
+from coordinator.remote_area import MOST_TRIES
 from coordinator.runs import execute
 from coordinator.spec import RunSpec
-from shared import tls
 from shared.ledger import ledger_path, read_ledger
+from shared.messages.area import EvaluateRequest
 from so_agent import agent as agent_module
 from so_agent.folder import POLICY_FILE
-from so_agent.server import AgentServer
 from tests.support.deployment import set_setting
-from tests.support.relay import ANY_PORT, Relay
-from tests.support.requests import probing
+from tests.support.served import run_served
 from tieline.launcher import launch
 from tieline.split import split_study
 
@@ -29,24 +26,8 @@ def folders(study, tmp_path):
     return split_study(study, tmp_path)
 
 
-def run(public, folders, carry=None, **settings):
-    """One run with agents in this process. `carry` is the network to area 2."""
-    with ExitStack() as cleanup:
-        links = {}
-        for area, folder in folders.areas.items():
-            server = AgentServer(
-                folder, ANY_PORT, tls.read_credentials(folder, tls.area_role(area))
-            )
-            server.start()
-            cleanup.callback(server.stop, 0)
-            if carry and area == "2":
-                server = Relay(area, server.address, folders)
-                server.carry = carry
-                cleanup.callback(server.stop, 0)
-            credentials = tls.read_credentials(folders.coordinator, tls.COORDINATOR)
-            links[area] = cleanup.enter_context(closing(Link(area, server.address, credentials)))
-        areas = remote_areas(links, folders.coordinator, "run")
-        result = execute(public, RunSpec(**settings), areas, run_id="run")
+def failure(folders, **settings):
+    result = run_served(folders, **settings)
     assert (result.status, result.cost) == ("failed", None)
     return result.reason
 
@@ -55,9 +36,9 @@ def run(public, folders, carry=None, **settings):
     ("key", "value"),
     [("run_kinds", '["market"]'), ("max_pieces_per_run", 2), ("max_pieces_per_hour", 2)],
 )
-def test_a_refusal_names_the_area_and_its_policy(study, folders, key, value):
+def test_a_refusal_names_the_area_and_its_policy(folders, key, value):
     set_setting(folders.areas["2"] / POLICY_FILE, key, value)
-    reason = run(study.public, folders)
+    reason = failure(folders)
     assert reason.startswith("area 2 did not answer: its policy")
     assert key in reason
     sent = [e.message() for e in read_ledger(ledger_path(folders.areas["2"], "run"))]
@@ -68,35 +49,35 @@ def test_a_refusal_names_the_area_and_its_policy(study, folders, key, value):
     ("settings", "key"),
     [({"mechanism": "to"}, "release_equivalent"), ({"method": "admm"}, "answer_baselines")],
 )
-def test_the_default_policy_refuses_what_needs_more_disclosure(study, folders, settings, key):
-    assert key in run(study.public, folders, **settings)
+def test_the_default_policy_refuses_what_needs_more_disclosure(folders, settings, key):
+    assert key in failure(folders, **settings)
 
 
 def test_a_difference_in_the_ties_is_named(study, folders):
     first, second = study.public.ties
     changed = replace(second, branch=replace(second.branch, limit_mw=55.0))
-    reason = run(replace(study.public, ties=(first, changed)), folders)
+    reason = failure(folders, public=replace(study.public, ties=(first, changed)))
     assert "area 2 bus 28 to area 1 bus 9 (reactance_pu 0.25, limit_mw 55" in reason
     assert "bus 15" not in reason
 
 
-def test_a_difference_in_the_protocol_is_named(study, folders, monkeypatch):
+def test_a_difference_in_the_protocol_is_named(folders, monkeypatch):
     monkeypatch.setattr(agent_module, "PROTOCOL_VERSION", 7)
-    assert "protocol version 7" in run(study.public, folders)
+    assert "protocol version 7" in failure(folders)
 
 
-def test_an_error_crosses_the_wire_as_fixed_text(study, folders, monkeypatch):
+def test_an_error_crosses_the_wire_as_fixed_text(folders, monkeypatch):
     def break_down(run, request):
         raise ValueError("unit 4711 offers at 31.4159")
 
-    monkeypatch.setitem(agent_module.HANDLERS, type(probing()), break_down)
-    reason = run(study.public, folders)
+    monkeypatch.setitem(agent_module.HANDLERS, EvaluateRequest, break_down)
+    reason = failure(folders)
     assert reason.endswith("it could not solve its problem; its own log says why")
     entries = read_ledger(ledger_path(folders.coordinator, "run"))
     assert not any(b"4711" in entry.content for entry in entries)
 
 
-def test_retries_are_bounded(study, folders, monkeypatch):
+def test_retries_are_bounded(folders, monkeypatch):
     monkeypatch.setattr(remote_area, "LONGEST_PAUSE_S", 0.001)
     tries = []
 
@@ -104,7 +85,7 @@ def test_retries_are_bounded(study, folders, monkeypatch):
         tries.append(call)
         raise CallLost("lost on purpose")
 
-    reason = run(study.public, folders, lose)
+    reason = failure(folders, carry=lose)
     assert reason.startswith("area 2 at ")
     assert len(tries) == MOST_TRIES
 

@@ -1,0 +1,22 @@
+import pytest
+
+from tests.support.commands import command
+from tieline.inputs import load_study
+
+
+@pytest.fixture(scope="session")
+def study():
+    return load_study("two-area-44")
+
+
+@pytest.fixture
+def tieline(monkeypatch, tmp_path):
+    """Runs a command line in an empty folder. Returns its output, or its errors if it must fail."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("TIELINE_CREDENTIALS", raising=False)
+
+    def run(line, status=0):
+        printed = command(*line.split(), status=status)
+        return printed.err if status else printed.out
+
+    return run
