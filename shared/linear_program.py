@@ -1,5 +1,6 @@
 """A warm HiGHS model behind numpy arrays."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
 
@@ -89,7 +90,7 @@ class LinearProgram:
         self.highs.changeObjectiveOffset(data.offset)
         self.add_rows(data.matrix, data.row_lower, data.row_upper)
 
-    def _set(self, options: dict) -> None:
+    def _set(self, options: Mapping[str, float | str | bool]) -> None:
         for name, value in options.items():
             self.highs.setOptionValue(name, value)
 

@@ -74,6 +74,11 @@ def write_run(folder: Path, record: RunRecord, tables: Mapping[str, Table]) -> N
         ) from None
 
 
+def folder_of(run: str | Path) -> Path:
+    """A user may name a run by its folder, or by the record in it."""
+    return Path(run).parent if Path(run).is_file() else Path(run)
+
+
 def read_run(folder: str | Path) -> RunRecord:
     path = Path(folder) if Path(folder).is_file() else Path(folder) / RUN_FILE
     if not path.is_file():
@@ -90,4 +95,4 @@ def read_run(folder: str | Path) -> RunRecord:
 
 
 def read_schedule(folder: str | Path) -> Schedule:
-    return read_run(folder).result_as(Schedule, Path(folder) / RUN_FILE)
+    return read_run(folder).result_as(Schedule, folder_of(folder) / RUN_FILE)

@@ -10,7 +10,14 @@ from shared.folders import COORDINATOR_FOLDER
 from shared.ties import Interconnection
 from tieline.inputs import CostMode, load_study
 from tieline.local import run_locally
-from tieline.run_folder import RunRecord, claim, read_schedule, schedule_tables, write_run
+from tieline.run_folder import (
+    RunRecord,
+    claim,
+    folder_of,
+    read_schedule,
+    schedule_tables,
+    write_run,
+)
 from tieline.study import Study
 from tieline.verification import verified, verified_from_below
 
@@ -40,7 +47,7 @@ def solve(
     if robust:
         require_ranges(loaded)
     folder = claim(out)
-    earlier_runs = None if start is None else Path(start) / COORDINATOR_FOLDER
+    earlier_runs = None if start is None else folder_of(start) / COORDINATOR_FOLDER
     result = run_locally(loaded, spec, folder, on_progress, earlier_runs)
     if verify:
         result = _verified_robust(result, loaded) if robust else _verified(result, loaded)

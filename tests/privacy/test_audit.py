@@ -168,9 +168,10 @@ def test_a_party_is_audited_over_all_its_runs_or_one(tmp_path):
     assert all(area["pieces"] > 0 == area["regions"] for area in second)
 
 
-def test_the_pieces_of_a_warm_start_are_counted(tmp_path):
+@pytest.mark.parametrize("start", ["cold", "cold/run.json"])
+def test_the_pieces_of_a_warm_start_are_counted(tmp_path, start):
     tieline.solve("two-area-44", out=tmp_path / "cold")
-    result = tieline.solve("two-area-44", start=tmp_path / "cold", out=tmp_path / "warm")
+    result = tieline.solve("two-area-44", start=tmp_path / start, out=tmp_path / "warm")
     for area in audit(tmp_path / "warm").areas:
         entries = read_ledger(ledger_path(tmp_path / "warm" / f"area-{area.area}", result.run_id))
         replies = [entry.message() for entry in entries if entry.kind == "reply"]

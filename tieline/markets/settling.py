@@ -19,7 +19,7 @@ from so_agent.folder import read_area_folder
 from so_agent.market.position import DEMAND_FILE, POSITION_FILE, Position, read_demand
 from so_agent.market.statement import STATEMENT_FILE, Statement
 from tieline.launcher import launch
-from tieline.run_folder import RUN_FILE, RunRecord, claim, read_run, table_of, write_run
+from tieline.run_folder import RUN_FILE, RunRecord, claim, folder_of, read_run, table_of, write_run
 from tieline.study import Study
 
 
@@ -30,7 +30,7 @@ def settle(
 
     `demand` names a file for some areas. Each is put in that area's folder, and read by its agent.
     """
-    run = Path(run).parent if Path(run).is_file() else Path(run)
+    run = folder_of(run)
     name = read_run(run).study
     if not (run / COORDINATOR_FOLDER).is_dir():
         read_clearing(run)
@@ -65,12 +65,12 @@ def settlement_spec(run: Path, public: Interconnection) -> RunSpec:
 
 
 def read_clearing(run: Path) -> Clearing:
-    record = read_run(run)
+    record, place = read_run(run), folder_of(run) / RUN_FILE
     if record.kind != "market":
         raise InputError(f"{run} holds a {record.kind} run; `tieline clear --out` makes a clearing")
-    clearing = record.result_as(Clearing, run / RUN_FILE)
+    clearing = record.result_as(Clearing, place)
     if not RUN_ID.fullmatch(clearing.run_id):
-        raise InputError(f"{run / RUN_FILE}: the file is damaged: run_id is not a run's id")
+        raise InputError(f"{place}: the file is damaged: run_id is not a run's id")
     return clearing
 
 
