@@ -38,7 +38,7 @@ def refusal(source, **options):
         (vary(" 90 ", " 1e30 "), 6, "beyond the limit"),
         (vary(" 90 ", " 3e6 ", "1 200 0", "1 4e6 0"), 11, "in MW, and not in kW"),
         (vary("120 10", "3e6 2e6"), 12, "beyond the limit of 1e+06 MW"),
-        (vary("3 4 0.01 0.1", "3 4 0.01 1e9"), 17, "set its status to 0"),
+        (vary("3 4 0.01 0.15", "3 4 0.01 1e9"), 17, "set its status to 0"),
         (vary(" 20 100", " 1e30 100"), 21, "beyond the limit"),
         (vary(" 90 ", " 9O "), 6, "'9O' in mpc.bus is not a plain number"),
         (vary(" 90 ", " 100 - 10 "), 6, "not a plain number"),
