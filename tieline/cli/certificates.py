@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from shared.tls import CERTIFICATE_DAYS
-from tieline.cli.parties import NewFolderOption
+from tieline.cli.options import NewFolderOption
 
 app = typer.Typer(help="Issue the certificates for mutual TLS.", no_args_is_help=True)
 

@@ -17,23 +17,21 @@ from tieline.cli.display import (
 )
 from tieline.cli.options import (
     AreasOption,
+    BidsOption,
     CoordinatorOption,
     CostsOption,
     CredentialsOption,
+    DeadlineOption,
+    GapOption,
     InsecureOption,
     JsonOption,
     OptionalStudyArgument,
     OutOption,
     PartitionOption,
+    VerifyOption,
 )
-from tieline.cli.solve import DeadlineOption, GapOption, VerifyOption
 
 MOST_BIDS_SHOWN = 40
-
-BidsOption = Annotated[
-    str | None,
-    typer.Option(metavar="FILE", help="A CSV of bids, or a built-in book: two-area-44-bids."),
-]
 
 
 def clear(

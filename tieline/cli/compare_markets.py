@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from tieline.cli.clear import BidsOption
 from tieline.cli.display import cents, show_table
 from tieline.cli.options import (
     AreasOption,
+    BidsOption,
     CostsOption,
     JsonOption,
     OutOption,

@@ -53,3 +53,18 @@ CredentialsOption = Annotated[
     ),
 ]
 InsecureOption = Annotated[bool, flag("--insecure", "Do without TLS, even beyond loopback.")]
+GapOption = Annotated[
+    float, typer.Option(metavar="G", help="Stop when the proven relative gap is this small.")
+]
+DeadlineOption = Annotated[
+    float | None,
+    typer.Option(metavar="S", help="After S seconds, return the best feasible schedule so far."),
+]
+VerifyOption = Annotated[
+    bool, flag("--verify", "Also solve the central model, and show the difference.")
+]
+BidsOption = Annotated[
+    str | None,
+    typer.Option(metavar="FILE", help="A CSV of bids, or a built-in book: two-area-44-bids."),
+]
+NewFolderOption = Annotated[Path, typer.Option(metavar="DIR", help="The folder to make.")]

@@ -12,6 +12,7 @@ from tieline.cli.options import (
     AreasOption,
     CostsOption,
     InsecureOption,
+    NewFolderOption,
     PartitionOption,
     StudyArgument,
 )
@@ -21,7 +22,6 @@ init_app = typer.Typer(help="Make one party's folder from its own files.", no_ar
 HEALTH_TIMEOUT_S = 3.0
 
 FolderArgument = Annotated[Path, typer.Argument(metavar="DIR", help="The party's folder.")]
-NewFolderOption = Annotated[Path, typer.Option(metavar="DIR", help="The folder to make.")]
 TiesOption = Annotated[Path, typer.Option(metavar="FILE", help="The public file of tie-lines.")]
 ListenOption = Annotated[
     str, typer.Option(metavar="HOST:PORT", help="Where to listen. Port 0 takes a free one.")

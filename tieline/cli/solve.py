@@ -13,24 +13,16 @@ from tieline.cli.options import (
     CoordinatorOption,
     CostsOption,
     CredentialsOption,
+    DeadlineOption,
+    GapOption,
     InsecureOption,
     JsonOption,
     OptionalStudyArgument,
     OutOption,
     PartitionOption,
+    VerifyOption,
     flag,
 )
-
-GapOption = Annotated[
-    float, typer.Option(metavar="G", help="Stop when the proven relative gap is this small.")
-]
-DeadlineOption = Annotated[
-    float | None,
-    typer.Option(metavar="S", help="After S seconds, return the best feasible schedule so far."),
-]
-VerifyOption = Annotated[
-    bool, flag("--verify", "Also solve the central model, and show the difference.")
-]
 
 
 def solve(
