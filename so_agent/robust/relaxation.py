@@ -25,6 +25,8 @@ from so_agent.robust.uncertainty import Uncertainty
 _Status = highspy.HighsModelStatus
 _PRIMAL_SIMPLEX = 4
 _INTEGRALITY = 1e-9
+# A MILP that needs more is better split, since each part then gets tighter bounds on its prices.
+MOST_MILP_NODES = 200
 _MILP_EXTRAS = (
     "mip_allow_restart",
     "mip_heuristic_run_feasibility_jump",
@@ -172,8 +174,8 @@ class Relaxation:
         milp = highspy.Highs()
         options = {"output_flag": False, "threads": 1, "time_limit": seconds, "mip_rel_gap": 0.0}
         options |= {"mip_abs_gap": accuracy, "mip_feasibility_tolerance": _INTEGRALITY}
-        # Mostly there is no point to be found, so the time is best spent on plain branching.
-        options |= {"mip_heuristic_effort": 0.0, "mip_pscost_minreliable": 0}
+        # Mostly there is no point to be found, so the time is best spent on the bound.
+        options |= {"mip_heuristic_effort": 0.0, "mip_max_nodes": MOST_MILP_NODES}
         options |= dict.fromkeys(_MILP_EXTRAS, False)
         for name, setting in options.items():
             milp.setOptionValue(name, setting)
@@ -184,7 +186,7 @@ class Relaxation:
         status, solution = milp.getModelStatus(), milp.getSolution()
         if status == _Status.kInfeasible:
             return -np.inf, None
-        if status not in (_Status.kOptimal, _Status.kTimeLimit):
+        if status not in (_Status.kOptimal, _Status.kTimeLimit, _Status.kSolutionLimit):
             return np.inf, None
         point = self._point(np.array(solution.col_value)) if solution.value_valid else None
         return self.primal.offset - milp.getInfo().mip_dual_bound, point

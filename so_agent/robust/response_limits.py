@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from shared.arrays import Indices, Vector
+from shared.arrays import Vector
 from so_agent.robust.relaxation import Node, Point, Relaxation
 from so_agent.robust.responses import CheapestMoves, Responses
 
@@ -42,19 +42,21 @@ class ResponseLimits:
 
     def limit_each_firm(self) -> Iterator[Point]:
         """Until there is a bound. A schedule at the edge of what the area can meet needs this."""
-        firm = np.flatnonzero(self._relaxation.uncertainty.is_firm)
+        firm = self._relaxation.uncertainty.is_firm
         return self._limit_each(firm, lambda point, _: self._is_bounded(point), all_at_first=False)
 
     def limit_each_open(self) -> Iterator[Point]:
         """For as long as the bound falls. This knows the network, where bounds on prices do not."""
         self._relaxation.load(self._boxed)
         wanted = np.isnan(self._node.chosen) & ~self._relaxation.uncertainty.is_least
-        return self._limit_each(
-            np.flatnonzero(wanted), lambda _, gaps: _is_slow(gaps), all_at_first=True
-        )
+        return self._limit_each(wanted, lambda _, gaps: _is_slow(gaps), all_at_first=True)
 
     def _limit_each(
-        self, wanted: Indices, is_done: Callable[[Point, list[float]], bool], *, all_at_first: bool
+        self,
+        wanted: np.ndarray,
+        is_done: Callable[[Point, list[float]], bool],
+        *,
+        all_at_first: bool,
     ) -> Iterator[Point]:
         relaxation = self._relaxation
         cheapest = CheapestMoves(relaxation.primal, relaxation.columns)
@@ -95,10 +97,10 @@ class ResponseLimits:
         return bound < np.inf
 
     def _cuts(
-        self, cheapest: CheapestMoves, wanted: Indices, point: Point, weights: Vector
+        self, cheapest: CheapestMoves, wanted: np.ndarray, point: Point, weights: Vector
     ) -> dict[int, Vector]:
         least = VIOLATED * np.abs(point.products)
-        inflated = wanted[(point.inflation > least)[wanted]]
+        inflated = wanted & (point.inflation > least)
         return {
             value: move
             for value, move in _moves(cheapest, inflated, weights).items()
@@ -120,9 +122,10 @@ class ResponseLimits:
                 return
 
 
-def _moves(cheapest: CheapestMoves, values: Indices, weights: Vector) -> dict[int, Vector]:
+def _moves(cheapest: CheapestMoves, wanted: np.ndarray, weights: Vector) -> dict[int, Vector]:
     cheapest.weigh(weights)
-    return {value: move for value in values.tolist() if (move := cheapest.of(value)) is not None}
+    values = np.flatnonzero(wanted).tolist()
+    return {value: move for value in values if (move := cheapest.of(value)) is not None}
 
 
 def _is_slow(gaps: list[float]) -> bool:

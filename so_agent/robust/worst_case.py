@@ -2,13 +2,14 @@
 
 A local search comes first. The proof then tightens the bounds on prices, among the dual values
 that could beat that cost, until the relaxation closes. If that stalls, the dispatch's responses
-limit each product. What stays open goes to the MILP with the bounds on prices as its M; a value
-whose price has no usable bound is branched on, which needs no M.
+limit each product. What stays open goes to the MILP with the bounds on prices as its M.
+Branching, which needs no M, takes over from a long MILP and for a price with no usable bound.
 A vertex that cannot meet the schedule has an unbounded dual, so a finite bound rules one out.
 """
 
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,7 +53,7 @@ class WorstCaseSearch:
         self._accuracy, self._enough = accuracy, value + accuracy
         self._level = value + min(accuracy / 2, COST_ROUNDING * max(abs(value), 1.0))
         self._ends_at = time.monotonic() + seconds
-        self._is_quick = seconds == 0
+        self._is_quick, self._is_large = seconds == 0, len(self._set) > MANY_VALUES
         # Seeded by the request, so that an agent which is sent it again finds the same.
         self._random = np.random.default_rng([abs(hash(value)), self._is_quick])
         self._worse: dict[bytes, Vertex] = {}
@@ -64,12 +65,11 @@ class WorstCaseSearch:
         corners = [self._set.steepest_vertex(slopes) for slopes in (high, -high, 0 * high)]
         for z in {z.tobytes(): z for z in (*held, *corners)}.values():
             self._costs.anchor(self._climb(z).z)
-        is_large = len(self._set) > MANY_VALUES
-        if self._is_quick and not is_large:
+        if self._is_quick and not self._is_large:
             for _ in range(QUICK_STARTS):
                 self._climb_from_anywhere()
         is_unmet = any(vertex.cost == np.inf for vertex in self._worse.values())
-        if is_unmet or (self._is_quick and is_large):
+        if is_unmet or (self._is_quick and self._is_large):
             return WorstCase(tuple(self._worse.values()), np.inf)
         nodes, closed = [Node.whole(len(self._set))], self._level
         try:
@@ -109,12 +109,12 @@ class WorstCaseSearch:
         self._is_outdated = self._has_responses = False
         if self._set.is_firm.any():
             firm = ResponseLimits(self._relaxation, node, LARGEST_M, self._enough)
-            for point in firm.limit_together():
-                # A bound is wanted even where a worse vertex is known.
-                if not self._is_quick and (not self._worse or self._seconds_left() <= 0):
-                    self._consider(point)
-            if not self._is_quick and not self._worse:
-                for point in firm.limit_each_firm():
+            for _ in firm.limit_together():
+                if self._is_large and self._seconds_left() <= 0:
+                    break
+            # Whatever cuts this short, the rows so far may give a bound.
+            with suppress(_Interrupted):
+                for point in () if self._is_quick else firm.limit_each_firm():
                     self._consider(point)
         self._relaxation.set_level(self._level)
 

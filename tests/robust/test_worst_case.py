@@ -55,6 +55,11 @@ def areas_at_a_schedule(seed):
     return found
 
 
+def boxing_prices(search, node, point):
+    node.least[:], node.most[:] = np.clip([node.least, node.most], -1e4, 1e4)
+    return True
+
+
 def search(grid, buses, state, penalty, value):
     costs = WithoutLocalSearch(grid, buses, Uncertainty(grid), state, penalty, ACCURACY / 4)
     return searching.WorstCaseSearch(costs, value, ACCURACY, seconds=500).run([])
@@ -87,6 +92,18 @@ def test_a_milp_that_is_cut_short_never_gives_too_low_a_bound():
     *hurried, settled = (relaxation.whole_maximum(s, ACCURACY)[0] for s in (0.0, 1e-3, 100.0))
     assert min(hurried) >= worst - 0.1
     assert settled == pytest.approx(worst, abs=0.1)
+
+
+def test_a_milp_that_runs_out_of_nodes_is_split(monkeypatch):
+    """With prices left wide, nothing but the MILP or its parts can settle the worst case."""
+    monkeypatch.setattr("so_agent.robust.relaxation.MOST_MILP_NODES", 0)
+    monkeypatch.setattr(searching.WorstCaseSearch, "_tighten", boxing_prices)
+    monkeypatch.setattr(searching.WorstCaseSearch, "_after_stall", lambda *_: False)
+    *area, costs = next(each for each in areas_at_a_schedule(6) if max(each[-1].values()) < np.inf)
+    worst = max(costs.values())
+    assert worst <= search(*area, worst).bound <= worst + ACCURACY
+    lesser = max(cost for cost in costs.values() if cost < worst - 0.01)
+    assert search(*area, lesser).worse
 
 
 def test_a_region_keeps_the_leading_scenario_on_top():
