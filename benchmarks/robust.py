@@ -7,7 +7,7 @@ from dataclasses import replace
 from coordinator.spec import RunSpec
 from tieline.central.robust import solve_over_searched_vertices
 from tieline.experiments.sampling import compare_robust
-from tieline.experiments.systems import three_area_536
+from tieline.experiments.systems import joined_system, three_area_536
 from tieline.inputs import load_study
 from tieline.local import run_locally
 from tieline.study import Study
@@ -61,12 +61,14 @@ def sample() -> bool:
 def main() -> int:
     print("Seconds are of coordination. CPU is of all parties, with their start-up.")
     print(f"{'study':31} status       cost, $/h   error outer rounds seconds target    CPU")
+    many_ties = joined_system(("case30", "case39", "case118"), 12, wind_farms=10)
     met = [
         schedule(load_study("two-area-44-wind"), 1),
         schedule(load_study("three-area-187-wind"), 5),
         schedule(three_area_536(), 18),
         schedule(load_study("two-area-44-wide")),
         schedule(with_budget(load_study("two-area-44-wide"), 1)),
+        schedule(replace(many_ties, name=f"{many_ties.name}, 12 ties")),
         sample(),
     ]
     return 0 if all(met) else 1
