@@ -26,18 +26,22 @@ def with_budget(study: Study, budget: int) -> Study:
     return replace(study, name=f"{study.name}, budget {budget}", grids=grids)
 
 
-def schedule(study: Study, most_seconds: float | None = None) -> bool:
-    """Print a row. The central model is a lower bound, so a cost that equals it is the optimum."""
+def schedule(study: Study, most_seconds: float | None = None, *, is_tight: bool = True) -> bool:
+    """Print a row. The central model is a lower bound, so a cost that equals it is the optimum.
+
+    It is not tight where its local search misses vertices, and then the cost may lie above it.
+    """
     started = cpu_seconds()
     result = run_locally(study, RunSpec(robust=True), None, None)
     cpu_s = cpu_seconds() - started
     cost = result.cost or float("nan")
-    error = abs(cost / solve_over_searched_vertices(study).cost - 1)
-    met = result.status == "optimal" and error <= AGREEMENT
+    error = cost / solve_over_searched_vertices(study).cost - 1
+    met = result.status == "optimal" and (abs(error) if is_tight else -error) <= AGREEMENT
     met &= most_seconds is None or result.seconds <= most_seconds
     print(
-        f"{study.name:31} {result.status:8} {cost:13.3f} {error:7.0e} {result.outer_iterations:5}"
-        f" {result.rounds:6} {result.seconds:7.2f} {most_seconds or '-':>6} {cpu_s:6.1f}"
+        f"{study.name:31} {result.status:8} {cost:13.3f} {abs(error):7.0e}"
+        f" {result.outer_iterations:5} {result.rounds:6}"
+        f" {result.seconds:7.2f} {most_seconds or '-':>6} {cpu_s:6.1f}"
         f"{'' if met else '  NOT MET'}",
         flush=True,
     )
@@ -68,7 +72,7 @@ def main() -> int:
         schedule(three_area_536(), 18),
         schedule(load_study("two-area-44-wide")),
         schedule(with_budget(load_study("two-area-44-wide"), 1)),
-        schedule(replace(many_ties, name=f"{many_ties.name}, 12 ties")),
+        schedule(replace(many_ties, name=f"{many_ties.name}, 12 ties"), is_tight=False),
         sample(),
     ]
     return 0 if all(met) else 1

@@ -26,6 +26,7 @@ _Status = highspy.HighsModelStatus
 _PRIMAL_SIMPLEX = 4
 _INTEGRALITY = 1e-9
 # A MILP that needs more is better split, since each part then gets tighter bounds on its prices.
+# Under a budget it is not: the part with z = 0 is hardly easier than the whole.
 MOST_MILP_NODES = 200
 _MILP_EXTRAS = (
     "mip_allow_restart",
@@ -175,8 +176,10 @@ class Relaxation:
         options = {"output_flag": False, "threads": 1, "time_limit": seconds, "mip_rel_gap": 0.0}
         options |= {"mip_abs_gap": accuracy, "mip_feasibility_tolerance": _INTEGRALITY}
         # Mostly there is no point to be found, so the time is best spent on the bound.
-        options |= {"mip_heuristic_effort": 0.0, "mip_max_nodes": MOST_MILP_NODES}
+        options |= {"mip_heuristic_effort": 0.0}
         options |= dict.fromkeys(_MILP_EXTRAS, False)
+        if self.uncertainty.budget is None:
+            options["mip_max_nodes"] = MOST_MILP_NODES
         for name, setting in options.items():
             milp.setOptionValue(name, setting)
         milp.passModel(self._highs.getLp())
