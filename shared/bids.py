@@ -1,6 +1,5 @@
 """Interface bids."""
 
-import math
 from dataclasses import dataclass
 
 from shared.costs import UNLIMITED_MW
@@ -8,6 +7,7 @@ from shared.ties import BusRef, Interconnection
 
 # In $/MWh. Beyond this a price would drown the areas' costs in rounding.
 LARGEST_PRICE = 1e6
+LARGEST_MW = 1e12
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,8 @@ def fault_of(bid: Bid, public: Interconnection) -> str | None:
         return f"both ends are in area {bid.buy.area}; a bid buys in one area and sells in another"
     if bid.max_mw < 0:
         return f"max_mw is {bid.max_mw:g}, but a quantity cannot be negative"
-    if not math.isfinite(bid.max_mw):
-        return f"max_mw is {bid.max_mw:g}; for no limit, write {UNLIMITED_MW:.0f}"
+    if not bid.max_mw <= LARGEST_MW:
+        return f"max_mw is {bid.max_mw:g}, which is too large; for no limit, write {UNLIMITED_MW:.0f}"
     for name, price in (("price", bid.price), ("buy_price", bid.buy_price or 0.0)):
         if not abs(price) <= LARGEST_PRICE:
             return f"{name} is {price:g}, beyond the limit of {LARGEST_PRICE:g} $/MWh either way"

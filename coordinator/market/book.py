@@ -11,7 +11,7 @@ from coordinator.market.result import ClearedBid
 from shared.arrays import Vector
 from shared.bids import Bid, fault_of
 from shared.costs import UNLIMITED_MW
-from shared.errors import InputError
+from shared.errors import InputError, TielineError
 from shared.linear_program import LpBuilder
 from shared.ties import Interconnection
 
@@ -51,6 +51,22 @@ class Book:
         if not len(self.columns):
             return self._shares
         return np.maximum(point[self._column_of], 0.0) * self._shares
+
+    def held_back(self, point: Vector) -> list[int]:
+        """The offers that stop at UNLIMITED_MW, though they offer more."""
+        full = point[self.columns] >= UNLIMITED_MW * (1 - 1e-9)
+        capped = self.columns[full & (self.capacities > UNLIMITED_MW)]
+        return np.flatnonzero(np.isin(self._column_of, capped) & (self._shares > 0)).tolist()
+
+
+def check_none_held_back(books: Sequence[Book], bids: Sequence[Bid], point: Vector) -> None:
+    """A clearing that rests on our own cap is not the optimum of the book."""
+    for book in books:
+        if held := book.held_back(point):
+            raise TielineError(
+                f"bid {bids[held[0]].id!r}, with any that equal it, would clear more than"
+                f" {UNLIMITED_MW:.0f} MW against bids that offset it; lower its max_mw"
+            )
 
 
 def check_book(bids: Sequence[Bid], public: Interconnection) -> None:

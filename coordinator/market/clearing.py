@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from coordinator.boundary import BoundaryProblem, TieModel
 from coordinator.context import Ending, RunContext
-from coordinator.market.book import Book, check_book
+from coordinator.market.book import Book, check_book, check_none_held_back
 from coordinator.market.gcts import GctsModel
 from coordinator.market.network import Equivalents, ask_equivalents
 from coordinator.market.proxy import Pictures, ProxyModel, SeparateModel
@@ -125,7 +125,9 @@ def _search(
     if best is None or proof is None or (reason and not final):
         ending = ending_without_schedule(optimiser, reason)
         raise _Ended(ending if final else Ending(replace(ending.result, lower_bound=None)))
-    return _Found(optimiser, choice or least_at(problem, books, best, proof), reason)
+    choice = choice or least_at(problem, books, best, proof)
+    check_none_held_back(books, context.spec.bids, choice.point)
+    return _Found(optimiser, choice, reason)
 
 
 def _with_cause(context: RunContext, equivalents: Equivalents, ending: Ending) -> Ending:

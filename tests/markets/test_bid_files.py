@@ -44,6 +44,7 @@ def test_either_half_of_a_split_price_will_do(study, tmp_path):
         ("b,1,5,2,15,1,", "max_mw is missing"),
         ("b,1,5,2,15,nan,30", "not a number"),
         ("b,1,5,2,15,1e30,30", "beyond the limit"),
+        ("b,1,5,2,15,1,1e308", "too large; for no limit, write 1000000"),
         (",1,5,2,15,1,30", "id is missing"),
         ("b,1,5,2,15,1,30,10,15", "sell_price less buy_price is 5, but price is 1"),
     ],

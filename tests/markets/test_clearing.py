@@ -171,3 +171,19 @@ def test_separate_clearing_schedules_what_both_areas_take():
     result = clear_in_process(study, bids, "separate")
     assert [bid.cleared_mw for bid in result.bids] == approx([5, 0, 0, 5])
     assert result.cost == approx(clear_central(study, bids, "separate", [5, 0, 0, 5]).cost)
+
+
+@pytest.mark.parametrize("mechanism", ["gcts", "cts"])
+def test_huge_bids_that_offset_each_other_are_cleared_in_full_or_not_at_all(mechanism):
+    study, west, east = load_study("two-area-44"), BusRef("2", 15), BusRef("1", 5)
+
+    def cleared(price, max_mw):
+        bids = Bid("there", west, east, price, max_mw), Bid("back", east, west, 1.0, max_mw)
+        return clear_in_process(study, bids, mechanism), clear_central(study, bids, mechanism)
+
+    for result, central in cleared(-5.0, 1e6), cleared(5.0, 1e9):
+        assert result.status == "optimal"
+        assert result.cost == approx(central.cost, rel=1e-6)
+    result, _ = cleared(-5.0, 1e7)
+    assert (result.status, result.cost) == ("failed", None)
+    assert "'there'" in result.reason and "lower its max_mw" in result.reason
