@@ -7,6 +7,8 @@ flow = (angle difference - shift) / reactance needs no factor and coefficients s
 import math
 from dataclasses import dataclass
 
+from shared.documents import require_finite
+
 CENTIRADIANS_PER_DEGREE = 100 * math.pi / 180
 
 
@@ -19,6 +21,12 @@ class Cost:
 
     lines: tuple[tuple[float, float], ...] = ((0.0, 0.0),)
     quadratic: float = 0.0
+
+    def check(self) -> None:
+        if not 0 <= self.quadratic < math.inf:
+            raise ValueError("quadratic must be finite and not negative, for the cost to be convex")
+        if not self.lines or any(math.isinf(value) for line in self.lines for value in line):
+            raise ValueError("lines must hold at least one slope and intercept, all finite")
 
     def at(self, mw: float) -> float:
         return self.quadratic * mw * mw + max(slope * mw + level for slope, level in self.lines)
@@ -33,6 +41,11 @@ class AcBranch:
     shift_deg: float = 0.0
     angle_min_deg: float = -math.inf
     angle_max_deg: float = math.inf
+
+    def check(self) -> None:
+        require_finite(self, "reactance_pu", "shift_deg")
+        if self.limit_mw < 0:
+            raise ValueError("limit_mw must not be negative")
 
     @property
     def shift(self) -> float:
@@ -59,6 +72,9 @@ class DcLink:
     loss_mw: float = 0.0
     loss_fraction: float = 0.0
     cost: Cost = Cost()
+
+    def check(self) -> None:
+        require_finite(self, "loss_mw", "loss_fraction")
 
     def flow_bounds(self) -> tuple[float, float]:
         return self.min_mw, self.max_mw

@@ -1,5 +1,6 @@
 """Dataclasses as versioned JSON or TOML documents, checked as they are read.
 
+A dataclass's method `check`, if it has one, raises ValueError for values that no file may hold.
 Agents read their folders with this, so it imports nothing heavy.
 """
 
@@ -75,6 +76,12 @@ def suggest(word: object, known: list[str]) -> str:
     return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"
 
 
+def require_finite(document: object, *names: str) -> None:
+    for name in names:
+        if math.isinf(getattr(document, name) or 0.0):
+            raise ValueError(f"{name} is infinite, which only a limit may be")
+
+
 def field_types(kind: Any) -> dict[str, Any]:
     return _field_types(kind)
 
@@ -134,7 +141,11 @@ def _build(hint: Any, value: Any) -> Any:
         return {key: _build_part(key, arguments[1], item) for key, item in _table(value).items()}
     if value is None and NoneType in arguments:
         return None
-    *first, last = (option for option in arguments if option is not NoneType)
+    options = [option for option in arguments if option is not NoneType]
+    if isinstance(value, dict) and all(map(is_dataclass, options)):
+        # The fault to name is that against the kind which the keys are meant for.
+        return _build(max(options, key=lambda kind: len(value.keys() & field_types(kind))), value)
+    *first, last = options
     for option in first:
         try:
             return _build(option, value)
@@ -162,9 +173,12 @@ def _build_dataclass(kind: Any, value: Any) -> Any:
                 raise _Mismatch(f"{field.name} is missing")
     parts = {key: _build_part(key, hints[key], item) for key, item in value.items()}
     try:
-        return kind(**parts)
+        built = kind(**parts)
+        if hasattr(kind, "check"):
+            built.check()
     except ValueError as error:
         raise _Mismatch(str(error)) from None
+    return built
 
 
 def _build_part(key: str | int, hint: Any, value: Any) -> Any:

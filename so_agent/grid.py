@@ -1,8 +1,10 @@
 """An operator's private data: what is in service in its area, in MATPOWER's DC model."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 from shared.branches import Branch, Cost
+from shared.documents import require_finite
 
 
 @dataclass(frozen=True)
@@ -11,6 +13,11 @@ class Range:
 
     low: float
     high: float
+
+    def check(self) -> None:
+        require_finite(self, "low", "high")
+        if self.low > self.high:
+            raise ValueError("low is above high")
 
     @classmethod
     def exactly(cls, value: float) -> "Range":
@@ -32,6 +39,9 @@ class Bus:
     number: int
     shunt_mw: float = 0.0
 
+    def check(self) -> None:
+        require_finite(self, "shunt_mw")
+
 
 @dataclass(frozen=True)
 class Load:
@@ -42,6 +52,9 @@ class Load:
     shed_cost: float | None = None
     min_mw: Range = Range(0.0, 0.0)
 
+    def check(self) -> None:
+        require_finite(self, "shed_cost")
+
 
 @dataclass(frozen=True)
 class Wind:
@@ -50,6 +63,9 @@ class Wind:
     bus: int
     available_mw: Range
     spill_cost: float = 0.0
+
+    def check(self) -> None:
+        require_finite(self, "spill_cost")
 
 
 @dataclass(frozen=True)
@@ -61,6 +77,10 @@ class Generator:
     max_mw: float
     cost: Cost
     row: int = 0
+
+    def check(self) -> None:
+        if self.min_mw > self.max_mw:
+            raise ValueError("min_mw is above max_mw")
 
 
 @dataclass(frozen=True)
@@ -83,3 +103,10 @@ class Grid:
     loads: tuple[Load, ...] = ()
     winds: tuple[Wind, ...] = ()
     budget: int | None = None
+
+    def check(self) -> None:
+        listed = Counter(bus.number for bus in self.buses)
+        if repeated := [number for number, times in listed.items() if times > 1]:
+            raise ValueError(f"bus {repeated[0]} is listed twice")
+        if (self.budget or 0) < 0:
+            raise ValueError("budget must not be negative")
