@@ -42,7 +42,7 @@ class Client:
     ) -> None:
         self.name = f"the coordinator at {address}"
         self._address = address
-        self._has_tls = credentials is not None
+        self._credentials = credentials
         self._patience_s = patience_s
         self._has_answered = False
         self._channel = open_channel(address, tls.COORDINATOR, credentials)
@@ -114,11 +114,11 @@ class Client:
     def _call(self, request: Request[Reply], within_s: float | None = None) -> Reply:
         rpc = _RPC_OF[type(request)]
         data = wire.encode_client_request(rpc, request)
-        method: Any = self._channel.unary_unary(rpc.path)
         first_s = min(FIRST_PATIENCE_S, self._patience_s)
         patience_s = within_s or (self._patience_s if self._has_answered else first_s)
         patience_ends, pause_s = time.monotonic() + patience_s, 0.05
         while True:
+            method: Any = self._channel.unary_unary(rpc.path)
             try:
                 reply = method(data, within_s or CALL_TIMEOUT_S)
                 self._has_answered = True
@@ -128,6 +128,10 @@ class Client:
                     raise self._explain(error) from None
             time.sleep(pause_s)
             pause_s = min(2 * pause_s, 0.5)
+            self._before_retry()
+
+    def _before_retry(self) -> None:
+        pass
 
     def _explain(self, error: grpc.RpcError) -> TielineError:
         cause = describe_failure(error)
@@ -140,14 +144,34 @@ class Client:
         if not self._has_answered:
             cause += ". Check that it is running, and " + (
                 "that it has certificates from the same authority as yours"
-                if self._has_tls
+                if self._credentials
                 else "pass --credentials if it has certificates"
             )
         return Unreachable(f"{self.name} could not be reached: {cause}")
 
 
+class _LocalClient(Client):
+    """Uses the credentials that a coordinator on loopback announces, even if it starts later."""
+
+    def __init__(self, address: Address) -> None:
+        super().__init__(address, _announced_credentials(address))
+
+    def _before_retry(self) -> None:
+        announced = _announced_credentials(self._address)
+        if announced and announced != self._credentials and not self._has_answered:
+            self._channel.close()
+            self._credentials = announced
+            self._channel = open_channel(self._address, tls.COORDINATOR, announced)
+
+
+def _announced_credentials(address: Address) -> tls.Credentials | None:
+    folder = local_clients.announced_folder(address)
+    return tls.caller_credentials(folder, tls.CLIENT, address, insecure=False)
+
+
 def connect(coordinator: str, folder: Path | None = None, *, insecure: bool = False) -> Client:
     """A client of the coordinator at HOST:PORT, with the certificates in `folder`."""
     address = Address.parse(coordinator, "--coordinator")
-    folder = folder or local_clients.announced_folder(address)
+    if folder is None and not insecure:
+        return _LocalClient(address)
     return Client(address, tls.caller_credentials(folder, tls.CLIENT, address, insecure=insecure))

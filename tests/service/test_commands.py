@@ -5,6 +5,7 @@ import tempfile
 
 import pytest
 
+from coordinator.service.client import connect
 from tests.support.reference_costs import STUDY_COSTS
 
 TIES = """
@@ -45,6 +46,16 @@ def test_a_clearing_through_the_service_is_the_local_one(tieline, deployment):
 def test_the_user_who_split_the_study_need_not_name_credentials(tieline, deployment, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(deployment.folder.parent))
     assert "optimal" in tieline(f"solve --coordinator {deployment.coordinator.address}")
+
+
+def test_a_client_may_start_before_its_coordinator(deployment, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(deployment.folder.parent))
+    # A coordinator that stops takes its link to the credentials with it.
+    deployment.coordinator.process.terminate()
+    deployment.coordinator.process.wait()
+    with connect(str(deployment.coordinator.address)) as client:
+        deployment.coordinator.start().ready()
+        assert client.interconnection().areas == ("1", "2")
 
 
 def test_links_to_credentials_that_another_user_could_plant_are_ignored(
