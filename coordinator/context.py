@@ -15,6 +15,7 @@ from coordinator.spec import RunSpec
 from shared.arrays import Vector
 from shared.errors import TielineError
 from shared.ledger import ledger_path, read_ledger
+from shared.logs import log_warning
 from shared.messages.area import FinishRequest
 from shared.ties import Interconnection
 
@@ -73,7 +74,12 @@ class RunContext:
         if self.spec.robust or not self.spec.start_run or self.earlier_runs is None:
             return Start(states)
         ledger = ledger_path(self.earlier_runs, self.spec.start_run)
-        return recall(states, read_ledger(ledger) if ledger.exists() else ())
+        try:
+            return recall(states, read_ledger(ledger))
+        except TielineError as error:
+            # The ledger only saves rounds, so its loss must not cost a schedule.
+            log_warning("earlier ledger not read", run=self.areas.run_id, cause=error)
+            return Start(states)
 
     def start_states(self) -> dict[str, Vector] | None:
         start = self.spec.start

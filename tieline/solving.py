@@ -5,6 +5,7 @@ from pathlib import Path
 
 from coordinator.result import OnProgress, Schedule
 from coordinator.spec import DEFAULT_GAP, Method, RunSpec
+from shared.costs import UNLIMITED_MW
 from shared.errors import InputError
 from shared.folders import COORDINATOR_FOLDER
 from shared.ties import Interconnection
@@ -80,6 +81,9 @@ def starting_from(start: str | Path | None, spec: RunSpec, public: Interconnecti
     sizes = {area: len(state) / 2 for area, state in earlier.boundary_states.items()}
     if sizes != {area: len(buses) for area, buses in public.boundary_buses.items()}:
         raise InputError(f"{start} had other areas or boundary buses than this study")
+    for area, state in earlier.boundary_states.items():
+        if any(abs(entry) >= UNLIMITED_MW for entry in state):
+            raise InputError(f"{start} is damaged: no schedule has area {area}'s boundary state")
     return replace(spec, start=earlier.boundary_states, start_run=earlier.run_id)
 
 

@@ -13,6 +13,7 @@ from tests.support.runs import run_in_process
 from tieline.central.dispatch import solve_central
 from tieline.inputs import load_study
 from tieline.local import run_locally
+from tieline.run_folder import RunRecord, write_run
 
 
 def run_first(study, folder):
@@ -56,6 +57,22 @@ def test_a_start_far_from_the_optimum_still_ends_there():
     states = run_in_process(study).boundary_states
     far = {area: tuple(40 - 5 * entry for entry in state) for area, state in states.items()}
     assert_optimal(run_in_process(study, start=far), study)
+
+
+def test_a_damaged_or_lost_ledger_costs_only_rounds(study, tmp_path):
+    run_warm = run_first(study, tmp_path)
+    (ledger,) = (tmp_path / COORDINATOR_FOLDER).rglob("ledger.jsonl")
+    ledger.write_text("x" + ledger.read_text())
+    assert_optimal(run_warm(study), study)
+    ledger.unlink()
+    assert_optimal(run_warm(study), study)
+
+
+@pytest.mark.parametrize("entry", [-1e9, "inf"])
+def test_a_state_that_no_schedule_has_is_bad_input(tieline, tmp_path, entry):
+    result = {"status": "optimal", "boundary_states": {"1": [entry] * 4, "2": [0] * 4}}
+    write_run(tmp_path, RunRecord("deterministic", "two-area-44", result), {})
+    assert "run.json is damaged" in tieline("solve two-area-44 --start run.json", 2)
 
 
 def test_a_run_id_cannot_name_another_folder():
