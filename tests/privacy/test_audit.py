@@ -195,7 +195,10 @@ def test_bad_input_is_explained(kept, tmp_path):
     one_line = shutil.copytree(kept[0] / "area-2", tmp_path / "other" / "own")
     ledger = ledger_path(one_line, kept[1].run_id)
     ledger.write_bytes(ledger.read_bytes().replace(b"\n", b"\r"))
+    (tmp_path / "fetched").mkdir()
+    shutil.copy(copy / "run.json", tmp_path / "fetched")
     for arguments, complaint in [
+        ([tmp_path / "fetched"], f"audit FOLDER --run {kept[1].run_id}"),
         ([one_line], "line 1: the ledger is damaged"),
         ([tmp_path / "nowhere"], "does not exist"),
         ([tmp_path], "holds no party's folder"),

@@ -46,6 +46,12 @@ def find_ledgers(place: Path, run_id: str | None = None) -> Ledgers:
         )
     except OSError as error:
         raise InputError(f"{error.filename or place}: cannot be read: {error.strerror}") from None
+    if not parties and run_id and (folder / RUN_FILE).is_file():
+        raise InputError(
+            f"{place} holds no party's folder, and so no ledger. After `--coordinator`, each party"
+            f" keeps its own: run `tieline audit FOLDER --run {run_id}` on an operator's or the"
+            " coordinator's folder"
+        )
     if not parties:
         raise InputError(
             f"{place} holds no party's folder, and so no ledger. Give the folder that `--out`"
