@@ -82,6 +82,9 @@ def _check_health(channel: grpc.Channel, timeout_s: float) -> str | None:
 def describe_failure(error: grpc.RpcError) -> str:
     """gRPC's account of a failed call, short and safe to print."""
     details = (error.details() or "").rpartition("last error: ")[2]
+    if "Hostname Verification" in details:
+        # The name that gRPC checks is the role.
+        return "the certificate of the server there is another party's"
     details = re.sub(r"^[A-Z_]+: ipv[46]:\S+: ", "", details)
     printable = "".join(c if c.isprintable() else " " for c in details[:300])
     return printable or error.code().name

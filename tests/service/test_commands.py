@@ -1,5 +1,6 @@
 """The parties' commands, as a user types them."""
 
+import errno
 import json
 import tempfile
 
@@ -76,7 +77,17 @@ def test_health_tells_the_right_server_from_another(tieline, deployment):
     folders, agent = deployment.folders, deployment.agents["1"].address
     tieline(f"health {deployment.coordinator.address} --credentials {folders.coordinator}")
     tieline(f"health {agent} --credentials {folders.areas['1']}")
-    assert "not serving" in tieline(f"health {agent} --credentials {folders.areas['2']}", 1)
+    said = tieline(f"health {agent} --credentials {folders.areas['2']}", 1)
+    assert "not serving: the certificate of the server there is another party's" in said
+    assert "Pass --credentials" in tieline(f"health {agent}", 1)
+
+
+def test_output_that_cannot_be_written_is_an_error_without_a_traceback(tieline, monkeypatch):
+    def full_disk(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("tieline.cli.parties.print", full_disk, raising=False)
+    assert "No space left on device" in tieline("split two-area-44 --out parties", 1)
 
 
 def test_split_gives_each_party_its_own_files_only_and_overwrites_nothing(tieline, tmp_path):

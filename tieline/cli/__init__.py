@@ -65,3 +65,7 @@ def main() -> None:
     except TielineError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(error.exit_status)
+    except OSError as error:
+        # Such as a full disk under standard output.
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(1)

@@ -149,7 +149,8 @@ def health(
     secured = tls.caller_credentials(credentials, own_role, at, insecure=insecure)
     with open_channel(at, tls.area_role(area) if area else role, secured) as channel:
         if problem := health_problem(channel, HEALTH_TIMEOUT_S, wait):
-            raise TielineError(f"{at} is not serving: {problem}")
+            hint = "" if secured else ". Pass --credentials if it has certificates"
+            raise TielineError(f"{at} is not serving: {problem}{hint}")
     print(f"{at} is serving")
 
 
