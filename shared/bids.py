@@ -43,7 +43,7 @@ def fault_of(bid: Bid, public: Interconnection) -> str | None:
     if bid.max_mw < 0:
         return f"max_mw is {bid.max_mw:g}, but a quantity cannot be negative"
     if not bid.max_mw <= LARGEST_MW:
-        return f"max_mw is {bid.max_mw:g}, which is too large; for no limit, write {UNLIMITED_MW:.0f}"
+        return f"max_mw is {bid.max_mw:g}, too large; for no limit, write {UNLIMITED_MW:.0f}"
     for name, price in (("price", bid.price), ("buy_price", bid.buy_price or 0.0)):
         if not abs(price) <= LARGEST_PRICE:
             return f"{name} is {price:g}, beyond the limit of {LARGEST_PRICE:g} $/MWh either way"

@@ -188,3 +188,10 @@ def test_in_a_sweep_liquidity_helps_and_fees_hurt():
     assert efficiency[0, [0, 3]] == pytest.approx([0.75, 1])
     assert (np.diff(efficiency, axis=1) > 0).all()
     assert (np.diff(efficiency[:, 1:], axis=0) < 0).all()
+
+
+def test_a_negative_allocation_is_noted_beside_very_deep_liquidity():
+    result = find_equilibrium(CtsGame(Spread.affine(40.06, 0.026833), [1e12, 1e12, 3], fee=1))
+    assert result.allocation_mw[2] < -1000
+    assert any("Bidder 3 is allocated" in note for note in result.notes)
+    assert min(result.bounded.allocation_mw) >= 0

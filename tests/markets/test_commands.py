@@ -9,6 +9,7 @@ from pytest import approx
 from coordinator.runs import execute
 from coordinator.spec import RunSpec
 from shared.ledger import ledger_path, read_ledger
+from tests.support.commands import command
 from tests.support.deployment import Deployment
 from tests.support.runs import read_rows
 from tieline.inputs import built_in_file
@@ -107,3 +108,9 @@ def test_a_cts_plan_that_undercuts_joint_dispatch_is_no_saving(tieline, monkeypa
     monkeypatch.setattr("tieline.markets.comparison.price_sweep", lambda *_: ())
     shown = tieline("compare markets pglib:case39_epri --samples 0")
     assert "saves" not in shown and "its flows break limits" in shown
+
+
+def test_a_comparison_shows_its_progress_beside_one_json_object():
+    printed = command("compare", "markets", "two-area-44", "--samples", 2, "--json")
+    assert len(json.loads(printed.out)["sweep"]) == printed.err.count("sweep: ") == 8
+    assert "clearing gcts" in printed.err and "joint: draw 1 of 2" in printed.err

@@ -49,7 +49,7 @@ def markets(
     book = None if bids is None else read_bids(bids, loaded.public)
     folder = claim(out)
     with threadpool_limits(1):
-        result = compare_markets(loaded, book, samples=samples, seed=seed)
+        result = compare_markets(loaded, book, samples=samples, seed=seed, on_step=_show_step)
     if folder:
         _keep(folder, loaded.name, result)
     if as_json:
@@ -62,6 +62,10 @@ def markets(
     # That CTS has no feasible interchange is a finding, and no failure of the comparison.
     if any((each.mechanism, each.status) != ("cts", "infeasible") for each in unsolved):
         raise typer.Exit(1)
+
+
+def _show_step(step: str) -> None:
+    print(step, file=sys.stderr, flush=True)
 
 
 def _show(result: "MarketComparison") -> None:

@@ -87,7 +87,9 @@ class CtsGame:
 
     @property
     def rounding_mw(self) -> float:
-        return 1e-9 * sum(self.liquidity_mw)
+        """Small beside the interface's flow too, however deep the liquidity is."""
+        total_mw = sum(self.liquidity_mw)
+        return max(1e-9 * min(total_mw, self.spread.optimal_mw), 1e-14 * total_mw)
 
     @property
     def gain_tolerance(self) -> float:

@@ -1,6 +1,6 @@
 """Joint dispatch, CTS and GCTS side by side, look-ahead and in real time: Table 4.3."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -23,11 +23,12 @@ from tieline.markets.operation import (
     gcts_operators,
     joint_operator,
 )
-from tieline.markets.sweep import SweepPoint, price_sweep
+from tieline.markets.sweep import SWEPT_PRICES, SweepPoint, price_sweep
 from tieline.study import Study
 
 DEFAULT_SAMPLES = 100
 MOST_SAMPLES = 100_000
+DRAWS_A_STEP = 100
 # Each demand's standard deviation, as a share of its forecast.
 DEVIATION = 0.05
 OVERLOADED_BY_MW = 0.01
@@ -106,6 +107,7 @@ def compare_markets(
     samples: int = DEFAULT_SAMPLES,
     seed: int = 0,
     sweep: bool = True,
+    on_step: Callable[[str], None] = lambda _: None,
 ) -> MarketComparison:
     """Without `bids`, the default book. All three mechanisms meet the same draws of demand."""
     if not 0 <= samples <= MOST_SAMPLES:
@@ -115,8 +117,16 @@ def compare_markets(
     if not study.public.ties:
         raise InputError(f"{study.name} has no tie-lines; cut it with --areas or --partition")
     book = default_book(study.public) if bids is None else bids
-    sampler = _Sampler(study, samples, seed)
-    cts, gcts = clear_in_process(study, book, "cts"), clear_in_process(study, book, "gcts")
+    sampler = _Sampler(study, samples, seed, on_step)
+    on_step("clearing cts")
+    cts = clear_in_process(study, book, "cts")
+    on_step("clearing gcts")
+    gcts = clear_in_process(study, book, "gcts")
+    mechanisms = _joint(study, sampler), *(_market(study, each, sampler) for each in (cts, gcts))
+    points: list[SweepPoint] = []
+    for price in SWEPT_PRICES if sweep and gcts.status == "optimal" else ():
+        on_step(f"sweep: all bids ask {price:g} $/MWh")
+        points += price_sweep(study, book, (price,))
     return MarketComparison(
         book="default" if bids is None else "given",
         bid_count=len(book),
@@ -124,18 +134,15 @@ def compare_markets(
         seed=seed,
         deviation=DEVIATION,
         realtime_penalty=study.public.market.realtime_penalty,
-        mechanisms=(
-            _joint(study, sampler),
-            *(_market(study, each, sampler) for each in (cts, gcts)),
-        ),
+        mechanisms=mechanisms,
         saving=None if cts.cost is None or gcts.cost is None else cts.cost - gcts.cost,
-        sweep=price_sweep(study, book) if sweep and gcts.status == "optimal" else (),
+        sweep=tuple(points),
     )
 
 
 class _Sampler:
-    def __init__(self, study: Study, count: int, seed: int) -> None:
-        self._study, self._count, self._seed = study, count, seed
+    def __init__(self, study: Study, count: int, seed: int, on_step: Callable[[str], None]) -> None:
+        self._study, self._count, self._seed, self._on_step = study, count, seed, on_step
         self._whole = WholeGrid(study)
         self._forecast = {area: Scenario.middle(g).demand_mw for area, g in study.grids.items()}
 
@@ -149,7 +156,9 @@ class _Sampler:
         if result.mechanism != "joint":
             for tie, mw in zip(self._study.public.ties, scheduled.tolist(), strict=True):
                 fixed_cost += tie.branch.cost.at(mw) if isinstance(tie.branch, DcLink) else 0.0
-        for _ in range(self._count):
+        for number in range(self._count):
+            if number % DRAWS_A_STEP == 0:
+                self._on_step(f"{result.mechanism}: draw {number + 1:,} of {self._count:,}")
             demand = {
                 area: forecast * random.normal(1.0, DEVIATION, len(forecast))
                 for area, forecast in self._forecast.items()
