@@ -112,7 +112,8 @@ def _compare(ours: OpenRequest, theirs: OpenReply) -> None:
 def _finish(context: RunContext, ending: Ending) -> Schedule:
     """A schedule that an area did not receive is not one that it will keep, so the run fails.
 
-    A run that was stopped early keeps its schedule, since a silent area is the usual cause.
+    A run that was stopped early keeps its schedule, since a silent area is the usual cause. So
+    does one whose deadline passes in this last round.
     """
     abandon = FinishRequest(Outcome.ABANDONED)
     requests = {area: ending.finish.get(area, abandon) for area in context.public.areas}
@@ -123,5 +124,8 @@ def _finish(context: RunContext, ending: Ending) -> Schedule:
             reason = f"the run's outcome did not reach every area: {error}"
             if ending.result.status == "feasible":
                 return replace(ending.result, reason=f"{ending.result.reason}; {reason}")
+            if ending.result.status == "optimal" and context.areas.seconds_left <= 0:
+                reason = f"the deadline was reached, and {reason}"
+                return replace(ending.result, status="feasible", reason=reason)
             return replace(ending.result, status="failed", reason=reason)
     return ending.result

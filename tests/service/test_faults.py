@@ -139,6 +139,14 @@ def test_at_the_deadline_a_run_returns_its_best_schedule_or_says_that_it_has_non
     assert late.lower_bound <= undisturbed.cost <= late.cost
 
 
+def test_an_area_that_is_silent_in_the_last_round_leaves_a_schedule_at_the_deadline(deployment):
+    undisturbed = deployment.client.run(RunSpec())
+    with Gate(deployment.relays["2"], lambda call: call.header.round == undisturbed.rounds):
+        result = deployment.client.run(RunSpec(deadline_s=3))
+    assert (result.status, result.cost) == ("feasible", undisturbed.cost)
+    assert "did not reach every area: area 2" in result.reason
+
+
 def not_a_number(answers):
     answers[0].piece.slope[0] = float("nan")
 
