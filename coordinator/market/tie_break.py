@@ -29,6 +29,10 @@ MOST_ROUNDS = 40
 # In $/MWh: prices that are closer than this are equal.
 EQUAL_PRICES = 1e-7
 SNAP_MW = 1e-4
+# A step is exact relative to its length, so one that is longer than this is followed by another.
+LONG_STEP_MW = 1e3
+# Smaller bids are weighed as if they had this size.
+LEAST_WEIGHED_MW = 1e-6
 # Pieces from between the best point and a refused one cut deeper than those from either end.
 SHARES_OF_THE_WAY = (0.5, 0.2, 0.05, 0.01)
 
@@ -132,34 +136,37 @@ class _OptimalFace:
         data, vertex = self._data, self.vertex
         weights = np.zeros(len(vertex))
         for book in books:
-            weights[book.columns] = 1 / book.capacities
+            weights[book.columns] = 1 / np.maximum(book.capacities, LEAST_WEIGHED_MW)
         free = (np.abs(self.reduced_costs) <= EQUAL_PRICES) & (data.lower < data.upper)
         if not (weights * vertex)[free].any():
             return vertex
         try:
-            point = self._step(weights, free)
+            point = self._step(vertex, weights, free)
         except SolverError:
             return None
+        if np.abs(point - vertex)[weights > 0].max() > LONG_STEP_MW:
+            with suppress(SolverError):
+                return self._step(point, weights, free)
         # An interior-point method leaves a little in bids that should be empty or full.
         nearest = np.where(point - data.lower < data.upper - point, data.lower, data.upper)
         snapped = free & (weights > 0) & (np.abs(point - nearest) < SNAP_MW)
         snapped &= np.abs(vertex - nearest) < 1e-9
         if snapped.any():
             with suppress(SolverError):
-                point = self._step(weights, free & ~snapped)
+                point = self._step(vertex, weights, free & ~snapped)
         return vertex if np.abs(point - vertex)[weights > 0].max() < 1e-6 else point
 
-    def _step(self, weights: Vector, free: np.ndarray) -> Vector:
-        data, vertex, moving = self._data, self.vertex, np.flatnonzero(free)
-        activity = data.matrix @ vertex
+    def _step(self, start: Vector, weights: Vector, free: np.ndarray) -> Vector:
+        data, moving = self._data, np.flatnonzero(free)
+        activity = data.matrix @ start
         sizes = np.maximum(abs(data.matrix).max(axis=1).toarray().ravel(), 1.0)
         tight = (np.abs(self.row_duals) * sizes > EQUAL_PRICES) | (data.row_lower == data.row_upper)
-        below = [np.where(tight, 0.0, data.row_lower - activity), (data.lower - vertex)[moving]]
-        above = [np.where(tight, 0.0, data.row_upper - activity), (data.upper - vertex)[moving]]
-        point = vertex.copy()
+        below = [np.where(tight, 0.0, data.row_lower - activity), (data.lower - start)[moving]]
+        above = [np.where(tight, 0.0, data.row_upper - activity), (data.upper - start)[moving]]
+        point = start.copy()
         point[moving] += nearest_step(
             weights[moving] / weights[weights > 0].mean(),
-            -vertex[moving],
+            -start[moving],
             sparse.vstack([data.matrix[:, moving], sparse.eye_array(len(moving))]),
             np.minimum(np.concatenate(below), 0.0),
             np.maximum(np.concatenate(above), 0.0),

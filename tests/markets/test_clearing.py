@@ -187,3 +187,18 @@ def test_huge_bids_that_offset_each_other_are_cleared_in_full_or_not_at_all(mech
     result, _ = cleared(-5.0, 1e7)
     assert (result.status, result.cost) == ("failed", None)
     assert "'there'" in result.reason and "lower its max_mw" in result.reason
+
+
+@pytest.mark.parametrize("mechanism", ["gcts", "separate"])
+def test_the_size_of_bids_that_are_never_full_does_not_change_the_clearing(mechanism):
+    study = load_study("two-area-44")
+
+    def cleared(max_mw, last_mw):
+        *bids, last = default_book(study.public, 0.0, max_mw)
+        result = clear_in_process(study, [*bids, replace(last, max_mw=last_mw)], mechanism)
+        assert result.tie_break == "all"
+        return [bid.cleared_mw for bid in result.bids]
+
+    expected = cleared(1e3, 0.0)
+    assert cleared(1e6, 0.0) == approx(expected, abs=1e-3)
+    assert cleared(1e3, 1e-320) == approx(expected, abs=1e-3)
