@@ -30,6 +30,8 @@ from shared.ties import BusRef, Interconnection, Tie
 
 # An area, and a neighbour that AC ties join it to.
 Side = tuple[str, str]
+# What the tie-break may leave in a bid that should be empty: in MW, and as a share of the bid.
+RESIDUE_MW, RESIDUE_SHARE = 1e-2, 1e-5
 
 
 class Pictures:
@@ -216,6 +218,11 @@ class SeparateModel:
         self.problem = pictures.problem()
 
     def cleared_in_both(self, point: Vector) -> Vector:
+        """The next search takes these MW as fixed, so a residue could make it infeasible."""
+        point = point.copy()
+        for book in self.books:
+            most_mw = np.minimum(RESIDUE_MW, RESIDUE_SHARE * book.capacities)
+            point[book.columns[point[book.columns] < most_mw]] = 0.0
         return np.minimum(*(book.cleared(point) for book in self.books))
 
 

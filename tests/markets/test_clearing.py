@@ -202,3 +202,13 @@ def test_the_size_of_bids_that_are_never_full_does_not_change_the_clearing(mecha
     expected = cleared(1e3, 0.0)
     assert cleared(1e6, 0.0) == approx(expected, abs=1e-3)
     assert cleared(1e3, 1e-320) == approx(expected, abs=1e-3)
+
+
+def test_rounding_does_not_make_a_separate_clearing_infeasible():
+    study = random_study(4, areas=3)
+    bids = default_book(study.public, 0.0, 2000.0)
+    result = clear_in_process(study, bids, "separate")
+    assert result.status == "optimal", result.reason
+    assert not any(bid.cleared_mw for bid in result.bids)
+    central = clear_central(study, bids, "separate", [0.0] * len(bids))
+    assert result.cost == approx(central.cost, rel=1e-6)
