@@ -35,8 +35,9 @@ def run_of(tmp_path_factory):
     return folder_of
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def browser():
+    """Playwright holds this thread's event loop while it runs, so it must not outlive a module."""
     sync_api = pytest.importorskip("playwright.sync_api")
     found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
     if not (program := next(found, None)):
