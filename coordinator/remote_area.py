@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -52,6 +52,8 @@ class RemoteArea:
     """Implements `shared.area.Area`, one call at a time.
 
     Setting `cancelled` aborts the call in flight and all later ones, except the run's Finish.
+    Closing any of the run's `other_links` aborts that too: the coordinator is stopping, and this
+    area must not be told to abandon a run that the next one will resume.
     """
 
     def __init__(
@@ -61,8 +63,10 @@ class RemoteArea:
         *,
         cancelled: threading.Event | None = None,
         recording: Recording | None = None,
+        other_links: Iterable[Link] = (),
     ) -> None:
         self._link = link
+        self._closings = [each.closed for each in (*other_links, link)]
         self._ledger = ledger
         self._cancelled = cancelled or threading.Event()
         self._recording = recording or Recording()
@@ -87,7 +91,7 @@ class RemoteArea:
         return reply
 
     def _limits(self, request: Request[Any], timeout_s: float) -> _Limits:
-        stops = [self._link.closed]
+        stops = list(self._closings)
         if not isinstance(request, FinishRequest):
             stops.append(self._cancelled)
         elif request.outcome is Outcome.ABANDONED:
@@ -203,6 +207,12 @@ def remote_areas(
         if entry.peer in recordings:
             recordings[entry.peer].add(entry)
     return {
-        area: RemoteArea(link, ledger, cancelled=cancelled, recording=recordings[area])
+        area: RemoteArea(
+            link,
+            ledger,
+            cancelled=cancelled,
+            recording=recordings[area],
+            other_links=links.values(),
+        )
         for area, link in links.items()
     }

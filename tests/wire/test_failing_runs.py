@@ -106,3 +106,12 @@ def test_a_dead_or_frozen_area_ends_the_run_by_name(study, monkeypatch, fate):
     assert result.status == "failed"
     assert result.reason.startswith("area 2 at ")
     assert "could not be reached" in result.reason
+
+
+def test_a_coordinator_that_is_closing_its_links_abandons_no_run(study):
+    with launch(study) as parties:
+        close_first = parties.links["1"].close
+        areas = parties.areas("run")
+        execute(parties.public, RunSpec(), areas, run_id="run", on_progress=lambda _: close_first())
+        entries = read_ledger(ledger_path(parties.area_folders["2"], "run"))
+        assert {entry.rpc.rpartition(".")[2] for entry in entries} == {"Open", "Evaluate"}
