@@ -110,8 +110,8 @@ def test_a_dead_or_frozen_area_ends_the_run_by_name(study, monkeypatch, fate):
 
 def test_a_coordinator_that_is_closing_its_links_abandons_no_run(study):
     with launch(study) as parties:
-        close_first = parties.links["1"].close
-        areas = parties.areas("run")
-        execute(parties.public, RunSpec(), areas, run_id="run", on_progress=lambda _: close_first())
-        entries = read_ledger(ledger_path(parties.area_folders["2"], "run"))
+        # Asked in turn, area 1 would hear of the failure before area 2's closed link is met again.
+        settings = {"parallel": False, "on_progress": lambda _: parties.links["2"].close()}
+        execute(parties.public, RunSpec(), parties.areas("run"), run_id="run", **settings)
+        entries = read_ledger(ledger_path(parties.area_folders["1"], "run"))
         assert {entry.rpc.rpartition(".")[2] for entry in entries} == {"Open", "Evaluate"}
