@@ -8,10 +8,10 @@ from statistics import median
 
 import psutil
 
-from coordinator.runs import execute
+from coordinator.runs.execution import execute
 from coordinator.spec import RunSpec
 from tieline.inputs import load_study
-from tieline.launcher import launch
+from tieline.local.launcher import launch
 
 MOST_SECONDS = {"two-area-44": 3.0, "pglib:case588_sdet": 15.0}
 REPEATS = 5

@@ -11,17 +11,17 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from coordinator.boundary import TieModel
-from coordinator.runs import execute
+from coordinator.runs.execution import execute
 from coordinator.spec import RunSpec
-from shared.ledger import ledger_path
 from shared.messages.area import Objective
-from so_agent.parametric import ParametricLp
-from so_agent.reach import export_reach
+from shared.transport.ledger import ledger_path
+from so_agent.dispatch.parametric import ParametricLp
+from so_agent.regions.export_limits import export_reach
 from tieline.audit.auditing import audit
 from tieline.audit.transcript import read_transcript
 from tieline.inputs import load_study
-from tieline.launcher import launch
-from tieline.markets.bids import default_book
+from tieline.inputs.bids import default_book
+from tieline.local.launcher import launch
 
 PIECES_ONLY = "explore, pieces only"
 SCHEDULING = ("explore", PIECES_ONLY, "classic", "admm")

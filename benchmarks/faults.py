@@ -21,18 +21,18 @@ from pathlib import Path
 
 import psutil
 
-from coordinator.links import CallLost
-from coordinator.runs import execute
+from coordinator.links.channel import CallLost
+from coordinator.runs.execution import execute
 from coordinator.spec import RunSpec
-from shared.area import AreaFault
-from shared.bids import Bid
-from shared.ties import BusRef
+from shared.messages.common import AreaFault
+from shared.model.bids import Bid
+from shared.model.ties import BusRef
 from tests.support.deployment import Deployment
 from tieline.central.dispatch import solve_central
 from tieline.central.market import clear_central
 from tieline.central.robust import solve_over_searched_vertices
-from tieline.in_process import local_areas
 from tieline.inputs import load_study
+from tieline.local.in_process import local_areas
 
 STUDY = "two-area-44-wind"
 BIDS = tuple(

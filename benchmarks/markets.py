@@ -8,8 +8,8 @@ from dataclasses import replace
 from coordinator.spec import RunSpec
 from tieline.central.market import clear_central
 from tieline.inputs import load_study
-from tieline.local import run_locally
-from tieline.markets.bids import default_book
+from tieline.inputs.bids import default_book
+from tieline.local.run import run_locally
 
 STUDY = "pglib:case73_ieee_rts"
 BOOK_SIZES = (1_000, 10_000)

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from coordinator.baselines.consensus import Consensus
-from coordinator.baselines.methods import Ask, Iterate
-from coordinator.baselines.penalty import Penalty
+from coordinator.methods.baselines.consensus import Consensus
+from coordinator.methods.baselines.penalty import Penalty
+from coordinator.methods.dual import Ask, Iterate
 from shared.arrays import Vector
 
 MEMORY = 10

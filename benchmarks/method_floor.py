@@ -7,9 +7,9 @@ from scipy import sparse
 
 from coordinator.boundary import TieModel
 from shared.arrays import Vector
-from shared.linear_program import LinearProgram, LpData
-from shared.proximal import ProximalProgram
-from so_agent.baselines import free_boundary_program
+from shared.numerics.linear_program import LinearProgram, LpData
+from shared.numerics.proximal import ProximalProgram
+from so_agent.proposals import free_boundary_program
 from tieline.study import Study
 
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from shared.documents import parse_document, to_json
-from shared.text import read_text
+from shared.files.documents import parse_document, to_json
+from shared.files.text import read_text
 
 CENTRAL = "central"
 ACCELERATED = "admm-anderson"

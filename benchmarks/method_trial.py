@@ -13,21 +13,21 @@ from typing import TYPE_CHECKING
 import psutil
 
 from benchmarks.method_records import ACCELERATED, ACCURACY, BASELINES, CENTRAL, Record, Trial
-from coordinator.result import relative_gap
+from coordinator.results.schedule import relative_gap
 from coordinator.spec import RunSpec
-from shared.area import Area, Header, Reply, Request, Traffic
-from shared.documents import parse_document, to_json
 from shared.errors import TielineError
-from shared.ledger import ledger_path, read_ledger
+from shared.files.documents import parse_document, to_json
 from shared.messages.area import Piece, Region
-from so_agent.disclosure import count_instances
+from shared.messages.common import Area, Header, Reply, Request, Traffic
+from shared.transport.ledger import ledger_path, read_ledger
+from so_agent.service.disclosure import count_instances
 from tests.support.reference_costs import BY_CASE
 from tieline.inputs import load_study
-from tieline.launcher import Parties, launch
+from tieline.local.launcher import Parties, launch
 from tieline.study import Study
 
 if TYPE_CHECKING:
-    from coordinator.baselines.run import Residuals
+    from coordinator.methods.baselines.convergence import Residuals
 
 RUN_ID = "benchmark"
 MOST_TRACE_POINTS = 500
@@ -113,7 +113,7 @@ def _over_the_wire(trial: Trial, study: Study, reference: float | None) -> Recor
     method = _accelerate_admm() if trial.method == ACCELERATED else trial.method
     start, trace = time.monotonic(), _Trace()
     with launch(study, baselines=trial.method in BASELINES) as parties:
-        from coordinator.runs import execute
+        from coordinator.runs.execution import execute
 
         waits: list[Interval] = []
         areas = {
@@ -127,7 +127,7 @@ def _over_the_wire(trial: Trial, study: Study, reference: float | None) -> Recor
         working, pieces, regions = _read_agents_ledgers(parties)
 
     if trace.rounds:
-        from coordinator.baselines.run import MISMATCH_MW
+        from coordinator.methods.baselines.convergence import MISMATCH_MW
 
         costs = [
             (each.round, each.cost) for each in trace.rounds if each.mismatch_mw <= MISMATCH_MW
@@ -166,7 +166,7 @@ def _over_the_wire(trial: Trial, study: Study, reference: float | None) -> Recor
 def _accelerate_admm() -> str:
     """For this process only, which makes one run."""
     from benchmarks.method_anderson import accelerated_admm
-    from coordinator.baselines.methods import METHODS
+    from coordinator.methods.dual import METHODS
 
     METHODS["admm"] = accelerated_admm
     return "admm"

@@ -30,10 +30,10 @@ from benchmarks import method_report
 from benchmarks.method_records import CENTRAL, Record, Trial, append_record, read_records
 from benchmarks.method_trial import memory_mb
 from coordinator.spec import DEFAULT_GAP, RunSpec
-from shared.documents import parse_document, suggest, to_json
 from shared.errors import InputError
+from shared.files.documents import parse_document, suggest, to_json
 from tests.support.reference_costs import BY_CASE, SMALL_CASES
-from tieline.agent_processes import ONE_THREAD
+from tieline.local.agent_processes import ONE_THREAD
 
 ROOT = Path(__file__).resolve().parent.parent
 GROUPS = {

@@ -5,11 +5,11 @@ import time
 from dataclasses import replace
 
 from coordinator.spec import RunSpec
+from tieline.analysis.sampling import compare_robust
 from tieline.central.robust import solve_over_searched_vertices
-from tieline.experiments.sampling import compare_robust
-from tieline.experiments.systems import joined_system, three_area_536
 from tieline.inputs import load_study
-from tieline.local import run_locally
+from tieline.local.run import run_locally
+from tieline.reproduction.systems import joined_system, three_area_536
 from tieline.study import Study
 
 AGREEMENT = 1e-5

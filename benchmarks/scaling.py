@@ -11,15 +11,15 @@ from dataclasses import replace
 import psutil
 
 from benchmarks.method_trial import memory_mb
-from coordinator.runs import execute
+from coordinator.runs.execution import execute
 from coordinator.spec import RunSpec
-from shared.branches import AcBranch, Cost
-from shared.linear_program import LinearProgram
-from shared.ties import BusRef, Interconnection, Tie
-from so_agent.formulation import formulate
+from shared.model.branches import AcBranch, Cost
+from shared.model.ties import BusRef, Interconnection, Tie
+from shared.numerics.linear_program import LinearProgram
+from so_agent.dispatch.formulation import formulate
 from so_agent.grid import Grid, Line
 from tieline.inputs import load_area
-from tieline.launcher import launch
+from tieline.local.launcher import launch
 from tieline.study import Study
 
 COPIES = (1, 10, 100)

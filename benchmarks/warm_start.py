@@ -5,11 +5,11 @@ import tempfile
 from pathlib import Path
 
 from coordinator.spec import RunSpec
-from shared.folders import COORDINATOR_FOLDER
+from shared.files.folders import COORDINATOR_FOLDER
 from tests.support.demand import with_demand_scaled
 from tieline.audit.auditing import audit
 from tieline.inputs import load_study
-from tieline.local import run_locally
+from tieline.local.run import run_locally
 
 CASE = "pglib:case588_sdet"
 CHANGES = {

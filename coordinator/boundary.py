@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from coordinator.result import TieFlow
+from coordinator.results.schedule import TieFlow
 from shared.arrays import Indices, Vector
-from shared.branches import AcBranch, Branch, DcLink
-from shared.costs import UNLIMITED_MW, add_segments, finite_limits, upper_envelope
 from shared.errors import TielineError
-from shared.linear_program import LpBuilder, LpData
 from shared.messages.area import Piece
-from shared.ties import BusRef, Interconnection
+from shared.model.branches import AcBranch, Branch, DcLink
+from shared.model.costs import UNLIMITED_MW, add_segments, finite_limits, upper_envelope
+from shared.model.ties import BusRef, Interconnection
+from shared.numerics.linear_program import LpBuilder, LpData
 
 # A tie's susceptance weighs an angle against a MW. These limits keep that weight usable.
 LEAST_REACTANCE_PU = 1e-3

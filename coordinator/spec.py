@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from coordinator.market.result import Clearing
-from shared.area import RUN_ID
-from shared.bids import Bid
+from coordinator.results.market import Clearing
 from shared.errors import InputError
+from shared.messages.common import RUN_ID
+from shared.model.bids import Bid
 
 Method = Literal["explore", "classic", "admm", "dual"]
 Mechanism = Literal["gcts", "cts", "to", "separate"]

@@ -26,7 +26,7 @@ COPY . /source
 # The imports leave bytecode for what the servers and their health checks load. A read-only
 # container cannot keep any, and compiling every library would slow the build.
 RUN python -m pip install --no-cache-dir --no-deps /source \
-    && python -c "import ssl, rich.table, tieline.cli, coordinator.service.server, so_agent.server" \
+    && python -c "import ssl, rich.table, tieline.cli, coordinator.service.server, so_agent.service.server" \
     && chown 10001:10001 /data
 
 USER 10001:10001

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from shared.errors import TielineError
-from so_agent.server import serve_folder
+from so_agent.service.server import serve_folder
 
 
 def main() -> None:

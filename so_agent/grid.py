@@ -3,8 +3,8 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from shared.branches import Branch, Cost
-from shared.documents import require_finite
+from shared.files.documents import require_finite
+from shared.model.branches import Branch, Cost
 
 
 @dataclass(frozen=True)

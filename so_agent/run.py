@@ -7,12 +7,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from shared.area import AreaFault, Fault
 from shared.arrays import Vector
 from shared.messages.area import Objective, RunKind
+from shared.messages.common import AreaFault, Fault
+from so_agent.dispatch.lazy_limits import LEAST_BUSES, ReducedLp
+from so_agent.dispatch.parametric import CostSurface, ParametricLp
 from so_agent.grid import Grid
-from so_agent.parametric import CostSurface, ParametricLp
-from so_agent.reduced import LEAST_BUSES, ReducedLp
 
 State = TypeVar("State")
 

@@ -7,16 +7,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from coordinator.market.result import Clearing
-    from coordinator.result import Schedule
+    from coordinator.results.market import Clearing
+    from coordinator.results.schedule import Schedule
     from shared.errors import InputError, TielineError
+    from tieline.api.clearing import clear
+    from tieline.api.solving import solve
     from tieline.game.equilibrium import find_equilibrium
     from tieline.game.history import fit_spread
     from tieline.game.learning import learn_bids
     from tieline.game.model import CtsGame
     from tieline.game.spread import Spread
-    from tieline.markets.clearing import clear
-    from tieline.solving import solve
 
 __all__ = [
     "Clearing",
@@ -34,17 +34,17 @@ __all__ = [
 
 # Imported at first use, so that the command starts quickly.
 _HOMES = {
-    "Clearing": "coordinator.market.result",
+    "Clearing": "coordinator.results.market",
     "CtsGame": "tieline.game.model",
     "InputError": "shared.errors",
-    "Schedule": "coordinator.result",
+    "Schedule": "coordinator.results.schedule",
     "Spread": "tieline.game.spread",
     "TielineError": "shared.errors",
-    "clear": "tieline.markets.clearing",
+    "clear": "tieline.api.clearing",
     "find_equilibrium": "tieline.game.equilibrium",
     "fit_spread": "tieline.game.history",
     "learn_bids": "tieline.game.learning",
-    "solve": "tieline.solving",
+    "solve": "tieline.api.solving",
 }
 
 

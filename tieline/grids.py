@@ -3,9 +3,9 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
-from shared.branches import AcBranch
-from shared.power_flow import Groups
-from shared.ties import BusRef, Tie
+from shared.model.branches import AcBranch
+from shared.model.ties import BusRef, Tie
+from shared.numerics.power_flow import Groups
 from so_agent.grid import Bus, Grid, Line
 from tieline.study import Study
 

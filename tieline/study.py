@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from shared.ties import Interconnection
+from shared.model.ties import Interconnection
 from so_agent.grid import Grid
 
 

@@ -6,20 +6,19 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
 
-from shared.channels import PASSING_FAILURES, describe_failure, open_channel  # isort: split
-
 import grpc
 
-from coordinator.result import Bounds, OnProgress, Schedule
+from coordinator.results.schedule import Bounds, OnProgress, Schedule
 from coordinator.service import local_clients, payloads
 from coordinator.spec import RunSpec
-from shared import tls, wire
-from shared.addresses import Address
-from shared.area import Reply, Request, new_run_id
-from shared.documents import parse_document
 from shared.errors import InputError, TielineError
+from shared.files.documents import parse_document
 from shared.messages import coordinator as messages
-from shared.ties import Interconnection
+from shared.messages.common import Reply, Request, new_run_id
+from shared.model.ties import Interconnection
+from shared.transport import tls, wire
+from shared.transport.addresses import Address
+from shared.transport.channels import PASSING_FAILURES, describe_failure, open_channel
 
 CALL_TIMEOUT_S = 30.0
 # A mistyped address should fail soon; a coordinator that has answered may be restarting.

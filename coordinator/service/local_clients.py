@@ -11,9 +11,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from shared import tls
-from shared.addresses import Address
-from shared.folders import CLIENT_FOLDER
+from shared.files.folders import CLIENT_FOLDER
+from shared.transport import tls
+from shared.transport.addresses import Address
 
 
 def announce(address: Address, coordinator_folder: Path | None) -> None:

@@ -2,10 +2,10 @@
 
 from dataclasses import fields
 
-from coordinator.result import Bounds, Schedule
+from coordinator.results.schedule import Bounds, Schedule
 from coordinator.spec import RunSpec
-from shared.documents import Document, parse_document, to_json
 from shared.errors import InputError, TielineError
+from shared.files.documents import Document, parse_document, to_json
 from shared.messages.coordinator import ResultReply
 
 

@@ -6,18 +6,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from coordinator.folder import CoordinatorFolder
-from coordinator.links import Link
-from coordinator.remote_area import check_run_id, remote_areas
-from coordinator.result import Bounds, Schedule
-from coordinator.runs import execute
+from coordinator.links.channel import Link
+from coordinator.links.remote_area import check_run_id, remote_areas
+from coordinator.results.schedule import Bounds, Schedule
+from coordinator.runs.execution import execute
 from coordinator.service import payloads
+from coordinator.service.folder import CoordinatorFolder
 from coordinator.service.store import Store, StoredRun, UnknownRun
 from coordinator.spec import RunSpec
 from shared.errors import InputError, TielineError
-from shared.ledger import ledger_path
-from shared.logs import log, log_error, log_warning
 from shared.messages.coordinator import RunState, RunSummary, WatchReply
+from shared.transport.ledger import ledger_path
+from shared.transport.logs import log, log_error, log_warning
 
 # A run that brings the coordinator down, say by its size, must not do so for ever.
 MOST_STARTS = 10

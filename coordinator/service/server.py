@@ -4,22 +4,21 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NoReturn
 
-from shared.serving import STOP_GRACE_S, Server  # isort: split
-
 import grpc
 
-from coordinator.folder import SETTINGS_FILE, parse_agent_options, read_coordinator_folder
-from coordinator.links import connect
+from coordinator.links.channel import connect
 from coordinator.service import local_clients
+from coordinator.service.folder import SETTINGS_FILE, parse_agent_options, read_coordinator_folder
 from coordinator.service.queue import QueueFull, RunQueue
 from coordinator.service.store import Store, UnknownRun
-from shared import tls, wire
-from shared.addresses import Address
-from shared.documents import to_json
 from shared.errors import InputError, TielineError
-from shared.logs import log_error
+from shared.files.documents import to_json
 from shared.messages import coordinator as messages
-from shared.rpc import Rpc
+from shared.messages.rpc import Rpc
+from shared.transport import tls, wire
+from shared.transport.addresses import Address
+from shared.transport.logs import log_error
+from shared.transport.serving import STOP_GRACE_S, Server
 
 WORKERS = 64
 MOST_LISTED = 1000

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from shared.documents import FORMAT_VERSION, check_version
 from shared.errors import InputError, TielineError
+from shared.files.documents import FORMAT_VERSION, check_version
 from shared.messages.coordinator import ResultReply, RunState, RunSummary
 
 STORE_FILE = "runs.sqlite"

@@ -5,9 +5,9 @@ from enum import Enum
 
 import numpy as np
 
-from shared.area import Request
 from shared.arrays import Matrix, Vector
-from shared.rpc import Rpc
+from shared.messages.common import Request
+from shared.messages.rpc import Rpc
 
 # A state counts as met if no entry misses it by more than this; an angle counts by its ties' flow.
 MET_WITHIN_MW = 1e-4

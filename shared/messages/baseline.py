@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from shared.area import Request
 from shared.arrays import Vector
 from shared.messages.area import Piece
-from shared.rpc import Rpc
+from shared.messages.common import Request
+from shared.messages.rpc import Rpc
 
 
 @dataclass(frozen=True)

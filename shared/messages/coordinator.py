@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from enum import Enum
 
-from shared.area import Request
-from shared.rpc import Rpc
+from shared.messages.common import Request
+from shared.messages.rpc import Rpc
 
 
 class RunState(Enum):

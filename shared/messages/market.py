@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from shared.area import Request
 from shared.arrays import Matrix, Vector
-from shared.rpc import Rpc
+from shared.messages.common import Request
+from shared.messages.rpc import Rpc
 
 
 @dataclass(frozen=True)

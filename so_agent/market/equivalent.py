@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from shared.branches import AcBranch
 from shared.messages.market import EquivalentReply
-from shared.power_flow import PowerFlow
+from shared.model.branches import AcBranch
+from shared.numerics.power_flow import PowerFlow
 from so_agent.grid import Grid
 
 # Buses solved for at once, so that a large area never holds a bus-by-boundary matrix.

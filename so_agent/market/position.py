@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from shared.documents import to_json
+from shared.files.documents import to_json
+from shared.files.tables import read_table
 from shared.messages.area import FinishRequest
-from shared.tables import read_table
 from so_agent.grid import Grid, Load, Range
 
 POSITION_FILE = "position.json"

@@ -5,11 +5,11 @@ import numpy as np
 from scipy import sparse
 
 from shared.arrays import Vector
-from shared.nearest import nearest_step
-from so_agent.dispatch import dispatch_at, joint_prices
-from so_agent.formulation import formulate
+from shared.numerics.nearest import nearest_step
+from so_agent.dispatch.formulation import formulate
+from so_agent.dispatch.parametric import ParametricLp, Solved
+from so_agent.dispatch.solution import dispatch_at, joint_prices
 from so_agent.grid import Grid
-from so_agent.parametric import ParametricLp, Solved
 
 # A limit counts as reached within this, since the state itself carries rounding.
 REACHED_WITHIN_MW = 1e-3

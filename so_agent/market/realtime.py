@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shared.arrays import Indices, Vector
-from shared.linear_program import SolverError
 from shared.messages.area import MET_WITHIN_MW
-from so_agent.dispatch import Dispatch, read_dispatch
-from so_agent.formulation import Scenario, formulate
+from shared.numerics.linear_program import SolverError
+from so_agent.dispatch.formulation import Scenario, formulate
+from so_agent.dispatch.parametric import ParametricLp, Solved
+from so_agent.dispatch.solution import Dispatch, read_dispatch
 from so_agent.grid import Grid
-from so_agent.parametric import ParametricLp, Solved
 
 # The look-ahead state was met within a tolerance, and so is this one, at a price that deters.
 ALLOWED_MISS_MW = 2 * MET_WITHIN_MW

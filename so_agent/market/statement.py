@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from shared.arrays import Vector
-from shared.branches import DcLink
-from shared.documents import to_json
+from shared.files.documents import to_json
 from shared.messages.market import SettleRequest
-from so_agent.formulation import Formulation
+from shared.model.branches import DcLink
+from so_agent.dispatch.formulation import Formulation
 from so_agent.grid import Grid
 from so_agent.market.realtime import Outcome
-from so_agent.results import write_rounded, write_tables
+from so_agent.service.results import write_rounded, write_tables
 
 STATEMENT_FILE = "statement.json"
 PAYMENTS_FILE = "payments.csv"

@@ -19,7 +19,7 @@ import numpy as np
 from scipy import sparse
 
 from shared.arrays import Indices, Vector
-from shared.linear_program import LinearProgram, LpData, LpStatus, SolverError
+from shared.numerics.linear_program import LinearProgram, LpData, LpStatus, SolverError
 from so_agent.robust.uncertainty import Uncertainty
 
 _Status = highspy.HighsModelStatus

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from shared.arrays import Indices, Vector
-from shared.linear_program import LinearProgram, LpData, LpStatus
+from shared.numerics.linear_program import LinearProgram, LpData, LpStatus
 from so_agent.robust.uncertainty import Uncertainty
 
 WIDEST_MW = 1e4

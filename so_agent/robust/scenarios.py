@@ -5,7 +5,7 @@ import numpy as np
 from shared.arrays import Vector
 from shared.messages.area import Answer, Objective, Probe
 from shared.messages.robust import WorstCaseReply, WorstCaseRequest
-from so_agent.formulation import Scenario
+from so_agent.dispatch.formulation import Scenario
 from so_agent.robust.surface import ScenarioMaximum
 from so_agent.robust.uncertainty import Uncertainty
 from so_agent.robust.vertices import VertexCosts

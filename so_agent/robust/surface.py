@@ -14,13 +14,13 @@ import numpy as np
 from scipy import sparse
 
 from shared.arrays import Indices, Vector
-from shared.linear_program import LinearProgram, LpData, LpStatus, SolverError
 from shared.messages.area import Answer, Piece, Probe
-from so_agent.formulation import Formulation, Scenario, Unit, scenario_bounds, tangent
+from shared.numerics.linear_program import LinearProgram, LpData, LpStatus, SolverError
+from so_agent.dispatch.formulation import Formulation, Scenario, Unit, scenario_bounds, tangent
+from so_agent.dispatch.parametric import meets_state
+from so_agent.dispatch.tangents import Tangents
 from so_agent.grid import Grid
-from so_agent.parametric import meets_state
-from so_agent.regions import critical_region
-from so_agent.tangents import Tangents
+from so_agent.regions.critical import critical_region
 
 
 def in_scenario(grid: Grid, formulation: Formulation, scenario: Scenario) -> LpData:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from shared.arrays import Matrix, Vector
-from so_agent.formulation import Scenario
+from so_agent.dispatch.formulation import Scenario
 from so_agent.grid import Grid
 
 

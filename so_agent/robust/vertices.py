@@ -6,14 +6,14 @@ from itertools import pairwise
 import numpy as np
 
 from shared.arrays import Indices, Vector
-from shared.branches import Cost, DcLink
-from shared.costs import finite_limits
-from shared.linear_program import LpData
 from shared.messages.area import MET_WITHIN_MW, Objective
-from so_agent.formulation import Formulation, Scenario, formulate
+from shared.model.branches import Cost, DcLink
+from shared.model.costs import finite_limits
+from shared.numerics.linear_program import LpData
+from so_agent.dispatch.formulation import Formulation, Scenario, formulate
+from so_agent.dispatch.lazy_limits import LEAST_BUSES
+from so_agent.dispatch.parametric import ParametricLp, Solved
 from so_agent.grid import Grid
-from so_agent.parametric import ParametricLp, Solved
-from so_agent.reduced import LEAST_BUSES
 from so_agent.robust.surface import in_scenario
 from so_agent.robust.uncertainty import Uncertainty
 

@@ -7,7 +7,7 @@ from benchmarks.method_floor import solve_floor
 from benchmarks.method_records import Record, Trial, append_record, read_records
 from benchmarks.method_trial import covered_s
 from benchmarks.methods import main
-from coordinator.baselines.methods import METHODS
+from coordinator.methods.dual import METHODS
 from tests.support.random_grids import random_study
 from tests.support.runs import run_in_process
 from tieline.central.dispatch import solve_central

@@ -6,19 +6,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from coordinator.baselines import run as baseline_run
-from coordinator.runs import execute
+from coordinator.methods.baselines import convergence as baseline_run
+from coordinator.runs.execution import execute
 from coordinator.spec import RunSpec
 from shared.messages.area import FinishRequest, Outcome
 from shared.messages.baseline import ProposeReply, ProposeRequest
-from so_agent.agent import Agent
-from so_agent.policy import Policy
+from so_agent.service.agent import Agent
+from so_agent.service.policy import Policy
 from tests.support.random_grids import random_study
 from tests.support.reference_costs import BY_CASE, STUDY_COSTS
 from tests.support.runs import read_rows, run_command, run_in_process
 from tieline.central.dispatch import solve_central
-from tieline.in_process import LocalArea
 from tieline.inputs import load_study
+from tieline.local.in_process import LocalArea
 
 both_methods = pytest.mark.parametrize("method", ["admm", "dual"])
 

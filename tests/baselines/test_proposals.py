@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from shared.area import AreaFault, Fault
 from shared.messages.area import Objective, RunKind
 from shared.messages.baseline import ProposeRequest
-from shared.proximal import ProximalProgram
-from so_agent.handlers.baseline import propose
+from shared.messages.common import AreaFault, Fault
+from shared.numerics.proximal import ProximalProgram
 from so_agent.run import Run
+from so_agent.service.handlers.baseline import propose
 from tests.support.random_grids import random_study
 
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import pyomo.environ as pyo
 import pytest
 
-from shared.branches import AcBranch, Cost, DcLink
-from shared.ties import BusRef, Interconnection, Tie
+from shared.model.branches import AcBranch, Cost, DcLink
+from shared.model.ties import BusRef, Interconnection, Tie
 from so_agent.grid import Bus, Generator, Grid, Line, Load, Range, Wind
 from tests.support.random_grids import random_study
 from tieline.central.dispatch import Scenario, joint_model, solve_central

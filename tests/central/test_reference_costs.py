@@ -8,7 +8,7 @@ from pypower.api import ppoption, rundcopf
 from pypower.idx_brch import ANGMAX, ANGMIN, BR_STATUS, BR_X, PF, RATE_A, SHIFT, TAP
 from pypower.idx_bus import BUS_AREA, BUS_I, GS, LAM_P, PD
 
-from shared.branches import AcBranch
+from shared.model.branches import AcBranch
 from tests.support.case_files import case_text, saved
 from tests.support.reference_costs import REFERENCE_CASES, STUDY_COSTS
 from tieline.central.dispatch import solve_central

@@ -3,7 +3,7 @@ from itertools import pairwise
 import pytest
 
 from tieline.inputs import load_study
-from tieline.split import split_study
+from tieline.parties.split import split_study
 
 ODD_NAMES = ("North East", "north east", "a=$HOME:${x}", "-Süd/1")
 

@@ -9,9 +9,9 @@ import yaml
 from shared.errors import InputError
 from tests.support.commands import command
 from tests.support.images import ROOT
-from tieline.deployment.parties import default_image
 from tieline.inputs import load_study
-from tieline.split import split_study
+from tieline.parties.containers.workloads import default_image
+from tieline.parties.split import split_study
 
 
 def read_compose_file(folder):

@@ -11,18 +11,18 @@ from itertools import compress, permutations
 import docker
 import pytest
 
-from coordinator.folder import PATIENCE_S, SETTINGS_FILE
 from coordinator.service.client import connect
+from coordinator.service.folder import PATIENCE_S, SETTINGS_FILE
 from coordinator.spec import RunSpec
-from shared.ledger import traffic_of
-from shared.tls import area_label
+from shared.transport.ledger import traffic_of
+from shared.transport.tls import area_label
 from tests.support import containers, images
 from tests.support.deployment import set_setting, wait_until
 from tests.support.manifests import mounted_files, pod_of, read_manifests
 from tieline.central.market import clear_central
 from tieline.inputs import load_study
-from tieline.markets.bids import read_bids
-from tieline.split import split_study
+from tieline.inputs.bids import read_bids
+from tieline.parties.split import split_study
 
 # Whichever test comes first also builds the base and the image.
 pytestmark = pytest.mark.timeout(1800)

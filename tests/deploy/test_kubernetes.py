@@ -9,11 +9,11 @@ from itertools import permutations
 import kubernetes_validate
 import pytest
 
-from shared.tls import area_label
+from shared.transport.tls import area_label
 from tests.support.manifests import mounted_files, only, pod_of, read_manifests
-from tieline.deployment import kubernetes
 from tieline.inputs import load_study
-from tieline.split import split_study
+from tieline.parties.containers import kubernetes
+from tieline.parties.split import split_study
 
 ANNOTATION_BYTES = 256 * 1024
 

@@ -13,8 +13,8 @@ from typer.testing import CliRunner
 
 import tieline
 from coordinator.spec import Mechanism, Method, RunSpec
-from shared.area import PROTOCOL_VERSION
-from shared.documents import FORMAT_VERSION
+from shared.files.documents import FORMAT_VERSION
+from shared.messages.common import PROTOCOL_VERSION
 from tests.support.commands import COMMANDS, arguments_of, options_of
 from tests.support.deployment import Deployment
 from tests.support.manual import ROOT, code_in, read, section, table_rows

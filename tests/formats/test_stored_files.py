@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from coordinator.folder import read_coordinator_folder
-from so_agent.folder import read_area_folder
+from coordinator.service.folder import read_coordinator_folder
+from so_agent.service.folder import read_area_folder
 from tests.support.commands import command
 from tieline.inputs import load_study
 

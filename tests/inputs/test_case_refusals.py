@@ -5,7 +5,7 @@ import gzip
 import pytest
 
 from shared.errors import InputError
-from shared.text import MAX_FILE_BYTES
+from shared.files.text import MAX_FILE_BYTES
 from tests.support.case_files import CLEAN_CASE, saved, vary
 from tieline.inputs import load_study
 

@@ -6,8 +6,8 @@ import re
 
 import pytest
 
-from shared.branches import AcBranch, Cost, DcLink
-from shared.ties import BusRef, Tie
+from shared.model.branches import AcBranch, Cost, DcLink
+from shared.model.ties import BusRef, Tie
 from so_agent.grid import Bus, Generator, Grid, Line, Load, Range
 from tests.support.case_files import CLEAN_CASE, changed, saved, vary
 from tieline.central.dispatch import solve_central

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from shared.errors import InputError
-from shared.ties import MAX_AREAS, MAX_BOUNDARY_BUSES
+from shared.model.ties import MAX_AREAS, MAX_BOUNDARY_BUSES
 from tests.support.case_files import CLEAN_CASE, case_text, changed, saved
 from tieline.central.dispatch import solve_central
 from tieline.inputs import load_study

@@ -8,10 +8,10 @@ from operator import getitem
 
 import pytest
 
-from coordinator.folder import read_coordinator_folder
+from coordinator.service.folder import read_coordinator_folder
 from shared.errors import InputError
-from so_agent.folder import read_area_folder
-from tieline.split import split_study
+from so_agent.service.folder import read_area_folder
+from tieline.parties.split import split_study
 
 
 def overwrite(path, place, value):

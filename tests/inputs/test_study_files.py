@@ -2,9 +2,9 @@
 
 import pytest
 
-from shared.branches import AcBranch, Cost, DcLink
 from shared.errors import InputError
-from shared.ties import InterfaceLimit, MarketRules
+from shared.model.branches import AcBranch, Cost, DcLink
+from shared.model.ties import InterfaceLimit, MarketRules
 from so_agent.grid import Load, Range, Wind
 from tests.support.case_files import CLEAN_CASE, changed, saved
 from tieline.inputs import built_in_studies, load_area, load_study, load_ties

@@ -3,7 +3,7 @@
 import pytest
 
 from shared.errors import InputError
-from shared.tables import read_table, write_table
+from shared.files.tables import read_table, write_table
 from tests.support.case_files import saved
 
 

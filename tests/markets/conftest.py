@@ -1,6 +1,6 @@
 import pytest
 
-from tieline.markets.bids import read_bids
+from tieline.inputs.bids import read_bids
 
 
 @pytest.fixture(scope="session")

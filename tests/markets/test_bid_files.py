@@ -1,9 +1,9 @@
 import pytest
 
-from shared.bids import Bid
 from shared.errors import InputError
-from shared.ties import BusRef
-from tieline.markets.bids import read_bids
+from shared.model.bids import Bid
+from shared.model.ties import BusRef
+from tieline.inputs.bids import read_bids
 
 HEADER = "id,buy_area,buy_bus,sell_area,sell_bus,price,max_mw"
 

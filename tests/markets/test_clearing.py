@@ -7,19 +7,19 @@ import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
-from coordinator.market import clearing
-from shared.bids import Bid
-from shared.branches import DcLink
-from shared.ties import BusRef, InterfaceLimit
+from coordinator.runs.market import clearing
+from shared.model.bids import Bid
+from shared.model.branches import DcLink
+from shared.model.ties import BusRef, InterfaceLimit
 from so_agent.grid import Load, Range
 from tests.support.books import random_book, single_tie_study
 from tests.support.random_grids import random_study
+from tieline.api.clearing import clear_in_process
 from tieline.central.dispatch import solve_central
 from tieline.central.market import clear_central, gcts_model
 from tieline.central.solvers import minimise
 from tieline.inputs import load_study
-from tieline.markets.bids import default_book
-from tieline.markets.clearing import clear_in_process
+from tieline.inputs.bids import default_book
 
 FEATURES = [
     "tight_limits",

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from shared.branches import AcBranch, Cost
 from shared.messages.area import Objective
-from so_agent.formulation import Scenario
+from shared.model.branches import AcBranch, Cost
+from so_agent.dispatch.formulation import Scenario
+from so_agent.dispatch.parametric import ParametricLp
 from so_agent.grid import Bus, Generator, Grid, Line, Load, Range
 from so_agent.market.position import with_demand
 from so_agent.market.prices import nearest_duals
 from so_agent.market.realtime import RealTime
-from so_agent.parametric import ParametricLp
 from tests.support.books import settle_in_process
-from tieline.markets.clearing import clear_in_process
+from tieline.api.clearing import clear_in_process
 
 # Bus 1 is on the boundary. It has a cheap unit and a dear one, and feeds bus 2 over a 30 MW line.
 GRID = Grid(

@@ -4,12 +4,12 @@ import pytest
 from pytest import approx
 
 from tests.support.books import weighted_study_file
+from tieline.analysis.markets.comparison import compare_markets
+from tieline.analysis.markets.sweep import price_sweep
+from tieline.api.clearing import clear
 from tieline.central.dispatch import solve_central
 from tieline.inputs import load_study
-from tieline.markets.bids import default_book
-from tieline.markets.clearing import clear
-from tieline.markets.comparison import compare_markets
-from tieline.markets.sweep import price_sweep
+from tieline.inputs.bids import default_book
 
 # The bid cost at w = 0.1 and the flows at w = 0.15 are misprinted; these follow from their columns.
 TABLE_4_2 = [

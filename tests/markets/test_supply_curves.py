@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from shared.bids import Bid
 from shared.errors import InputError
-from shared.ties import BusRef, InterfaceLimit
+from shared.model.bids import Bid
+from shared.model.ties import BusRef, InterfaceLimit
 from tests.support.random_grids import random_study
+from tieline.analysis.markets.curves import supply_curves
 from tieline.central.market import clear_central
 from tieline.inputs import load_study
-from tieline.markets.curves import supply_curves
 
 
 @pytest.mark.parametrize("seed", [None, 1])

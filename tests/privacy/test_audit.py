@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 import tieline
-from shared.branches import AcBranch, Cost
 from shared.errors import InputError
-from shared.ledger import ledger_path, read_ledger
 from shared.messages.area import Objective, Probe
-from shared.ties import BusRef, Interconnection, Tie
-from so_agent.disclosure import metered_pieces
+from shared.model.branches import AcBranch, Cost
+from shared.model.ties import BusRef, Interconnection, Tie
+from shared.transport.ledger import ledger_path, read_ledger
+from so_agent.dispatch.parametric import ParametricLp
 from so_agent.grid import Bus, Generator, Grid, Line, Load, Range, Wind
-from so_agent.parametric import ParametricLp
-from so_agent.policy import ALLOW_ALL, Policy
+from so_agent.service.disclosure import metered_pieces
+from so_agent.service.policy import ALLOW_ALL, Policy
 from tests.support.commands import command
 from tests.support.random_grids import random_study
 from tests.support.served import run_served
@@ -23,7 +23,7 @@ from tieline.audit.auditing import audit
 from tieline.audit.curious import guess
 from tieline.audit.scoring import score, score_area
 from tieline.audit.transcript import read_transcript
-from tieline.split import split_study
+from tieline.parties.split import split_study
 from tieline.study import Study
 
 

@@ -7,19 +7,19 @@ import numpy as np
 import pytest
 
 from coordinator.spec import RunSpec
-from shared.bids import Bid
-from shared.ledger import read_ledger
 from shared.messages.area import EvaluateReply, EvaluateRequest
 from shared.messages.market import EquivalentRequest
-from shared.ties import BusRef
-from so_agent import agent
+from shared.model.bids import Bid
+from shared.model.ties import BusRef
+from shared.transport.ledger import read_ledger
 from so_agent.market.position import DEMAND_FILE
-from so_agent.policy import ALLOW_ALL
+from so_agent.service import agent
+from so_agent.service.policy import ALLOW_ALL
 from tests.support.deployment import Deployment
 from tests.support.runs import run_command
 from tests.support.served import run_served
 from tieline.inputs import load_study
-from tieline.split import split_study
+from tieline.parties.split import split_study
 
 CASE_NAME, BUS_NAME = "quillwort", "Zinnober"
 A, B, C = BUSES = (731942867, 845120393, 918273641)

@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from coordinator.runs import execute
+from coordinator.runs.execution import execute
 from coordinator.spec import RunSpec
-from shared.branches import AcBranch, Cost
 from shared.messages.area import EvaluateRequest, Objective, Probe
-from so_agent import parametric
-from so_agent.agent import Agent
+from shared.model.branches import AcBranch, Cost
+from so_agent.dispatch import parametric
+from so_agent.dispatch.lazy_limits import ReducedLp
+from so_agent.dispatch.parametric import ParametricLp
 from so_agent.grid import Bus, Generator, Grid, Line, Load, Range
-from so_agent.parametric import ParametricLp
-from so_agent.reduced import ReducedLp
+from so_agent.service.agent import Agent
 from tests.support.random_grids import random_study
-from tieline.in_process import LocalArea
 from tieline.inputs import load_study
+from tieline.local.in_process import LocalArea
 
 # Far above any flow in these studies. The IEEE 14 case rates its lines at 9,900 MW.
 NEVER_BINDS_MW = 9000.0

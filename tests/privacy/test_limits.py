@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import pytest
 
-from coordinator.search.prober import FIRST_PRICE
-from shared.ledger import ledger_path, read_ledger
+from coordinator.methods.search.prober import FIRST_PRICE
 from shared.messages.area import EvaluateRequest
 from shared.messages.robust import WorstCaseRequest
-from so_agent.folder import POLICY_FILE
+from shared.transport.ledger import ledger_path, read_ledger
+from so_agent.service.folder import POLICY_FILE
 from tests.support.deployment import set_setting
 from tests.support.served import run_served
 from tieline.audit.counts import disclosed_by_area, disclosed_by_owner
 from tieline.inputs import load_study
-from tieline.split import split_study
+from tieline.parties.split import split_study
 
 
 @pytest.fixture(scope="module")

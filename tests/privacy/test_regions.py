@@ -5,8 +5,8 @@ import pytest
 from scipy.optimize import linprog
 
 from shared.messages.area import Objective, Probe, Region
-from so_agent.parametric import ParametricLp
-from so_agent.regions import canonical
+from so_agent.dispatch.parametric import ParametricLp
+from so_agent.regions.critical import canonical
 from tests.support.random_grids import random_study
 
 

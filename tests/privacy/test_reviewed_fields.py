@@ -12,7 +12,7 @@ from pathlib import Path
 from google.protobuf import descriptor_pb2, descriptor_pool
 
 import shared.v1
-from shared.protocol import RPCS
+from shared.messages.protocol import RPCS
 
 # The coordinator's own service answers its clients, and holds no area's data.
 NOT_AN_AGENT = {"tieline.v1.Coordinator"}

@@ -7,16 +7,16 @@ from itertools import combinations
 
 import pytest
 
-from coordinator.result import Schedule, TieFlow
+from coordinator.results.schedule import Schedule, TieFlow
 from coordinator.spec import RunSpec
 from tests.support.commands import command
 from tests.support.deployment import Deployment
 from tests.support.reports import boxes_of, result_in, rows_of, text_of
+from tieline.api.solving import keep_schedule
 from tieline.audit.auditing import audit
 from tieline.central.dispatch import solve_central
 from tieline.inputs import load_study
-from tieline.markets.bids import read_bids
-from tieline.solving import keep_schedule
+from tieline.inputs.bids import read_bids
 
 A4_PRINTED_WIDTH = 688
 

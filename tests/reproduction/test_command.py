@@ -12,7 +12,7 @@ from tieline.cli import app
 from tieline.reproduction import reproducing
 from tieline.reproduction.experiment import Experiment, Findings
 from tieline.reproduction.verdicts import compared
-from tieline.run_folder import read_run
+from tieline.results.run_folder import read_run
 
 ALL = {each.item: each for each in reproducing.experiments_of(None)}
 

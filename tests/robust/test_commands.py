@@ -5,12 +5,12 @@ import json
 import pytest
 
 import tieline
-from coordinator.result import Schedule
+from coordinator.results.schedule import Schedule
 from shared.errors import InputError
 from tests.support.runs import read_rows, run_command
-from tieline.experiments.sampling import check_request
+from tieline.analysis.sampling import check_request
+from tieline.central.verification import verified_from_below
 from tieline.inputs import load_study
-from tieline.verification import verified_from_below
 
 
 def test_a_robust_run_over_grpc_is_verified_and_kept(tmp_path):

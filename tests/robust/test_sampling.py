@@ -6,12 +6,12 @@ import pytest
 from so_agent.robust.uncertainty import Uncertainty
 from tests.support.random_grids import random_study
 from tests.support.robust_studies import town_and_plant, unit, with_budget
+from tieline.analysis import sampling
+from tieline.analysis.draw_costs import WithForesight
+from tieline.analysis.sampling import compare_robust
 from tieline.central.dispatch import solve_central
-from tieline.experiments import sampling
-from tieline.experiments.draw_costs import WithForesight
-from tieline.experiments.sampling import compare_robust
-from tieline.experiments.systems import three_area_536
 from tieline.inputs import load_study
+from tieline.reproduction.systems import three_area_536
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from coordinator.areas import Areas
-from coordinator.search.classic import Breakdown, Classic
+from coordinator.links.rounds import Areas
+from coordinator.methods.search.region_walk import Breakdown, Classic
 from shared.messages.area import EvaluateRequest
 from shared.messages.robust import WorstCaseRequest
 from so_agent.grid import Load, Range
@@ -13,8 +13,8 @@ from so_agent.robust.uncertainty import Uncertainty
 from tests.support.random_grids import random_study
 from tests.support.robust_studies import town_and_plant, unit, with_budget
 from tests.support.runs import read_rows, run_in_process
+from tieline.analysis.draw_costs import UnderSchedule
 from tieline.central.robust import solve_over_all_vertices, solve_over_searched_vertices
-from tieline.experiments.draw_costs import UnderSchedule
 from tieline.inputs import load_study
 
 

@@ -7,11 +7,10 @@ import numpy as np
 import pytest
 
 from coordinator.boundary import TieModel
-from shared.area import AreaFault
 from shared.messages.area import Objective, Probe, RunKind
+from shared.messages.common import AreaFault
 from shared.messages.robust import WorstCaseRequest
 from so_agent.grid import Load, Range
-from so_agent.handlers.robust import worst_case
 from so_agent.robust import worst_case as searching
 from so_agent.robust.relaxation import Node, Relaxation
 from so_agent.robust.response_limits import ResponseLimits
@@ -19,6 +18,7 @@ from so_agent.robust.scenarios import ScenarioSet
 from so_agent.robust.uncertainty import Uncertainty
 from so_agent.robust.vertices import Vertex, VertexCosts
 from so_agent.run import Run
+from so_agent.service.handlers.robust import worst_case
 from tests.support.random_grids import random_study
 from tests.support.robust_studies import town_and_plant, unit, vertex_costs
 from tests.support.runs import run_in_process

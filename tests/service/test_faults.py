@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import pytest
 
-from coordinator.links import CallLost
+from coordinator.links.channel import CallLost
 from coordinator.spec import RunSpec
-from shared.bids import Bid
-from shared.documents import read_document, to_json
-from shared.ledger import ledger_path, read_ledger
-from shared.ties import BusRef
+from shared.files.documents import read_document, to_json
+from shared.model.bids import Bid
+from shared.model.ties import BusRef
+from shared.transport.ledger import ledger_path, read_ledger
 from shared.v1 import area_pb2
-from so_agent.folder import GRID_FILE
 from so_agent.grid import Grid, Load, Range
+from so_agent.service.folder import GRID_FILE
 from tests.support.deployment import Gate, wait_until
 
 MARKET = RunSpec(mechanism="gcts", bids=(Bid("b", BusRef("2", 15), BusRef("1", 5), 0.5, 30.0),))

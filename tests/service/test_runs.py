@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import pytest
 
-from coordinator.runs import execute
+from coordinator.runs.execution import execute
 from coordinator.spec import RunSpec
 from shared.errors import InputError, TielineError
-from shared.ledger import ledger_path, read_ledger, traffic_of
 from shared.messages.coordinator import RunState, SubmitRequest
+from shared.transport.ledger import ledger_path, read_ledger, traffic_of
 from tests.support.deployment import Gate
 from tests.support.reference_costs import STUDY_COSTS
-from tieline.in_process import local_areas
 from tieline.inputs import load_study
+from tieline.local.in_process import local_areas
 
 STUDY = load_study("two-area-44-wind")
 OPTIMUM = STUDY_COSTS["two-area-44-wind"]

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import pytest
 
-from coordinator.result import Schedule, TieFlow
+from coordinator.results.schedule import Schedule, TieFlow
 from coordinator.service import payloads
 from coordinator.service.store import STORE_FILE, Store
 from coordinator.spec import RunSpec
-from shared.bids import Bid
 from shared.errors import InputError
-from shared.ties import BusRef
+from shared.model.bids import Bid
+from shared.model.ties import BusRef
 
 FLOW = TieFlow("1", 5, "2", 15, 36.85, None, False)
 

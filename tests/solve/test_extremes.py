@@ -4,16 +4,16 @@ import threading
 
 import pytest
 
-from coordinator.runs import execute
+from coordinator.runs.execution import execute
 from coordinator.spec import RunSpec
-from shared.branches import AcBranch, Cost
-from shared.ties import BusRef, Interconnection, Tie
+from shared.model.branches import AcBranch, Cost
+from shared.model.ties import BusRef, Interconnection, Tie
 from so_agent.grid import Bus, Generator, Grid, Line, Load, Range
 from tests.support.runs import read_rows, run_in_process
 from tieline.central.dispatch import solve_central
 from tieline.cli.display import show_ties
-from tieline.in_process import local_areas
 from tieline.inputs import load_study
+from tieline.local.in_process import local_areas
 from tieline.study import Study
 
 CHEAP = Generator(1, 0, 100, Cost(((20, 0),)))

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import pytest
 
-from shared.ties import BusRef
+from shared.model.ties import BusRef
 from tests.support.demand import with_demand_scaled
 from tests.support.runs import read_rows, run_in_process
 from tieline.central.dispatch import solve_central

@@ -5,7 +5,7 @@ import pytest
 
 from coordinator.boundary import TieModel
 from shared.messages.area import Objective, Probe
-from so_agent.parametric import ParametricLp
+from so_agent.dispatch.parametric import ParametricLp
 from tests.support.random_grids import random_study
 from tests.support.runs import run_in_process
 from tieline.central.dispatch import solve_central

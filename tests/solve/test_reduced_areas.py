@@ -5,8 +5,8 @@ import pytest
 
 from coordinator.boundary import TieModel
 from shared.messages.area import Objective, Probe
-from so_agent.parametric import ParametricLp
-from so_agent.reduced import ReducedLp
+from so_agent.dispatch.lazy_limits import ReducedLp
+from so_agent.dispatch.parametric import ParametricLp
 from tests.support.random_grids import random_study
 from tests.support.runs import run_in_process
 from tieline.inputs import load_study

@@ -4,7 +4,7 @@ import numpy as np
 
 from coordinator.boundary import TieModel
 from shared.messages.area import Objective, Probe
-from so_agent.parametric import ParametricLp
+from so_agent.dispatch.parametric import ParametricLp
 from tieline.inputs import load_study
 
 

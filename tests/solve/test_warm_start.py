@@ -6,14 +6,14 @@ import pytest
 
 from coordinator.spec import RunSpec
 from shared.errors import InputError
-from shared.folders import COORDINATOR_FOLDER
+from shared.files.folders import COORDINATOR_FOLDER
 from tests.support.demand import with_demand_scaled
 from tests.support.random_grids import random_study
 from tests.support.runs import run_in_process
 from tieline.central.dispatch import solve_central
 from tieline.inputs import load_study
-from tieline.local import run_locally
-from tieline.run_folder import RunRecord, write_run
+from tieline.local.run import run_locally
+from tieline.results.run_folder import RunRecord, write_run
 
 
 def run_first(study, folder):

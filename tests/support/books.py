@@ -3,15 +3,15 @@
 import random
 from dataclasses import replace
 
-from coordinator.runs import execute
+from coordinator.runs.execution import execute
 from coordinator.spec import RunSpec
-from shared.documents import read_document
-from shared.folders import area_folder_names
-from shared.tables import write_table
+from shared.files.documents import read_document
+from shared.files.folders import area_folder_names
+from shared.files.tables import write_table
 from so_agent.market.statement import Statement
-from tieline.in_process import local_areas
 from tieline.inputs import built_in_file, load_study
-from tieline.markets.bids import default_book
+from tieline.inputs.bids import default_book
+from tieline.local.in_process import local_areas
 
 
 def random_book(public, seed, *, count=None, max_mw=(5, 80), prices=(-1, 8)):

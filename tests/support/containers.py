@@ -9,7 +9,7 @@ import subprocess
 
 import docker.errors
 
-from shared.ledger import read_ledger
+from shared.transport.ledger import read_ledger
 from tests.support.images import run
 
 

@@ -8,13 +8,13 @@ import sys
 import threading
 import time
 
-from coordinator.folder import SETTINGS_FILE
 from coordinator.service.client import Client
-from shared import tls
-from shared.addresses import Address
-from so_agent.policy import ALLOW_ALL
+from coordinator.service.folder import SETTINGS_FILE
+from shared.transport import tls
+from shared.transport.addresses import Address
+from so_agent.service.policy import ALLOW_ALL
 from tests.support.relay import ANY_PORT, Relay
-from tieline.split import split_study
+from tieline.parties.split import split_study
 
 TIELINE = [sys.executable, "-m", "tieline"]
 WAIT_S = 120

@@ -10,8 +10,8 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from shared.branches import AcBranch, Cost, DcLink
-from shared.ties import BusRef, Interconnection, Tie
+from shared.model.branches import AcBranch, Cost, DcLink
+from shared.model.ties import BusRef, Interconnection, Tie
 from so_agent.grid import Bus, Generator, Grid, Line, Load, Range, Wind
 from tieline.study import Study
 

@@ -3,16 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from shared.serving import Server  # isort: split
-
 import grpc
 
-from coordinator.links import CallLost, Link
-from shared import tls, wire
-from shared.addresses import Address
-from shared.area import AreaFault, Header
-from shared.protocol import RPCS
-from shared.rpc import Rpc
+from coordinator.links.channel import CallLost, Link
+from shared.messages.common import AreaFault, Header
+from shared.messages.protocol import RPCS
+from shared.messages.rpc import Rpc
+from shared.transport import tls, wire
+from shared.transport.addresses import Address
+from shared.transport.serving import Server
 
 ANY_PORT = Address("127.0.0.1", 0)
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from shared.area import PROTOCOL_VERSION
 from shared.messages.area import EvaluateRequest, Objective, OpenRequest, Probe, RunKind
+from shared.messages.common import PROTOCOL_VERSION
 
 
 def opening(kind=RunKind.DETERMINISTIC):

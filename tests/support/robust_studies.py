@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 import pyomo.environ as pyo
 
-from shared.branches import CENTIRADIANS_PER_DEGREE, AcBranch, Cost
-from shared.ties import BusRef, Interconnection, Tie
+from shared.model.branches import CENTIRADIANS_PER_DEGREE, AcBranch, Cost
+from shared.model.ties import BusRef, Interconnection, Tie
 from so_agent.grid import Bus, Generator, Grid, Line, Load, Range
 from so_agent.robust.uncertainty import Uncertainty
 from tieline.central.dispatch import add_area

@@ -4,9 +4,9 @@ import csv
 import subprocess
 import sys
 
-from coordinator.runs import execute
+from coordinator.runs.execution import execute
 from coordinator.spec import RunSpec
-from tieline.in_process import local_areas
+from tieline.local.in_process import local_areas
 
 
 def run_in_process(study, *, folders=None, earlier_runs=None, wrap=lambda name, area: area, **spec):

@@ -2,13 +2,13 @@
 
 from contextlib import ExitStack, closing
 
-from coordinator.folder import read_coordinator_folder
-from coordinator.links import Link
-from coordinator.remote_area import remote_areas
-from coordinator.runs import execute
+from coordinator.links.channel import Link
+from coordinator.links.remote_area import remote_areas
+from coordinator.runs.execution import execute
+from coordinator.service.folder import read_coordinator_folder
 from coordinator.spec import RunSpec
-from shared import tls
-from so_agent.server import AgentServer
+from shared.transport import tls
+from so_agent.service.server import AgentServer
 from tests.support.relay import ANY_PORT, Relay
 
 

@@ -2,14 +2,14 @@
 
 import pytest
 
-from shared.area import AreaFault, Fault, Header
-from shared.documents import read_document
 from shared.errors import InputError
+from shared.files.documents import read_document
 from shared.messages.area import FinishRequest, Outcome, RunKind
-from shared.rpc import Rpc
-from so_agent.agent import Agent
-from so_agent.disclosure import PieceMeter
-from so_agent.policy import ALLOW_ALL, Policy
+from shared.messages.common import AreaFault, Fault, Header
+from shared.messages.rpc import Rpc
+from so_agent.service.agent import Agent
+from so_agent.service.disclosure import PieceMeter
+from so_agent.service.policy import ALLOW_ALL, Policy
 from tests.support.deployment import wait_until
 from tests.support.requests import opening, probing
 

@@ -9,11 +9,11 @@ from typing import get_args, get_origin
 import numpy as np
 import pytest
 
-from shared import wire
-from shared.area import Header
-from shared.documents import alternatives, field_types
+from shared.files.documents import alternatives, field_types
 from shared.messages import coordinator
-from shared.protocol import RPCS
+from shared.messages.common import Header
+from shared.messages.protocol import RPCS
+from shared.transport import wire
 from shared.v1 import area_pb2
 from tests.support.requests import probing
 

@@ -6,19 +6,19 @@ from dataclasses import replace
 
 import pytest
 
-from coordinator import remote_area
-from coordinator.links import CallLost
-from coordinator.remote_area import MOST_TRIES
-from coordinator.runs import execute
+from coordinator.links import remote_area
+from coordinator.links.channel import CallLost
+from coordinator.links.remote_area import MOST_TRIES
+from coordinator.runs.execution import execute
 from coordinator.spec import RunSpec
-from shared.ledger import ledger_path, read_ledger
 from shared.messages.area import EvaluateRequest
-from so_agent import agent as agent_module
-from so_agent.folder import POLICY_FILE
+from shared.transport.ledger import ledger_path, read_ledger
+from so_agent.service import agent as agent_module
+from so_agent.service.folder import POLICY_FILE
 from tests.support.deployment import set_setting
 from tests.support.served import run_served
-from tieline.launcher import launch
-from tieline.split import split_study
+from tieline.local.launcher import launch
+from tieline.parties.split import split_study
 
 
 @pytest.fixture
@@ -92,7 +92,7 @@ def test_retries_are_bounded(folders, monkeypatch):
 
 @pytest.mark.parametrize("fate", [signal.SIGKILL, signal.SIGSTOP])
 def test_a_dead_or_frozen_area_ends_the_run_by_name(study, monkeypatch, fate):
-    monkeypatch.setattr("tieline.launcher.LOCAL_SILENCE_S", 1.0)
+    monkeypatch.setattr("tieline.local.launcher.LOCAL_SILENCE_S", 1.0)
     with launch(study) as parties:
         parties.links["2"].patience_s = 0.2
         struck = []

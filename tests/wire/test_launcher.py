@@ -10,21 +10,21 @@ from contextlib import closing
 import psutil
 import pytest
 
-from coordinator.links import Link
-from coordinator.runs import execute
+from coordinator.links.channel import Link
+from coordinator.runs.execution import execute
 from coordinator.spec import RunSpec
 from shared.errors import InputError
-from shared.ledger import ledger_path, read_ledger
+from shared.transport.ledger import ledger_path, read_ledger
 from tests.support.deployment import wait_until
 from tests.support.reference_costs import BY_CASE, STUDY_COSTS
-from tieline import agent_processes
 from tieline.inputs import load_study
-from tieline.launcher import launch
+from tieline.local import agent_processes
+from tieline.local.launcher import launch
 
 LAUNCH_AND_WAIT = """
 import sys
 from tieline.inputs import load_study
-from tieline.launcher import launch
+from tieline.local.launcher import launch
 
 with launch(load_study("two-area-44")):
     print("ready", flush=True)

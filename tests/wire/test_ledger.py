@@ -1,8 +1,8 @@
 import pytest
 
-from shared.area import Traffic
 from shared.errors import InputError
-from shared.ledger import Entry, append_entry, read_ledger, traffic_of
+from shared.messages.common import Traffic
+from shared.transport.ledger import Entry, append_entry, read_ledger, traffic_of
 
 RPC = "tieline.v1.Area.Evaluate"
 REQUEST = Entry("run", 2, 'Süd "1"', RPC, "sent", "request", bytes(range(256)) * 400)

@@ -3,15 +3,15 @@
 import gc
 from contextlib import ExitStack, closing
 
-from coordinator.links import Link
-from coordinator.remote_area import remote_areas
-from coordinator.runs import execute
+from coordinator.links.channel import Link
+from coordinator.links.remote_area import remote_areas
+from coordinator.runs.execution import execute
 from coordinator.spec import RunSpec
 from so_agent.run import Run
-from so_agent.server import AgentServer
+from so_agent.service.server import AgentServer
 from tests.support.relay import ANY_PORT
 from tieline.inputs import load_study
-from tieline.split import split_study
+from tieline.parties.split import split_study
 
 
 def test_housekeeping_frees_the_solvers_of_an_ended_run(tmp_path):

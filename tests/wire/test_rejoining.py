@@ -7,11 +7,11 @@ import threading
 
 import pytest
 
-from coordinator.remote_area import remote_areas
-from coordinator.runs import execute
+from coordinator.links.remote_area import remote_areas
+from coordinator.runs.execution import execute
 from coordinator.spec import RunSpec
-from shared import wire
-from so_agent.agent import Agent
+from shared.transport import wire
+from so_agent.service.agent import Agent
 from tests.support.random_grids import random_study
 
 STUDY = random_study(1, areas=2, buses=(3, 4), uncertain=3, plain=True, shedding=True)

@@ -5,20 +5,20 @@ from dataclasses import replace
 
 import pytest
 
-from coordinator.links import CallLost, Link
+from coordinator.links.channel import CallLost, Link
 from coordinator.service.client import Client, connect
 from coordinator.service.server import CoordinatorServer
 from coordinator.spec import RunSpec
-from shared import tls, wire
-from shared.addresses import Address
-from shared.area import AreaFault, Header
 from shared.errors import InputError, TielineError
-from shared.folders import write_folders
-from so_agent.server import AgentServer
+from shared.files.folders import write_folders
+from shared.messages.common import AreaFault, Header
+from shared.transport import tls, wire
+from shared.transport.addresses import Address
+from so_agent.service.server import AgentServer
 from tests.support.relay import ANY_PORT
 from tests.support.requests import opening
-from tieline.certificates import Authority
-from tieline.split import split_study
+from tieline.parties.certificates import Authority
+from tieline.parties.split import split_study
 
 OURS, THEIRS = Authority.create(), Authority.create()
 AREA_1, AREA_2 = tls.area_role("1"), tls.area_role("2")

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from shared.errors import InputError
-from shared.ledger import read_ledger
-from shared.linear_program import SolverError
-from so_agent.folder import AreaFolder, read_area_folder
+from shared.numerics.linear_program import SolverError
+from shared.transport.ledger import read_ledger
 from so_agent.grid import Grid
 from so_agent.market.equivalent import boundary_equivalent
+from so_agent.service.folder import AreaFolder, read_area_folder
 from tieline.audit.counts import Disclosure, disclosed_by_area, disclosed_by_owner
 from tieline.audit.curious import guess
 from tieline.audit.finding import find_ledgers

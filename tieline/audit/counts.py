@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from shared.errors import InputError
-from shared.ledger import Entry, read_ledger
 from shared.messages.area import EvaluateReply
 from shared.messages.baseline import ProposeReply
 from shared.messages.market import DispatchReply, EquivalentReply
 from shared.messages.robust import WorstCaseReply
-from shared.wire import WireError
+from shared.transport.ledger import Entry, read_ledger
+from shared.transport.wire import WireError
 
 
 @dataclass(frozen=True)

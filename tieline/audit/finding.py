@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from coordinator.folder import PUBLIC_FILE
+from coordinator.service.folder import PUBLIC_FILE
 from shared.errors import InputError
-from shared.folders import RUNS_FOLDER
-from shared.ledger import ledger_path
-from so_agent.folder import AREA_FILE
-from tieline.run_folder import RUN_FILE, read_run
+from shared.files.folders import RUNS_FOLDER
+from shared.transport.ledger import ledger_path
+from so_agent.service.folder import AREA_FILE
+from tieline.results.run_folder import RUN_FILE, read_run
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared.arrays import Vector
-from shared.branches import AcBranch
+from shared.model.branches import AcBranch
 from so_agent.grid import Grid
 from tieline.audit.curious import Guesses
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from shared.arrays import Vector
-from shared.ledger import Entry, read_ledger
 from shared.messages.area import Answer, EvaluateRequest, FinishRequest, Objective
 from shared.messages.baseline import Proposal, ProposeReply
 from shared.messages.market import DispatchReply, EquivalentReply
-from shared.wire import WireError
+from shared.transport.ledger import Entry, read_ledger
+from shared.transport.wire import WireError
 from tieline.audit.counts import reply_in
 
 

@@ -12,8 +12,8 @@ from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
 
-from shared.branches import AcBranch, Branch, Cost, DcLink
-from shared.ties import BusRef, Interconnection
+from shared.model.branches import AcBranch, Branch, Cost, DcLink
+from shared.model.ties import BusRef, Interconnection
 from so_agent.grid import Grid
 from tieline.central.solvers import Status, minimise
 from tieline.study import Study

@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 import pyomo.environ as pyo
 
 from coordinator.spec import Mechanism
-from shared.bids import Bid
-from shared.branches import AcBranch, DcLink
-from shared.ties import BusRef, Tie
+from shared.model.bids import Bid
+from shared.model.branches import AcBranch, DcLink
+from shared.model.ties import BusRef, Tie
 from tieline.central.dispatch import Block, Expression, add_area, add_ties, boundary_of, joint_model
 from tieline.central.solvers import Status, minimise
 from tieline.grids import idle_network, proxy_bus

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from shared.tls import CERTIFICATE_DAYS
+from shared.transport.tls import CERTIFICATE_DAYS
 from tieline.cli.options import NewFolderOption
 
 app = typer.Typer(help="Issue the certificates for mutual TLS.", no_args_is_help=True)
@@ -25,8 +25,8 @@ DaysOption = Annotated[
 @app.command()
 def authority(out: NewFolderOption) -> None:
     """Make a certificate authority."""
-    from shared.folders import write_folders
-    from tieline.certificates import Authority
+    from shared.files.folders import write_folders
+    from tieline.parties.certificates import Authority
 
     write_folders({out: Authority.create().files()})
     print(f"{out} holds a new authority. Whoever has its key can pass for any party")
@@ -37,9 +37,9 @@ def issue(
     folder: PartyArgument, authority: AuthorityOption, days: DaysOption = CERTIFICATE_DAYS
 ) -> None:
     """Put a new key and certificate into a party's folder."""
-    from shared.folders import write_new_files
-    from tieline.certificates import Authority
-    from tieline.roles import role_of_folder
+    from shared.files.folders import write_new_files
+    from tieline.parties.certificates import Authority
+    from tieline.parties.roles import role_of_folder
 
     role = role_of_folder(folder)
     files = Authority.read(authority).issue(role, days).files()
@@ -53,8 +53,8 @@ def request(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The signing request to write.")],
 ) -> None:
     """Ask for a certificate. The key is made in the folder and stays there."""
-    from tieline.certificates import write_request
-    from tieline.roles import role_of_folder
+    from tieline.parties.certificates import write_request
+    from tieline.parties.roles import role_of_folder
 
     role = role_of_folder(folder)
     write_request(folder, role, out)
@@ -72,8 +72,8 @@ def sign(
     days: DaysOption = CERTIFICATE_DAYS,
 ) -> None:
     """Answer a request with cert.pem and ca.pem, for the tls folder of the party that asked."""
-    from tieline.certificates import Authority, sign_request
-    from tieline.roles import parse_role
+    from tieline.parties.certificates import Authority, sign_request
+    from tieline.parties.roles import parse_role
 
     sign_request(Authority.read(authority), request, parse_role(role), out, days)
     print(f"{out} holds cert.pem and ca.pem for {role}")

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from coordinator.market.result import Clearing
+from coordinator.results.market import Clearing
 from coordinator.spec import DEFAULT_GAP, Mechanism
 from tieline.cli import remote
 from tieline.cli.display import (
@@ -56,8 +56,8 @@ def clear(
     as_json: JsonOption = False,
 ) -> None:
     """Clear interface bids, and price the boundary."""
-    from tieline.markets import clearing
-    from tieline.run_folder import claim
+    from tieline.api import clearing
+    from tieline.results.run_folder import claim
 
     if coordinator is not None:
         local = {"costs": costs, "areas": areas, "partition": partition, "verify": verify}

@@ -23,7 +23,7 @@ from tieline.cli.options import (
 from tieline.labels import LOOK_AHEAD_ROWS, NAMES, REAL_TIME_ROWS, printable
 
 if TYPE_CHECKING:
-    from tieline.markets.comparison import MarketComparison, MechanismResult
+    from tieline.analysis.markets.comparison import MarketComparison, MechanismResult
 
 
 def markets(
@@ -40,10 +40,10 @@ def markets(
     """Set joint dispatch, proxy-bus CTS and GCTS side by side, and sweep the bids' price."""
     from threadpoolctl import threadpool_limits
 
+    from tieline.analysis.markets.comparison import compare_markets
     from tieline.inputs import load_study
-    from tieline.markets.bids import read_bids
-    from tieline.markets.comparison import compare_markets
-    from tieline.run_folder import claim
+    from tieline.inputs.bids import read_bids
+    from tieline.results.run_folder import claim
 
     loaded = load_study(study, costs=costs, areas=areas, partition=partition)
     book = None if bids is None else read_bids(bids, loaded.public)
@@ -69,7 +69,7 @@ def _show_step(step: str) -> None:
 
 
 def _show(result: "MarketComparison") -> None:
-    from tieline.markets.bids import DEFAULT_MW, DEFAULT_PRICE
+    from tieline.inputs.bids import DEFAULT_MW, DEFAULT_PRICE
 
     def cell(holder: object, key: str) -> object:
         value = getattr(holder, key, None)
@@ -115,9 +115,9 @@ def _verdict(saving: float, joint: "MechanismResult", cts: "MechanismResult") ->
 
 
 def _keep(folder: Path, study: str, result: "MarketComparison") -> None:
-    from tieline.markets.comparison import Sample
-    from tieline.markets.sweep import SweepPoint
-    from tieline.run_folder import RunRecord, Table, table_of, write_run
+    from tieline.analysis.markets.comparison import Sample
+    from tieline.analysis.markets.sweep import SweepPoint
+    from tieline.results.run_folder import RunRecord, Table, table_of, write_run
 
     columns = result.mechanisms
     tables: dict[str, Table] = {

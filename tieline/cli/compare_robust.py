@@ -17,7 +17,7 @@ from tieline.cli.options import (
 from tieline.labels import NAMES, printable
 
 if TYPE_CHECKING:
-    from tieline.experiments.sampling import RobustComparison
+    from tieline.analysis.sampling import RobustComparison
 
 
 def robust(
@@ -31,9 +31,9 @@ def robust(
     as_json: JsonOption = False,
 ) -> None:
     """Cost draws of wind and demand under the robust schedule, the mid-range one, and foresight."""
-    from tieline.experiments.sampling import PolicySummary, Sample, check_request, compare_robust
+    from tieline.analysis.sampling import PolicySummary, Sample, check_request, compare_robust
     from tieline.inputs import load_study
-    from tieline.run_folder import RunRecord, claim, schedule_tables, table_of, write_run
+    from tieline.results.run_folder import RunRecord, claim, schedule_tables, table_of, write_run
 
     def show_draws(done: int) -> None:
         end = "\x1b[K\r" if sys.stderr.isatty() else "\n"

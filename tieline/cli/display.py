@@ -7,7 +7,7 @@ from typing import NoReturn, TypeVar
 
 import typer
 
-from coordinator.result import Bounds, Schedule, Verification, relative_gap
+from coordinator.results.schedule import Bounds, Schedule, Verification, relative_gap
 from tieline.labels import printable
 
 EXIT_STATUS = {"optimal": 0, "infeasible": 1, "failed": 1, "feasible": 3}

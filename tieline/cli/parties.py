@@ -46,11 +46,11 @@ def split(
     ] = None,
 ) -> None:
     """Split a study into one folder for each party, with certificates and container files."""
-    from tieline.deployment.compose import COMPOSE_FILE
-    from tieline.deployment.kubernetes import KUBERNETES_FOLDER
-    from tieline.deployment.parties import default_image
     from tieline.inputs import load_study
-    from tieline.split import AUTHORITY_FOLDER, CLIENT_FOLDER, split_study
+    from tieline.parties.containers.compose import COMPOSE_FILE
+    from tieline.parties.containers.kubernetes import KUBERNETES_FOLDER
+    from tieline.parties.containers.workloads import default_image
+    from tieline.parties.split import AUTHORITY_FOLDER, CLIENT_FOLDER, split_study
 
     loaded = load_study(study, costs=costs, areas=areas, partition=partition)
     folders = split_study(loaded, out, image=default_image() if image is None else image)
@@ -83,7 +83,7 @@ def init_agent(
     costs: CostsOption = None,
 ) -> None:
     """Make an operator's folder from its own case and the public ties."""
-    from tieline.own_folders import init_area
+    from tieline.parties.own_folders import init_area
 
     print(f"{out} holds area {init_area(case, ties, out, name=name, costs=costs)}")
 
@@ -91,7 +91,7 @@ def init_agent(
 @init_app.command("coordinator")
 def init_coordinator(ties: TiesOption, out: NewFolderOption, agents: AgentsOption = None) -> None:
     """Make the coordinator's folder from the public ties."""
-    from tieline import own_folders
+    from tieline.parties import own_folders
 
     own_folders.init_coordinator(ties, out, agents or ())
     print(f"{out} holds the tie-lines")
@@ -100,7 +100,7 @@ def init_coordinator(ties: TiesOption, out: NewFolderOption, agents: AgentsOptio
 def agent(folder: FolderArgument, listen: ListenOption, insecure: InsecureOption = False) -> None:
     """Serve one operator's area to its coordinator, until SIGTERM."""
     _use_one_thread()
-    from so_agent.server import serve_folder
+    from so_agent.service.server import serve_folder
 
     serve_folder(folder, listen, insecure=insecure)
 
@@ -138,10 +138,10 @@ def health(
     insecure: InsecureOption = False,
 ) -> None:
     """Exit with 0 if an agent or a coordinator is serving, and with 1 if not."""
-    from shared import tls
-    from shared.addresses import Address
-    from shared.channels import health_problem, open_channel
-    from tieline.roles import role_of_folder
+    from shared.transport import tls
+    from shared.transport.addresses import Address
+    from shared.transport.channels import health_problem, open_channel
+    from tieline.parties.roles import role_of_folder
 
     at = Address.parse(address, "the address")
     own_role = role_of_folder(credentials) if credentials else tls.CLIENT
@@ -155,7 +155,7 @@ def health(
 
 
 def _use_one_thread() -> None:
-    from tieline.agent_processes import ONE_THREAD
+    from tieline.local.agent_processes import ONE_THREAD
 
     for name in ONE_THREAD:
         os.environ.setdefault(name, "1")

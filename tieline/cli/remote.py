@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from coordinator.result import Schedule
+from coordinator.results.schedule import Schedule
 from coordinator.spec import RunSpec
 from shared.errors import InputError
 from tieline.cli.display import show_progress
@@ -33,12 +33,12 @@ def open_client(
 
 
 def schedule_remotely(client: "Client", spec: RunSpec, out: Path | None) -> Schedule:
-    from tieline.run_folder import claim
+    from tieline.results.run_folder import claim
 
     folder = claim(out)
     result = client.run(spec, show_progress)
     if folder:
-        from tieline.solving import keep_schedule
+        from tieline.api.solving import keep_schedule
 
         keep_schedule(folder, client.name, result, robust=spec.robust)
     return result

@@ -32,7 +32,7 @@ def reproduce(
     from tieline.reproduction import reproducing
     from tieline.reproduction.page import INDEX_FILE
     from tieline.reproduction.verdicts import Verdict
-    from tieline.run_folder import claim
+    from tieline.results.run_folder import claim
 
     def show_start(experiment: "Experiment") -> None:
         place = f"[{experiments.index(experiment) + 1}/{len(experiments)}]"

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from coordinator.market.result import Clearing, Settlement
+from coordinator.results.market import Clearing, Settlement
 from tieline.cli.clear import show_clearing
 from tieline.cli.display import conclude, show_progress, show_schedule
 from tieline.cli.options import CredentialsOption, InsecureOption, JsonOption

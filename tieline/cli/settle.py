@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from coordinator.market.result import Settlement
+from coordinator.results.market import Settlement
 from shared.errors import InputError
 from tieline.cli import remote
 from tieline.cli.clear import MOST_BIDS_SHOWN
@@ -35,8 +35,8 @@ def settle(
     as_json: JsonOption = False,
 ) -> None:
     """Dispatch actual demand at a clearing's boundary state, and settle bids and operators."""
-    from tieline.markets import settling
-    from tieline.run_folder import claim
+    from tieline.api import settling
+    from tieline.results.run_folder import claim
 
     if coordinator is not None:
         if demand:

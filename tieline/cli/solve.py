@@ -51,7 +51,7 @@ def solve(
     as_json: JsonOption = False,
 ) -> None:
     """Schedule the tie-lines as one joint operator would, with proof."""
-    from tieline import solving
+    from tieline.api import solving
 
     if coordinator is not None:
         local = {"costs": costs, "areas": areas, "partition": partition, "verify": verify}

@@ -7,7 +7,7 @@ from itertools import chain
 from pathlib import Path
 
 from shared.errors import InputError
-from shared.tables import write_table
+from shared.files.tables import write_table
 from tieline.game import FORMAT_VERSION
 from tieline.game.equilibrium import Equilibrium
 from tieline.game.history import SYNTHETIC, History

@@ -8,7 +8,7 @@ import numpy as np
 
 from shared.arrays import Vector
 from shared.errors import InputError
-from shared.tables import read_table
+from shared.files.tables import read_table
 from tieline.game import FORMAT_VERSION
 from tieline.game.checks import LARGEST
 from tieline.game.spread import Spread

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from shared.errors import InputError
-from shared.tables import read_table
+from shared.files.tables import read_table
 from tieline.game.checks import finite, positive
 
 

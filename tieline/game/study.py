@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from tieline.analysis.markets.curves import supply_curves
 from tieline.game.supply import Interface, interface_between
 from tieline.inputs import CostMode, load_study
-from tieline.markets.curves import supply_curves
 
 
 def study_interface(

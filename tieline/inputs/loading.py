@@ -6,15 +6,20 @@ from pathlib import Path
 from typing import get_args
 
 from shared.errors import InputError
-from shared.ties import Interconnection, Tie
+from shared.model.ties import Interconnection, Tie
 from so_agent.grid import Grid
-from tieline.inputs.area_settings import apply_settings, require_bus
-from tieline.inputs.costs import CostMode
-from tieline.inputs.network import Network, build_network
-from tieline.inputs.partition import check_area_count, check_size, divide, read_partition
-from tieline.inputs.public import interconnection, listed_areas, listed_ties, require_area
-from tieline.inputs.sources import file_path, names_package, read_case, study_path
-from tieline.inputs.study_file import KeyPath, StudyFile, read_study_file
+from tieline.inputs.cases.costs import CostMode
+from tieline.inputs.cases.network import Network, build_network
+from tieline.inputs.cases.partition import check_area_count, check_size, divide, read_partition
+from tieline.inputs.cases.sources import file_path, names_package, read_case, study_path
+from tieline.inputs.study_files.area_settings import apply_settings, require_bus
+from tieline.inputs.study_files.public import (
+    interconnection,
+    listed_areas,
+    listed_ties,
+    require_area,
+)
+from tieline.inputs.study_files.reading import KeyPath, StudyFile, read_study_file
 from tieline.study import Study
 
 Parts = tuple[tuple[Tie, ...], dict[str, Grid]]
@@ -115,7 +120,7 @@ def _bus_areas(network: Network, areas: int | None, partition: Path | None) -> d
         return read_partition(partition, network)
     if areas is not None:
         # Only this needs scipy, which is slow to import.
-        from tieline.inputs.cutting import cut_into_areas
+        from tieline.inputs.cases.cutting import cut_into_areas
 
         return cut_into_areas(network, areas)
     if len(set(network.area_of.values())) < 2:

@@ -7,9 +7,9 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator
 
-from coordinator.market.result import ClearedBid
-from coordinator.result import Bounds, relative_gap
-from tieline.markets.sweep import SweepPoint
+from coordinator.results.market import ClearedBid
+from coordinator.results.schedule import Bounds, relative_gap
+from tieline.analysis.markets.sweep import SweepPoint
 from tieline.report.conversation import Conversation
 from tieline.report.drawing import BLUE, FAINT, GREEN, GREY, INK, ORANGE, RED, drawing, with_commas
 from tieline.report.wording import named, shortened

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from coordinator.result import Schedule
+from coordinator.results.schedule import Schedule
 from shared.arrays import Matrix, Vector
 from shared.errors import InputError
-from shared.ledger import read_ledger
 from shared.messages.area import Answer, EvaluateRequest, Objective
 from shared.messages.robust import WorstCaseReply
-from shared.ties import Interconnection
+from shared.model.ties import Interconnection
+from shared.transport.ledger import read_ledger
 from tieline.audit.counts import Disclosure, disclosed_by_area
 from tieline.audit.transcript import exchanges
 

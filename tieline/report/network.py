@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from coordinator.result import TieFlow
+from coordinator.results.schedule import TieFlow
 from shared.arrays import Matrix, Vector
 from tieline.report.layout import place_areas
 from tieline.report.wording import amount, counted, shortened, tie_name

@@ -9,13 +9,13 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from coordinator.market.result import Clearing, Settlement
-from coordinator.result import Schedule, TieFlow
-from shared.documents import FORMAT_VERSION
+from coordinator.results.market import Clearing, Settlement
+from coordinator.results.schedule import Schedule, TieFlow
 from shared.errors import InputError
-from tieline.experiments.sampling import POLICIES, RobustComparison
+from shared.files.documents import FORMAT_VERSION
+from tieline.analysis.markets.comparison import MarketComparison
+from tieline.analysis.sampling import POLICIES, RobustComparison
 from tieline.labels import LOOK_AHEAD_ROWS, REAL_TIME_ROWS, printable
-from tieline.markets.comparison import MarketComparison
 from tieline.report import charts, wording
 from tieline.report.conversation import read_conversation
 from tieline.report.network import BOX_HEIGHT, draw_network

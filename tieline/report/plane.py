@@ -6,11 +6,11 @@ import numpy as np
 from scipy import linalg
 
 from coordinator.boundary import TieModel
-from coordinator.result import Schedule
-from coordinator.search.coordinates import Coordinates
+from coordinator.methods.search.coordinates import Coordinates
+from coordinator.results.schedule import Schedule
 from shared.arrays import Matrix, Vector
 from shared.messages.area import Answer
-from shared.ties import Interconnection
+from shared.model.ties import Interconnection
 from tieline.report.conversation import Asked, Conversation
 
 # How much a probe's distance counts, if it is off the path, and if an area cannot meet it.

@@ -5,21 +5,21 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from coordinator.folder import PUBLIC_FILE
-from coordinator.market.result import Clearing, Settlement
-from coordinator.result import Schedule
+from coordinator.results.market import Clearing, Settlement
+from coordinator.results.schedule import Schedule
+from coordinator.service.folder import PUBLIC_FILE
 from coordinator.service.store import STORE_FILE, ended_runs
-from shared.area import RUN_ID
-from shared.documents import check_version, read_document
 from shared.errors import InputError
-from shared.folders import COORDINATOR_FOLDER, RUNS_FOLDER
-from shared.ledger import ledger_path
+from shared.files.documents import check_version, read_document
+from shared.files.folders import COORDINATOR_FOLDER, RUNS_FOLDER
+from shared.messages.common import RUN_ID
 from shared.messages.coordinator import ResultReply
-from shared.ties import Interconnection
-from so_agent.folder import AREA_FILE
-from tieline.experiments.sampling import RobustComparison
-from tieline.markets.comparison import MarketComparison
-from tieline.run_folder import RUN_FILE, RunRecord, read_run
+from shared.model.ties import Interconnection
+from shared.transport.ledger import ledger_path
+from so_agent.service.folder import AREA_FILE
+from tieline.analysis.markets.comparison import MarketComparison
+from tieline.analysis.sampling import RobustComparison
+from tieline.results.run_folder import RUN_FILE, RunRecord, read_run
 
 _RESULT_TYPES: dict[str, Any] = {
     "deterministic": Schedule,

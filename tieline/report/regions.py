@@ -5,10 +5,10 @@ from itertools import groupby
 
 import numpy as np
 
-from coordinator.market.result import Clearing
-from coordinator.result import Schedule, TieFlow
+from coordinator.results.market import Clearing
+from coordinator.results.schedule import Schedule, TieFlow
 from shared.arrays import Matrix, Vector
-from shared.ties import Interconnection
+from shared.model.ties import Interconnection
 from tieline.report.conversation import Conversation
 from tieline.report.plane import Boundary, JointProbe, Plane, plane_through
 from tieline.report.polygons import area_of, clipped, rectangle

@@ -1,6 +1,6 @@
 """How the page spells figures and names."""
 
-from coordinator.result import TieFlow
+from coordinator.results.schedule import TieFlow
 from tieline.labels import NAMES, printable
 
 KINDS = {

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from tieline.analysis.sampling import Sample, compare_robust
 from tieline.central.dispatch import solve_central
-from tieline.experiments.sampling import Sample, compare_robust
-from tieline.experiments.systems import joined_system
 from tieline.inputs import load_study
 from tieline.reproduction import variants
 from tieline.reproduction.experiment import Experiment, Findings, panels
@@ -20,8 +19,9 @@ from tieline.reproduction.runs import (
     milliseconds,
     run_checked,
 )
+from tieline.reproduction.systems import joined_system
 from tieline.reproduction.verdicts import OwnSystem, Row
-from tieline.run_folder import table_of
+from tieline.results.run_folder import table_of
 from tieline.study import Study
 
 SMALL, LARGE, WIDE = "two-area-44-wind", "three-area-187-wind", "two-area-44-wide"

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tieline.reproduction.verdicts import Row
-from tieline.run_folder import Table
+from tieline.results.run_folder import Table
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from shared.documents import FORMAT_VERSION
 from shared.errors import InputError, TielineError
+from shared.files.documents import FORMAT_VERSION
 from tieline.reproduction import chapter_2, chapter_3, chapter_4
 from tieline.reproduction.experiment import Experiment, Findings
 from tieline.reproduction.page import INDEX_FILE, index_page
 from tieline.reproduction.verdicts import Row, Verdict, failed, tally
-from tieline.run_folder import RunRecord, Table, write_run
+from tieline.results.run_folder import RunRecord, Table, write_run
 
 CHAPTERS = {2: chapter_2.EXPERIMENTS, 3: chapter_3.EXPERIMENTS, 4: chapter_4.EXPERIMENTS}
 PUBLICATION = "PSERC Publication 20-05"

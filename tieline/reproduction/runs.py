@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from coordinator.baselines.run import TRACE, Residuals
-from coordinator.result import Schedule
-from coordinator.runs import execute
+from coordinator.methods.baselines.convergence import TRACE, Residuals
+from coordinator.results.schedule import Schedule
+from coordinator.runs.execution import execute
 from coordinator.spec import Method, RunSpec
 from tieline.central.dispatch import solve_central
-from tieline.in_process import local_areas
+from tieline.local.in_process import local_areas
 from tieline.reproduction.variants import at_highest_demand
 from tieline.study import Study
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from shared.ties import BusRef, Tie
+from shared.model.ties import BusRef, Tie
 from so_agent.grid import Range
-from tieline.experiments.systems import TIE
-from tieline.inputs.costs import scaled
+from tieline.inputs.cases.costs import scaled
+from tieline.reproduction.systems import TIE
 from tieline.study import Study
 
 Choice = Callable[[Range], Range]

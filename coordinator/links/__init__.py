@@ -1,0 +1,1 @@
+"""Talking to the areas: one round at a time, with retries, the ledger and replay."""

@@ -1,0 +1,1 @@
+"""The methods that minimise the sum of the areas' costs over the boundary."""

@@ -1,0 +1,76 @@
+"""The part of the boundary in which the search looks. Proofs do not depend on it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from coordinator.boundary import BoundaryProblem
+from shared.arrays import Vector
+from shared.numerics.linear_program import LinearProgram, LpData, LpStatus
+
+# As shares of each column's typical size.
+COLD_RADIUS = 3.0
+WARM_RADIUS = 0.05
+NEAR_EDGE = 0.8
+GROWTH = 3.0
+
+
+@dataclass(frozen=True)
+class Box:
+    """`middle` is a point that the public program allows."""
+
+    problem: BoundaryProblem
+    middle: Vector
+    radius: Vector
+
+    @classmethod
+    def around(cls, problem: BoundaryProblem, point: Vector, *, warm: bool) -> "Box":
+        return cls(problem, point, problem.sizes * (WARM_RADIUS if warm else COLD_RADIUS))
+
+    @property
+    def bounds(self) -> tuple[Vector, Vector]:
+        lower, upper = self.problem.outer_bounds
+        return (
+            np.maximum(lower, self.middle - self.radius),
+            np.minimum(upper, self.middle + self.radius),
+        )
+
+    @property
+    def own_sides(self) -> tuple[np.ndarray, np.ndarray]:
+        """Which lower and upper bounds are the box's, and no real limit."""
+        lower, upper = self.bounds
+        return lower > self.problem.public.lower, upper < self.problem.public.upper
+
+    def pressed_by(self, point: Vector) -> bool:
+        below, above = self.own_sides
+        shift = (point - self.middle) / self.radius
+        return bool((shift[below] < -NEAR_EDGE).any() or (shift[above] > NEAR_EDGE).any())
+
+    def widened(self) -> "Box":
+        lower, upper = self.problem.outer_bounds
+        return replace(self, radius=np.minimum(self.radius * GROWTH, 1 + upper - lower))
+
+
+def nearest_allowed(problem: BoundaryProblem, states: dict[str, Vector]) -> Vector | None:
+    """The point whose boundary states are nearest to these. None if the ties allow no point."""
+    public, views = problem.public, problem.views
+    if not len(public.cost):
+        return np.empty(0) if problem.allows(np.empty(0)) else None
+    stacked = sparse.vstack([view.matrix for view in views.values()])
+    target = np.concatenate([states[area] - view.offset for area, view in views.items()])
+    count, misses = len(public.cost), 2 * len(target)
+    unit = sparse.eye_array(len(target))
+    matrix = sparse.block_array([[public.matrix, None, None], [stacked, unit, -unit]], format="csr")
+    rhs = np.concatenate([public.row_lower, target])
+    data = LpData(
+        np.concatenate([np.zeros(count), np.ones(misses)]),
+        # Left free, a flow that no state depends on stays at zero, and not at an outer bound.
+        np.concatenate([public.lower, np.zeros(misses)]),
+        np.concatenate([public.upper, np.full(misses, np.inf)]),
+        matrix,
+        rhs,
+        rhs,
+    )
+    program = LinearProgram(data)
+    return program.solution().values[:count] if program.solve() is LpStatus.OPTIMAL else None

@@ -1,0 +1,41 @@
+"""The lower bound: one affine piece for each area, minimised over the tie-lines' own limits."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from coordinator.boundary import BoundaryProblem
+from shared.arrays import Vector
+from shared.messages.area import Piece
+from shared.numerics.linear_program import LinearProgram
+
+# On a column with no limits of its own, a reduced cost this small is rounding.
+_NO_SLOPE = 1e-9
+
+
+@dataclass(frozen=True)
+class Proof:
+    """The slopes of `pieces` are the multipliers of the areas' boundary states.
+
+    `row_duals` and `reduced_costs` price the rows and the columns of the public program.
+    """
+
+    lower_bound: float
+    pieces: dict[str, Piece]
+    row_duals: Vector
+    reduced_costs: Vector
+
+
+def prove(problem: BoundaryProblem, pieces: dict[str, Piece]) -> Proof:
+    """The bound is worked out by weak duality, so it does not rest on the solver being right."""
+    public = problem.public
+    cost, constant = problem.total_of(pieces)
+    lower, upper = problem.outer_bounds
+    duals = np.zeros(len(public.row_lower))
+    if public.matrix.nnz:
+        data = replace(public, cost=cost, lower=lower, upper=upper)
+        duals = LinearProgram(data, dual_feasibility_tolerance=_NO_SLOPE).optimum().row_duals
+    reduced = cost - public.matrix.T @ duals
+    reduced[np.isinf(public.upper - public.lower) & (np.abs(reduced) <= _NO_SLOPE)] = 0.0
+    least = np.minimum(reduced * lower, reduced * upper).sum()
+    return Proof(float(constant + duals @ public.row_lower + least), pieces, duals, reduced)

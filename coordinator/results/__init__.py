@@ -1,0 +1,1 @@
+"""What runs return. Field names are the JSON keys."""

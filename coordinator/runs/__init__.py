@@ -1,0 +1,1 @@
+"""The kinds of run: deterministic, robust, market clearing and settlement."""

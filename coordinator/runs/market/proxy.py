@@ -1,0 +1,235 @@
+"""The proxy-bus model behind CTS, Tie Optimization and separate clearing.
+
+An area plans as if its interchange with a neighbour left the grid at that neighbour's proxy bus,
+after crossing their ties and the neighbour's idle network. So each area has its own picture of
+the ties. The coordinator holds all pictures, and an area is only ever asked about its own state.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from coordinator.boundary import CONGESTED_WITHIN_MW, BoundaryProblem, TieModel
+from coordinator.proof import Proof
+from coordinator.results.market import BoundaryPrice, Clearing, Interface
+from coordinator.runs.market.book import Book, Entries, Offer, cleared_bids
+from coordinator.runs.market.network import (
+    BoundaryNetwork,
+    Equivalents,
+    ac_imports,
+    add_equivalent,
+    islands_of,
+    problem_of,
+)
+from shared.arrays import Vector
+from shared.model.bids import Bid
+from shared.model.branches import AcBranch, DcLink
+from shared.model.ties import BusRef, Interconnection, Tie
+
+# An area, and a neighbour that AC ties join it to.
+Side = tuple[str, str]
+# What the tie-break may leave in a bid that should be empty: in MW, and as a share of the bid.
+RESIDUE_MW, RESIDUE_SHARE = 1e-2, 1e-5
+
+
+class Pictures:
+    """Every area's picture of its ties. `sent` holds the column of each side's interchange."""
+
+    def __init__(self, public: Interconnection, equivalents: Equivalents) -> None:
+        self.public, self.equivalents = public, equivalents
+        ties = [tie for tie in public.ties if isinstance(tie.branch, DcLink)]
+        self.link_count = len(ties)
+        self._ties_of: dict[Side, list[int]] = defaultdict(list)
+        for tie in public.ties:
+            for own, far in _both_ways(tie) if isinstance(tie.branch, AcBranch) else ():
+                self._ties_of[own.area, far.area].append(len(ties))
+                image = BusRef(_image_name((own.area, far.area)), far.bus)
+                ends = (own, image) if own == tie.from_end else (image, own)
+                ties.append(replace(tie, from_end=ends[0], to_end=ends[1]))
+        order = public.areas.index
+        sides = sorted(self._ties_of, key=lambda side: (order(side[0]), order(side[1])))
+        self.pairs = [side for side in sides if order(side[0]) < order(side[1])]
+        self.ties = TieModel(Interconnection((*map(_image_name, sides), *public.areas), (*ties,)))
+        self._parts = {
+            BusRef(area, bus): part
+            for area, buses in public.boundary_buses.items()
+            for bus, part in zip(buses, equivalents[area].parts, strict=True)
+        }
+        self.proxies: dict[Side, int] = {}
+        self._imports = ac_imports(self.ties)
+        self.sent = {side: self._add_neighbour(side) for side in sides}
+
+    def _add_neighbour(self, side: Side) -> int:
+        neighbour, image = side[1], _image_name(side)
+        buses, equivalent = self.public.boundary_buses[neighbour], self.equivalents[neighbour]
+        tied = self.ties.public.boundary_buses[image]
+        ends = {buses.index(bus): BusRef(image, bus) for bus in tied}
+        self._parts |= {end: equivalent.parts[at] for at, end in ends.items()}
+        proxy = buses.index(self.public.market.proxy_buses.get(neighbour, buses[0]))
+        if equivalent.parts[proxy] not in {equivalent.parts[at] for at in ends}:
+            proxy = min(ends)
+        self.proxies[side] = buses[proxy]
+        sent = self.ties.builder.column()
+        injections = {at: self._imports[end] for at, end in ends.items()}
+        injections[proxy] = (*injections.get(proxy, ()), (sent, -1.0))
+        angles = {at: self.ties.angle_columns[end] for at, end in ends.items()}
+        add_equivalent(self.ties.builder, equivalent, angles, injections)
+        return sent
+
+    def limit_mw(self, side: Side) -> float:
+        limits = self.public.market.interface_limits
+        return next((each.limit_mw for each in limits if set(each.areas) == set(side)), np.inf)
+
+    def problem(self) -> BoundaryProblem:
+        parts = {end: self._parts[end] for end in self.ties.angle_columns}
+        problem = problem_of(self.ties, islands_of(self.ties.public, parts))
+        return replace(problem, views={area: problem.views[area] for area in self.public.areas})
+
+    def price_of_full_ties(self, side: Side, proof: Proof) -> float:
+        """If all of a side's ties are full one way, the part of their prices that they share."""
+        prices = [
+            -proof.reduced_costs[self.ties.flow_columns[index]]
+            * (1 if self.ties.public.ties[index].from_end.area == side[0] else -1)
+            for index in self._ties_of[side]
+        ]
+        return float(max(min(prices), 0.0) + min(max(prices), 0.0))
+
+
+@dataclass(frozen=True)
+class _Link:
+    """An interface's column, and the rows that tie it to each side's interchange."""
+
+    column: int
+    from_row: int
+    to_row: int
+
+
+class ProxyModel:
+    """Each pair of neighbours trades at its proxy buses, all pairs at once.
+
+    With a `book` the interchange is what its bids clear (CTS), or else what `fixed_mw` says that
+    they have cleared. Without one, the interchange is free (Tie Optimization).
+    """
+
+    def __init__(
+        self,
+        pictures: Pictures,
+        bids: Sequence[Bid],
+        *,
+        book: bool = True,
+        fixed_mw: Vector | None = None,
+    ) -> None:
+        self._pictures, self._bids, self._fixed_mw = pictures, bids, fixed_mw
+        builder, self._links = pictures.ties.builder, {}
+        rows: dict[Side, Entries] = {}
+        net_mw: dict[Side, float] = defaultdict(float)
+        if fixed_mw is not None:
+            for bid, mw in zip(bids, fixed_mw.tolist(), strict=True):
+                net_mw[bid.buy.area, bid.sell.area] += mw
+                net_mw[bid.sell.area, bid.buy.area] -= mw
+                builder.offset += bid.price * mw
+        for pair in pictures.pairs:
+            back, limit = (pair[1], pair[0]), pictures.limit_mw(pair)
+            column = builder.column(-limit, limit)
+            self._links[pair] = _Link(
+                column,
+                builder.row(0.0, 0.0, (pictures.sent[pair], 1.0), (column, -1.0)),
+                builder.row(0.0, 0.0, (pictures.sent[back], 1.0), (column, 1.0)),
+            )
+            if book:
+                row = builder.row(net_mw[pair], net_mw[pair], (column, 1.0))
+                rows |= {pair: ((row, -1.0),), back: ((row, 1.0),)} if fixed_mw is None else {}
+        offers = [Offer(rows.get((b.buy.area, b.sell.area)), b.price, b.max_mw) for b in bids]
+        self.books = (Book(builder, offers),)
+        self.problem = pictures.problem()
+
+    def interfaces(self, point: Vector, proof: Proof) -> dict[Side, Interface]:
+        pictures, found = self._pictures, {}
+        for pair, link in self._links.items():
+            back, limit = (pair[1], pair[0]), pictures.limit_mw(pair)
+            full_from, full_to = (pictures.price_of_full_ties(side, proof) for side in (pair, back))
+            congestion = float(-proof.reduced_costs[link.column])
+            if limit - abs(point[link.column]) > CONGESTED_WITHIN_MW:
+                congestion = 0.0
+            congestion += full_from - full_to
+            found[pair] = Interface(
+                *(pair[0], pictures.proxies[back], pair[1], pictures.proxies[pair]),
+                interchange_mw=float(point[link.column]) + 0.0,
+                limit_mw=limit if np.isfinite(limit) else None,
+                from_price=float(proof.row_duals[link.from_row]) - full_from + congestion / 2,
+                to_price=float(proof.row_duals[link.to_row]) - full_to - congestion / 2,
+                congestion_price=round(congestion, 9) + 0.0,
+            )
+        return found
+
+    def describe(self, result: Clearing, point: Vector, proof: Proof) -> Clearing:
+        pictures, interfaces = self._pictures, self.interfaces(point, proof)
+        network = BoundaryNetwork(pictures.public, pictures.equivalents)
+        link_mw = point[pictures.ties.flow_columns[: pictures.link_count]].tolist()
+        gaps: dict[Side, float] = {}
+        prices: dict[BusRef, float] = {}
+        for (first, second), each in interfaces.items():
+            gaps[first, second] = each.to_price - each.from_price
+            gaps[second, first] = -gaps[first, second]
+            prices.setdefault(BusRef(first, each.from_proxy_bus), each.from_price)
+            prices.setdefault(BusRef(second, each.to_proxy_bus), each.to_price)
+        references = tuple(prices)[-1:]
+        cleared = self.books[0].cleared(point) if self._fixed_mw is None else self._fixed_mw
+        bids = self._bids
+        return replace(
+            result,
+            ties=network.ties.tie_flows(
+                network.physical_point(self.problem.states(point), link_mw)
+            ),
+            bids=cleared_bids(bids, cleared, [gaps.get((b.buy.area, b.sell.area)) for b in bids]),
+            boundary_prices=tuple(
+                BoundaryPrice(end.area, end.bus, price - prices[last], last.area, last.bus)
+                for last in references
+                for end, price in prices.items()
+            ),
+            reference_buses=references,
+            interfaces=tuple(interfaces.values()),
+        )
+
+
+class SeparateModel:
+    """Each area clears its own end of every bid, against the price that the bid names there."""
+
+    def __init__(
+        self, pictures: Pictures, bids: Sequence[Bid], buy_prices: Sequence[float]
+    ) -> None:
+        builder, rows = pictures.ties.builder, {}
+        for side, sent in pictures.sent.items():
+            limit = pictures.limit_mw(side)
+            allowed = builder.column(-limit, limit)
+            builder.row(0.0, 0.0, (sent, 1.0), (allowed, -1.0))
+            rows[side] = builder.row(0.0, 0.0, (allowed, 1.0))
+        buying, selling = [], []
+        for bid, buy_price in zip(bids, buy_prices, strict=True):
+            out, back = (bid.buy.area, bid.sell.area), (bid.sell.area, bid.buy.area)
+            bought, sold = (
+                (((rows[out], -1.0),), ((rows[back], 1.0),)) if out in rows else [None] * 2
+            )
+            buying.append(Offer(bought, -buy_price, bid.max_mw))
+            selling.append(Offer(sold, buy_price + bid.price, bid.max_mw))
+        self.books = Book(builder, buying), Book(builder, selling)
+        self.problem = pictures.problem()
+
+    def cleared_in_both(self, point: Vector) -> Vector:
+        """The next search takes these MW as fixed, so a residue could make it infeasible."""
+        point = point.copy()
+        for book in self.books:
+            most_mw = np.minimum(RESIDUE_MW, RESIDUE_SHARE * book.capacities)
+            point[book.columns[point[book.columns] < most_mw]] = 0.0
+        return np.minimum(*(book.cleared(point) for book in self.books))
+
+
+def _both_ways(tie: Tie) -> tuple[tuple[BusRef, BusRef], ...]:
+    return (tie.from_end, tie.to_end), (tie.to_end, tie.from_end)
+
+
+def _image_name(side: Side) -> str:
+    """No area's name holds a control character."""
+    return "\n".join(side)

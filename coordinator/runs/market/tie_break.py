@@ -1,0 +1,174 @@
+"""Among optimal clearings, the one with the least Σ s²/s_max.
+
+The areas' pieces never exceed their costs. So once the pieces' minimum is the true one, the points
+that reach it include every optimal clearing. If the areas confirm the least of those points, it
+is the least optimal clearing; if they do not, their answers cut it off.
+"""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from coordinator.boundary import BoundaryProblem
+from coordinator.methods.search.cuts import Cuts
+from coordinator.methods.search.prober import Prober, Visit
+from coordinator.proof import Proof
+from coordinator.results.schedule import relative_gap
+from coordinator.runs.market.book import Book
+from shared.arrays import Vector
+from shared.numerics.linear_program import LinearProgram, LpData, SolverError
+from shared.numerics.nearest import nearest_step
+
+# Linear costs close the gap to rounding. Quadratic ones never do, and get a few rounds more.
+EXACT_GAP = 1e-10
+REFINING_ROUNDS = 3
+MOST_ROUNDS = 40
+# In $/MWh: prices that are closer than this are equal.
+EQUAL_PRICES = 1e-7
+SNAP_MW = 1e-4
+# A step is exact relative to its length, so one that is longer than this is followed by another.
+LONG_STEP_MW = 1e3
+# Smaller bids are weighed as if they had this size.
+LEAST_WEIGHED_MW = 1e-6
+# Pieces from between the best point and a refused one cut deeper than those from either end.
+SHARES_OF_THE_WAY = (0.5, 0.2, 0.05, 0.01)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A point that all areas can meet, its cost, and the multipliers that price it."""
+
+    point: Vector
+    cost: float
+    proof: Proof
+    among: str
+
+
+def least_optimal(prober: Prober, books: Sequence[Book], gap: float) -> Choice | None:
+    """None if the areas have confirmed no such point after MOST_ROUNDS."""
+    problem, chosen, spare_rounds = prober.problem, None, REFINING_ROUNDS
+    for _ in range(MOST_ROUNDS):
+        assert prober.incumbent and prober.proof
+        best, cuts = prober.incumbent, dict(prober.cuts)
+        face = _OptimalFace(_with_cuts(problem, cuts, best.point))
+        least = face.least(books)
+        point = (face.vertex if least is None else least)[: len(best.point)]
+        rows = len(problem.public.row_lower)
+        ends = np.cumsum([len(pool) for pool in cuts.values()])
+        weights = dict(zip(cuts, np.split(face.row_duals[rows:], ends[:-1]), strict=True))
+        prober.prove(weights)
+        pieces = {area: pool.blend(weights[area]) for area, pool in cuts.items()}
+        proof = Proof(face.value, pieces, face.row_duals[:rows], face.reduced_costs[: len(point)])
+
+        between = [best.point + share * (point - best.point) for share in SHARES_OF_THE_WAY]
+        accuracy = 0.01 * gap * max(abs(best.value), 1.0)
+        visit = prober.probe([point, *between], accuracy)[0]
+        is_optimal = visit.feasible and relative_gap(prober.proof.lower_bound, visit.value) <= gap
+        if is_optimal and least is not None:
+            if chosen is None or visit.value <= chosen.cost:
+                chosen = Choice(point, visit.value, proof, "all")
+            if relative_gap(face.value, visit.value) <= EXACT_GAP:
+                return Choice(point, visit.value, proof, "all")
+        if chosen and (spare_rounds := spare_rounds - 1) < 0:
+            break
+    return chosen
+
+
+def least_at(problem: BoundaryProblem, books: Sequence[Book], best: Visit, proof: Proof) -> Choice:
+    """The cheapest bids, and of those the least, that support the boundary state of `best`."""
+    public = problem.public
+    held = np.zeros(len(best.point), dtype=bool)
+    for view in problem.views.values():
+        held[view.matrix.indices] = True
+    sides = public.matrix @ best.point
+    data = replace(
+        public,
+        lower=np.where(held, best.point, np.minimum(public.lower, best.point)),
+        upper=np.where(held, best.point, np.maximum(public.upper, best.point)),
+        row_lower=sides,
+        row_upper=sides,
+    )
+    try:
+        point = _OptimalFace(data).least(books) if len(best.point) else best.point
+    except SolverError:
+        point = None
+    if point is None:
+        return Choice(best.point, best.value, proof, "")
+    cost = best.value + problem.public_cost(point) - problem.public_cost(best.point)
+    return Choice(point, cost, proof, "boundary")
+
+
+def _with_cuts(problem: BoundaryProblem, cuts: Mapping[str, Cuts], near: Vector) -> LpData:
+    """The public program, with one more column for each area: a height above all its cuts."""
+    public, count = problem.public, len(cuts)
+    blocks, floors = [[public.matrix, sparse.csr_array((len(public.row_lower), count))]], []
+    for index, (area, pool) in enumerate(cuts.items()):
+        view, height = problem.views[area], np.zeros((len(pool), count))
+        height[:, index] = 1.0
+        blocks.append([-sparse.csr_array(pool.slopes) @ view.matrix, sparse.csr_array(height)])
+        floors.append(pool.intercepts + pool.slopes @ view.offset)
+    floor, free = np.concatenate(floors), np.full(count, np.inf)
+    return LpData(
+        np.concatenate([public.cost, np.ones(count)]),
+        np.concatenate([np.maximum(public.lower, near - 100 * problem.sizes), -free]),
+        np.concatenate([np.minimum(public.upper, near + 100 * problem.sizes), free]),
+        sparse.block_array(blocks, format="csr"),
+        np.concatenate([public.row_lower, floor]),
+        np.concatenate([public.row_upper, np.full(len(floor), np.inf)]),
+        public.offset,
+    )
+
+
+class _OptimalFace:
+    """A linear program's optima: the points at which whatever has a price stays at its bound."""
+
+    def __init__(self, data: LpData) -> None:
+        self._data = data
+        found = LinearProgram(data, dual_feasibility_tolerance=EQUAL_PRICES / 100).optimum()
+        self.value, self.vertex, self.row_duals = found.objective, found.values, found.row_duals
+        self.reduced_costs = data.cost - data.matrix.T @ found.row_duals
+
+    def least(self, books: Sequence[Book]) -> Vector | None:
+        """None if cuts that are nearly parallel have defeated the solver."""
+        data, vertex = self._data, self.vertex
+        weights = np.zeros(len(vertex))
+        for book in books:
+            weights[book.columns] = 1 / np.maximum(book.capacities, LEAST_WEIGHED_MW)
+        free = (np.abs(self.reduced_costs) <= EQUAL_PRICES) & (data.lower < data.upper)
+        if not (weights * vertex)[free].any():
+            return vertex
+        try:
+            point = self._step(vertex, weights, free)
+        except SolverError:
+            return None
+        if np.abs(point - vertex)[weights > 0].max() > LONG_STEP_MW:
+            with suppress(SolverError):
+                return self._step(point, weights, free)
+        # An interior-point method leaves a little in bids that should be empty or full.
+        nearest = np.where(point - data.lower < data.upper - point, data.lower, data.upper)
+        snapped = free & (weights > 0) & (np.abs(point - nearest) < SNAP_MW)
+        snapped &= np.abs(vertex - nearest) < 1e-9
+        if snapped.any():
+            with suppress(SolverError):
+                point = self._step(vertex, weights, free & ~snapped)
+        return vertex if np.abs(point - vertex)[weights > 0].max() < 1e-6 else point
+
+    def _step(self, start: Vector, weights: Vector, free: np.ndarray) -> Vector:
+        data, moving = self._data, np.flatnonzero(free)
+        activity = data.matrix @ start
+        sizes = np.maximum(abs(data.matrix).max(axis=1).toarray().ravel(), 1.0)
+        tight = (np.abs(self.row_duals) * sizes > EQUAL_PRICES) | (data.row_lower == data.row_upper)
+        below = [np.where(tight, 0.0, data.row_lower - activity), (data.lower - start)[moving]]
+        above = [np.where(tight, 0.0, data.row_upper - activity), (data.upper - start)[moving]]
+        point = start.copy()
+        point[moving] += nearest_step(
+            weights[moving] / weights[weights > 0].mean(),
+            -start[moving],
+            sparse.vstack([data.matrix[:, moving], sparse.eye_array(len(moving))]),
+            np.minimum(np.concatenate(below), 0.0),
+            np.maximum(np.concatenate(above), 0.0),
+        )
+        return point.clip(data.lower, data.upper)

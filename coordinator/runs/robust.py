@@ -1,0 +1,201 @@
+"""Algorithm 2: the schedule whose worst-case cost over all areas' private ranges is least.
+
+The least cost over the scenarios that the areas hold is a lower bound. The areas' proven worst
+cases at a schedule are an upper bound. Scenarios only raise the areas' costs, so cuts are kept.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from coordinator.boundary import TieModel
+from coordinator.links.rounds import CALL_TIMEOUT_S, Stopped
+from coordinator.methods.search.checks import InvalidReply
+from coordinator.methods.search.optimiser import Infeasible
+from coordinator.methods.search.prober import Visit, coarse
+from coordinator.methods.search.region_walk import Breakdown
+from coordinator.results.schedule import Schedule, relative_gap
+from coordinator.runs.context import Ending, RunContext
+from coordinator.runs.deterministic import STOPS, infeasible_ending, scheduled_ending
+from shared.errors import TielineError
+from shared.messages.robust import WorstCaseReply, WorstCaseRequest
+from shared.numerics.linear_program import SolverError
+
+# Shares of the run's gap: for the search among schedules, and for all worst cases together.
+SEARCH_SHARE = 0.4
+WORST_CASE_SHARE = 0.5
+# An area must reply before its call times out, and a solver overruns its limit a little.
+TIME_SHARE = 0.8
+# The search pauses when the time left has shrunk to this share, and a proof gets as much of that.
+PAUSE_SHARE = 1 / 3
+# The areas take an early look once the search's gap is this share of the rise since their last one.
+EARLY_SHARE = 0.3
+# With several scenarios, the regions of larger boundaries cost `explore` time and save no rounds.
+MOST_BUSES_FOR_REGIONS = 3
+
+
+class _NearlyBest(Exception):
+    """A closer search would be wasted if a quick look finds another scenario here."""
+
+
+class _Pause(Exception):
+    """The deadline is near, and a schedule can be reported only once its worst case is bounded."""
+
+
+def schedule_robustly(context: RunContext) -> Ending:
+    ties = TieModel(context.public)
+    run = None
+    try:
+        run = _RobustRun(context, ties)
+        ending = run.ending()
+    except Infeasible as infeasible:
+        ending = _naming_areas(infeasible_ending(ties.problem(), infeasible))
+    iterations = run.iterations if run else 0
+    return replace(ending, result=replace(ending.result, outer_iterations=iterations))
+
+
+class _RobustRun:
+    """`_best` is the schedule with the least proven worst case, which is `_cost`."""
+
+    def __init__(self, context: RunContext, ties: TieModel) -> None:
+        self._context, self._ties = context, ties
+        self._best: Visit | None = None
+        self._cost: float | None = None
+        self._pause_at_s = PAUSE_SHARE * context.areas.seconds_left
+        self._bound_at_last_look: float | None = None
+        buses = max(map(len, context.public.boundary_buses.values()))
+        self._optimiser = context.optimiser(
+            ties.problem(),
+            on_bounds=self._after_round,
+            gap_share=SEARCH_SHARE,
+            regions=buses <= MOST_BUSES_FOR_REGIONS,
+        )
+        self.iterations = 0
+
+    def ending(self) -> Ending:
+        reason = ""
+        try:
+            self._iterate()
+        except STOPS as stop:
+            reason = str(stop)
+        if self._best is None or self._cost is None:
+            reason += "; no schedule had been proven feasible for all values in the areas' ranges"
+            bound = self._optimiser.lower_bound
+            return Ending(Schedule("failed", lower_bound=bound, reason=reason))
+        ending = scheduled_ending(self._ties, self._optimiser, self._best.point, self._cost, reason)
+        # An area writes its dispatch at mid-range, which the worst case's multipliers don't price.
+        finish = {
+            area: replace(request, multipliers=np.empty(0))
+            for area, request in ending.finish.items()
+        }
+        return Ending(ending.result, finish)
+
+    def _iterate(self) -> None:
+        while True:
+            self.iterations += 1
+            visit = self._find_exceeded()
+            if visit is None:
+                return
+            self._optimiser.costs_have_risen(visit.point)
+
+    def _find_exceeded(self) -> Visit | None:
+        """A schedule at which some area took on a scenario, or None once the optimum is proven."""
+        while True:
+            visit, stop = self._search()
+            for time_share in self._time_shares(stop):
+                replies = self._ask_worst_cases(visit, time_share)
+                if self._is_proven():
+                    return None
+                if any(reply.exceeded for reply in replies.values()):
+                    return visit
+            if not isinstance(stop, _Pause | _NearlyBest):
+                raise stop or Stopped(self._out_of_time(visit, replies))
+
+    def _time_shares(self, stop: Exception | None) -> tuple[float, ...]:
+        """A share of 0 is a quick look. A proof is wasted if that moves the schedule."""
+        if isinstance(stop, _NearlyBest):
+            return (0.0,)
+        if isinstance(stop, _Pause):
+            return (PAUSE_SHARE,)
+        return 0.0, TIME_SHARE
+
+    def _search(self) -> tuple[Visit, Exception | None]:
+        """The best schedule for the scenarios held, and what kept it from being proven so."""
+        try:
+            return self._optimiser.minimise(), None
+        except (_NearlyBest, _Pause, Breakdown, SolverError) as stop:
+            best = self._optimiser.prober.incumbent
+            if best is None:
+                raise
+            return best, stop
+
+    def _after_round(self, lower_bound: float | None, held_cost: float | None) -> None:
+        self._context.report(lower_bound, self._cost)
+        left_s = self._context.areas.seconds_left
+        if held_cost is not None and left_s < self._pause_at_s:
+            self._pause_at_s = PAUSE_SHARE * left_s
+            raise _Pause
+        earlier = self._bound_at_last_look
+        if earlier is None or lower_bound is None or held_cost is None:
+            return
+        is_open = relative_gap(lower_bound, held_cost) > self._context.spec.gap
+        if is_open and held_cost - lower_bound < EARLY_SHARE * (held_cost - earlier):
+            raise _NearlyBest
+
+    def _ask_worst_cases(self, visit: Visit, time_share: float) -> dict[str, WorstCaseReply]:
+        context, prober = self._context, self._optimiser.prober
+        seconds = time_share * max(min(context.areas.seconds_left, CALL_TIMEOUT_S), 0.0)
+        self._bound_at_last_look = self._optimiser.lower_bound
+        penalties, accuracy = prober.penalties(), self._accuracy(visit)
+        replies = context.areas.ask(
+            {
+                area: WorstCaseRequest(
+                    state, penalties[area], visit.answers[area].value, accuracy, seconds
+                )
+                for area, state in prober.problem.states(visit.point).items()
+            }
+        )
+        if not any(reply.has_ranges for reply in replies.values()):
+            raise TielineError("no area has ranges: a robust run needs some, and there are none")
+        cost = prober.problem.public_cost(visit.point)
+        for area, reply in replies.items():
+            if reply.bound is not None and reply.bound < visit.answers[area].value - accuracy:
+                raise InvalidReply(area, "a worst case below its own value")
+            cost += np.inf if reply.bound is None else reply.bound
+        if cost < (np.inf if self._cost is None else self._cost):
+            self._best, self._cost = visit, cost
+        context.report(self._optimiser.lower_bound, self._cost)
+        return replies
+
+    def _accuracy(self, visit: Visit) -> float:
+        share = WORST_CASE_SHARE / len(visit.answers)
+        return coarse(share * self._context.spec.gap * max(abs(visit.value), 1.0))
+
+    def _is_proven(self) -> bool:
+        bound, cost = self._optimiser.lower_bound, self._cost
+        if bound is None or cost is None:
+            return False
+        return relative_gap(bound, cost) <= self._context.spec.gap
+
+    def _out_of_time(self, visit: Visit, replies: dict[str, WorstCaseReply]) -> str:
+        late = [
+            area
+            for area, reply in replies.items()
+            if reply.bound is None
+            or reply.bound > visit.answers[area].value + self._accuracy(visit)
+        ]
+        return f"the worst case of {_listed(late)} was not settled in the time allowed"
+
+
+def _naming_areas(ending: Ending) -> Ending:
+    result = ending.result
+    short = [each.area for each in result.shortfalls if each.shortfall_mw > 0]
+    if not short:
+        return ending
+    reason = f"{_listed(short)} cannot cover every value in the ranges: {result.reason}"
+    return replace(ending, result=replace(result, reason=reason))
+
+
+def _listed(areas: list[str]) -> str:
+    *first, last = [f"area {area}" for area in areas] or ["some area"]
+    return f"{', '.join(first)} and {last}" if first else last

@@ -1,0 +1,219 @@
+"""CSV tables: read as spreadsheets save them, and written so that spreadsheets show them as is."""
+
+import csv
+import io
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from shared.errors import InputError
+from shared.files.text import read_text
+
+_DELIMITERS = ",;\t|"
+_ROWS_ABOVE_HEADER = 50
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
+_EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_NUMBER_WITH_MARK = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{grouping} '’]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[eE][+-]?\d+)?",
+        re.ASCII,
+    )
+    for mark, grouping in (".,", ",.")
+}
+
+
+@dataclass(frozen=True)
+class Row:
+    """One row of a table. `line` counts from 1 in the file."""
+
+    path: str
+    line: int
+    cells: dict[str, str]
+    decimal_marks: dict[str, str]
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.path}, row {self.line}: {cause}")
+
+    def has(self, column: str) -> bool:
+        """Whether the table has this column and the row's cell in it is filled."""
+        return bool(self.cells.get(column))
+
+    def text(self, column: str) -> str:
+        if not self.has(column):
+            raise self.error(f"{column} is missing")
+        return self.cells[column]
+
+    def number(self, column: str) -> float:
+        """The cell as a finite number."""
+        text = self.text(column)
+        readings = _readings(text)
+        if not readings:
+            raise self.error(f"{column} is {text!r}, which is not a number")
+        if len(set(readings.values())) == 1:
+            value = next(iter(readings.values()))
+        elif self.decimal_marks[column] in readings:
+            value = readings[self.decimal_marks[column]]
+        else:
+            small, large = sorted(readings.values(), key=abs)
+            raise self.error(
+                f"{column} is {text!r}, which is ambiguous: write {large:.0f} for the larger"
+                f" reading, or {text}0 for {small:g}"
+            )
+        if not math.isfinite(value):
+            raise self.error(f"{column} is {text!r}, which is too large")
+        return value
+
+    def integer(self, column: str) -> int:
+        value = self.number(column)
+        if not value.is_integer():
+            raise self.error(f"{column} is {self.text(column)!r}, which is not a whole number")
+        return int(value)
+
+
+def read_table(
+    path: str | Path,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    *,
+    needs_header: bool = True,
+) -> list[Row]:
+    """The filled rows below the first row that names all `required` columns.
+
+    Unless it `needs_header`, a table may instead start with a number, and hold just those columns.
+    """
+    text = read_text(path)
+    try:
+        implied = None if needs_header else _implied_header(text, required)
+        delimiter, header_line, header = implied or _find_header(path, text, required)
+        records = [record for record in _records(text, delimiter) if record[0] > header_line]
+    except csv.Error as error:
+        raise InputError(f"{path}: not a readable table: {error}") from None
+
+    positions = {}
+    for column in (*required, *optional):
+        if header.count(_key(column)) > 1:
+            raise InputError(f"{path}, row {header_line}: two columns are named {column}")
+        if _key(column) in header:
+            positions[column] = header.index(_key(column))
+
+    marks: dict[str, str] = {}
+    rows = []
+    for line, cells in records:
+        named = {column: cells[at] for column, at in positions.items() if at < len(cells)}
+        row = Row(str(path), line, named, marks)
+        if any(cells[len(header) :]):
+            raise row.error(
+                f"more cells than the header's {len(header)} columns;"
+                f" put quotes round a value that holds {delimiter!r}"
+            )
+        if any("\n" in cell and delimiter in cell for cell in named.values()):
+            raise row.error("a quote is opened and not closed on this row")
+        if any(named.values()) and [_key(cell) for cell in cells] != header:
+            rows.append(row)
+    marks.update(_decimal_marks(rows, list(positions), delimiter))
+    return rows
+
+
+def write_table(path: str | Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write UTF-8 CSV. A text that a spreadsheet would run as a formula gets an apostrophe."""
+    with Path(path).open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(_inert, header))
+        writer.writerows(map(_inert, row) for row in rows)
+
+
+def _inert(cell: object) -> object:
+    if not isinstance(cell, str) or not cell.lstrip(" ").startswith(_FORMULA_STARTS):
+        return cell
+    return cell if re.fullmatch(r"-\d+(\.\d+)?(e[+-]?\d+)?", cell) else f"'{cell}"
+
+
+def _clean(cell: str) -> str:
+    """The cell without padding, and without the apostrophe that `write_table` adds."""
+    cell = unicodedata.normalize("NFC", cell).strip().strip("\u200b\ufeff")
+    return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[\W_]+", "", name).casefold()
+
+
+def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    for cells in reader:
+        yield line, [_clean(cell) for cell in cells]
+        line = reader.line_num + 1
+
+
+def _implied_header(text: str, required: Sequence[str]) -> tuple[str, int, list[str]] | None:
+    head = "\n".join(text.lstrip().split("\n", _ROWS_ABOVE_HEADER)[:_ROWS_ABOVE_HEADER])
+    keys = [_key(column) for column in required]
+    for delimiter in f"{_DELIMITERS} ":
+        rows = [cells for _, cells in _records(head, delimiter) if any(cells)]
+        if not rows or any(keys[0] in map(_key, cells) for cells in rows):
+            continue
+        first, width = rows[0], len(keys)
+        if _readings(first[0]) and len(first) >= width and not any(first[width:]):
+            return delimiter, 0, keys
+    return None
+
+
+def _find_header(
+    path: str | Path, text: str, required: Sequence[str]
+) -> tuple[str, int, list[str]]:
+    """The delimiter, line and column keys of the header."""
+    declared = _SEPARATOR_LINE.match(text)
+    head = "\n".join(text.lstrip("\n").split("\n", _ROWS_ABOVE_HEADER)[:_ROWS_ABOVE_HEADER])
+    blank_lines = len(text) - len(text.lstrip("\n"))
+    candidates = []
+    for delimiter in declared[1] if declared else _DELIMITERS:
+        for line, cells in _records(head, delimiter):
+            keys = [_key(cell) for cell in cells]
+            missing = [column for column in required if _key(column) not in keys]
+            candidates.append((missing, line + blank_lines, delimiter, keys))
+    wanted = ", ".join(required)
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty; it needs a header row with {wanted}")
+    missing, line, delimiter, keys = min(candidates, key=lambda found: (len(found[0]), found[1]))
+    if missing and len(missing) == len(required):
+        raise InputError(f"{path}: no header row names the columns {wanted}")
+    if missing:
+        raise InputError(
+            f"{path}, row {line}: the header has no column {', '.join(missing)}; it needs {wanted}"
+        )
+    if len(keys) == 1 and not declared:
+        # One column shows no delimiter, so a comma below it is part of a number.
+        delimiter = "\t"
+    return delimiter, line, keys
+
+
+def _readings(text: str) -> dict[str, float]:
+    """The cell's value under each decimal mark with which it is a number."""
+    text = unicodedata.normalize("NFKC", text).replace("−", "-")
+    return {
+        mark: float(re.sub(rf"[^\deE+\-{mark}]", "", text).replace(",", "."))
+        for mark, pattern in _NUMBER_WITH_MARK.items()
+        if pattern.fullmatch(text)
+    }
+
+
+def _decimal_marks(rows: list[Row], columns: list[str], delimiter: str) -> dict[str, str]:
+    """Each column's decimal mark, for cells such as 1,234; empty where the file does not tell."""
+    shown: dict[str, set[str]] = {column: set() for column in columns}
+    doubtful: set[str] = set()
+    for row in rows:
+        for column, text in row.cells.items():
+            if either := _EITHER_MARK.fullmatch(text):
+                doubtful.add(either[1])
+            elif ("." in text or "," in text) and len(readings := _readings(text)) == 1:
+                shown[column].update(readings)
+    usual = "," if delimiter == ";" else "."
+    in_file = set().union(*shown.values()) or ({usual} if doubtful <= {usual} else set())
+    marks = {column: shown[column] or in_file for column in columns}
+    return {column: min(found) if len(found) == 1 else "" for column, found in marks.items()}

@@ -1,0 +1,1 @@
+"""The public model: ties, corridors, branches, costs, bids and times."""

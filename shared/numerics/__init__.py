@@ -1,0 +1,1 @@
+"""Solvers behind numpy arrays: linear and quadratic programs, and DC power flow."""

@@ -1,0 +1,1 @@
+"""Carrying messages between parties: encoding, gRPC, TLS, the ledger and logs."""

@@ -1,0 +1,1 @@
+"""An area's DC dispatch as a linear program whose right-hand side is its boundary state."""

@@ -1,0 +1,136 @@
+"""An area's optimal cost J*(y) as a function of its boundary state, from one warm program."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from shared.arrays import Vector
+from shared.messages.area import MET_WITHIN_MW, Answer, Objective, Piece, Probe
+from shared.numerics.linear_program import LinearProgram, LpSolution, LpStatus, SolverError
+from so_agent.dispatch.formulation import Formulation, Scenario, formulate, scenario_bounds
+from so_agent.dispatch.tangents import Tangents
+from so_agent.grid import Grid
+from so_agent.regions.critical import critical_region
+from so_agent.regions.kinks import AT_BOUND, step_off_kink
+
+# As a share of the penalty. Without this much play, a slope's rounding would leave no optimum.
+SLOPE_ROUNDING = 1e-9
+NEGLIGIBLE_COST = 1e-7
+
+
+class CostSurface(Protocol):
+    """A convex function of the boundary state, as the coordinator explores it."""
+
+    def answer(self, probe: Probe, penalty: Vector, accuracy: float) -> Answer | None:
+        """None if the area is infeasible whatever its boundary state."""
+
+
+@dataclass(frozen=True)
+class Solved:
+    """`value` is the solution's true cost; the program's objective may lie a little below it."""
+
+    solution: LpSolution
+    value: float
+    piece: Piece
+    misses: Vector
+
+
+class ParametricLp:
+    """min cost + penalty·|miss|. That is finite at every state and never above J*."""
+
+    def __init__(self, grid: Grid, formulation: Formulation) -> None:
+        self.grid = grid
+        self.formulation = formulation
+        self.program = LinearProgram(formulation.data)
+        self.tangents = Tangents(self.program, formulation.units)
+        self._fixed_rhs = formulation.data.row_lower[formulation.state_rows]
+        self._miss_costs = np.zeros(formulation.miss_columns.shape)
+        self.set_scenario(Scenario.middle(grid))
+
+    @classmethod
+    def of(cls, grid: Grid, buses: tuple[int, ...], objective: Objective) -> "ParametricLp":
+        if objective is Objective.COST:
+            return cls(grid, formulate(grid, buses))
+        return cls(grid, formulate(grid, buses, priced=False, overload_price=1, imbalance_price=1))
+
+    def set_scenario(self, scenario: Scenario) -> None:
+        columns, lower, upper, constant = scenario_bounds(self.grid, self.formulation, scenario)
+        self.program.set_bounds(columns, lower, upper)
+        self.program.highs.changeObjectiveOffset(self.formulation.data.offset + constant)
+
+    def solve(
+        self, state: Vector, penalty: Vector, accuracy: float, prices: Vector | float = 0.0
+    ) -> Solved | None:
+        """Solve at a state. A miss costs `prices` times itself, plus `penalty` times its size."""
+        self._price_misses(np.column_stack([penalty + prices, penalty - prices]))
+        rhs = self._fixed_rhs + state
+        self.program.set_row_bounds(self.formulation.state_rows, rhs, rhs)
+        sharpened = False
+        while True:
+            status = self.program.solve()
+            if status is LpStatus.INFEASIBLE:
+                return None
+            if status is LpStatus.UNBOUNDED:
+                raise SolverError("the dispatch is unbounded at these boundary prices")
+            solution = self.program.solution()
+            if self.add_missing_limits(solution):
+                continue
+            either_way = solution.values[self.formulation.miss_columns]
+            # The solver lets a miss dip just below zero, which a high penalty turns into a rebate.
+            rebate = -float(penalty @ np.minimum(either_way, 0.0).sum(axis=1))
+            if rebate > max(accuracy, NEGLIGIBLE_COST) and not sharpened:
+                sharpened = True
+                self.program.sharpen()
+                continue
+            short = self.tangents.underestimates(solution.values)
+            error = sum(by for _, by in short.values())
+            if error <= accuracy:
+                break
+            share = accuracy / len(short)
+            self.tangents.add({unit: mw for unit, (mw, by) in short.items() if by > share / 2})
+        slope = solution.row_duals[self.formulation.state_rows]
+        piece = Piece(slope, solution.objective - float(slope @ state))
+        misses = either_way @ np.array([1.0, -1.0])
+        return Solved(solution, solution.objective + error + rebate, piece, misses)
+
+    def answer(self, probe: Probe, penalty: Vector, accuracy: float) -> Answer | None:
+        """At a state that the area can meet, the piece depends on J* alone, even at a kink."""
+        state, rows = probe.state, self.formulation.state_rows
+        solved = self.solve(state, penalty, accuracy)
+        if solved and (probe.wants_region or meets_state(solved.misses, penalty)):
+            while solved and self.add_missing_limits(solved.solution, beyond=-AT_BOUND):
+                solved = self.solve(state, penalty, accuracy)
+            if solved and step_off_kink(self.program, rows, solved.solution.values):
+                solved = self.solve(state, penalty, accuracy)
+        if solved is None:
+            return None
+        region = None
+        if probe.wants_region:
+            region = critical_region(self.program, rows, solved.solution.values, state)
+        return Answer(solved.value, meets_state(solved.misses, penalty), solved.piece, region)
+
+    def highest_piece(self, slope: Vector, penalty: Vector, accuracy: float) -> Piece | None:
+        """The piece with about this slope that touches the cost, found with the boundary freed."""
+        if (np.abs(slope) > (1 + SLOPE_ROUNDING) * penalty).any():
+            return None
+        within_penalty = (1 - 2 * SLOPE_ROUNDING) * slope
+        try:
+            solved = self.solve(0 * slope, SLOPE_ROUNDING * penalty, accuracy, within_penalty)
+        except SolverError:
+            return None
+        return solved.piece if solved else None
+
+    def add_missing_limits(self, solution: LpSolution, beyond: float = AT_BOUND) -> bool:
+        """Whether the solution broke limits that the program lacked. This one has them all."""
+        return False
+
+    def _price_misses(self, costs: np.ndarray) -> None:
+        if not np.array_equal(costs, self._miss_costs):
+            self._miss_costs = costs
+            self.program.set_costs(self.formulation.miss_columns.ravel(), costs.ravel())
+
+
+def meets_state(misses: Vector, penalty: Vector) -> bool:
+    """The last entry of a state is an export, so its penalty is the price of one MW."""
+    return not len(misses) or bool((np.abs(misses) * penalty).max() <= MET_WITHIN_MW * penalty[-1])

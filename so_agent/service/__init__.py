@@ -1,0 +1,1 @@
+"""The agent as a service: its server, its policy, and the operator's folder and results."""

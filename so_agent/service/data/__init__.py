@@ -1,0 +1,1 @@
+"""Versions of an operator's data. Nothing about them ever leaves the operator's folder."""

@@ -1,0 +1,95 @@
+"""Holding any reply to the policy: counting its pieces, and keeping regions out of it."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, is_dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from shared.files.documents import field_types, read_document, to_json
+from shared.messages.area import Answer, Piece, Probe
+from shared.messages.common import AreaFault, Fault
+from shared.messages.market import DispatchReply
+from shared.messages.robust import WorstCaseReply
+from so_agent.service.policy import Policy
+
+RELEASED_FILE = "released.json"
+_RUNS_REMEMBERED = 1000
+
+
+def count_instances(kind: type, message: Any) -> int:
+    """How many instances of `kind` a message holds, at any depth."""
+    if isinstance(message, kind):
+        return 1
+    if is_dataclass(message):
+        message = tuple(getattr(message, name) for name in field_types(type(message)))
+    elif isinstance(message, dict):
+        message = tuple(message.values())
+    if isinstance(message, tuple | list):
+        return sum(count_instances(kind, part) for part in message)
+    return 0
+
+
+def metered_pieces(reply: Any) -> int:
+    """Worst-case checks and real-time gradients can map a cost too, so each counts as a piece."""
+    return 1 if isinstance(reply, WorstCaseReply | DispatchReply) else count_instances(Piece, reply)
+
+
+def without_regions(message: Any) -> Any:
+    """A request that asks for no region, or a reply whose answers hold none."""
+    if isinstance(message, Probe):
+        return replace(message, wants_region=False)
+    if isinstance(message, Answer):
+        return replace(message, region=None)
+    if isinstance(message, tuple):
+        return tuple(map(without_regions, message))
+    if is_dataclass(message) and not isinstance(message, type):
+        names = field_types(type(message))
+        return replace(message, **{name: without_regions(getattr(message, name)) for name in names})
+    return message
+
+
+@dataclass(frozen=True)
+class _Released:
+    """Pieces by run, oldest first, and by minute since 1970."""
+
+    by_run: dict[str, int] = field(default_factory=dict)
+    by_minute: tuple[tuple[int, int], ...] = ()
+
+
+class PieceMeter:
+    """Enforces the caps on pieces. With a folder, the counts survive a restart."""
+
+    def __init__(
+        self, policy: Policy, folder: Path | None, clock: Callable[[], float] = time.time
+    ) -> None:
+        self._per_run = policy.max_pieces_per_run
+        self._per_hour = policy.max_pieces_per_hour
+        self._path = folder / RELEASED_FILE if folder else None
+        self._clock = clock
+        self._lock = threading.Lock()
+        self._released = _Released()
+        if self._path and self._path.exists():
+            self._released = read_document(self._path, _Released)
+
+    def release(self, run_id: str, pieces: int) -> None:
+        """Count pieces that are about to leave, or refuse them all."""
+        if not pieces or self._per_run is self._per_hour is None:
+            return
+        with self._lock:
+            now = int(self._clock() // 60)
+            by_minute = {at: count for at, count in self._released.by_minute if at >= now - 60}
+            by_minute[now] = by_minute.get(now, 0) + pieces
+            by_run = dict(list(self._released.by_run.items())[-_RUNS_REMEMBERED:])
+            by_run[run_id] = by_run.pop(run_id, 0) + pieces
+            if self._per_run is not None and by_run[run_id] > self._per_run:
+                raise AreaFault(Fault.POLICY_PIECES_PER_RUN)
+            if self._per_hour is not None and sum(by_minute.values()) > self._per_hour:
+                raise AreaFault(Fault.POLICY_PIECES_PER_HOUR)
+            self._released = _Released(by_run, tuple(by_minute.items()))
+            if self._path:
+                draft = self._path.with_suffix(".draft")
+                draft.parent.mkdir(parents=True, exist_ok=True)
+                draft.write_bytes(to_json(self._released))
+                draft.replace(self._path)

@@ -1,0 +1,97 @@
+"""What a whole study costs at one value of its uncertain data, from warm programs."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from coordinator.boundary import TieModel
+from coordinator.methods.search.prober import FIRST_PRICE
+from coordinator.results.schedule import Schedule
+from shared.model.branches import DcLink
+from shared.numerics.linear_program import LinearProgram, LpData, LpStatus
+from so_agent.dispatch.formulation import Scenario, formulate, scenario_bounds
+from so_agent.dispatch.tangents import Tangents
+from so_agent.robust.surface import in_scenario, moved
+from so_agent.robust.vertices import held_to_state
+from tieline.study import Study
+
+Draw = Mapping[str, Scenario]
+
+
+class UnderSchedule:
+    """Each area dispatches on its own, with the schedule fixed. `accuracy` is in $/h."""
+
+    def __init__(self, study: Study, schedule: Schedule, accuracy: float) -> None:
+        views = TieModel(study.public).problem().views
+        self._penalties = {area: FIRST_PRICE * view.weights for area, view in views.items()}
+        self._states = {area: np.array(state) for area, state in schedule.boundary_states.items()}
+        self._accuracy = accuracy / len(views)
+        self._models = {
+            area: held_to_state(grid, study.public.boundary_buses[area], views[area].weights)
+            for area, grid in study.grids.items()
+        }
+        self._link_cost = sum(
+            tie.branch.cost.at(flow.flow_mw)
+            for tie, flow in zip(study.public.ties, schedule.ties, strict=True)
+            if isinstance(tie.branch, DcLink)
+        )
+
+    def cost(self, draw: Draw) -> float | None:
+        """None if some area cannot meet the schedule."""
+        total = self._link_cost
+        for area, model in self._models.items():
+            model.set_scenario(draw[area])
+            solved = model.solve(self._states[area], self._penalties[area], self._accuracy)
+            if solved is None:
+                return None
+            total += solved.value
+        return total
+
+
+class WithForesight:
+    """The ties are scheduled for the draw. One joint program gives what Algorithm 1 would reach."""
+
+    def __init__(self, study: Study, accuracy: float) -> None:
+        problem = TieModel(study.public).problem()
+        self._accuracy, self._offset = accuracy, 0.0
+        self._areas = {}
+        parts, links, units = [problem.public], [], []
+        rows, columns = problem.public.matrix.shape
+        for area, grid in study.grids.items():
+            places, view = formulate(grid, study.public.boundary_buses[area]), problem.views[area]
+            data = in_scenario(grid, places, Scenario.middle(grid))
+            at_state = sparse.eye_array(len(data.row_lower), format="csc")[:, places.state_rows]
+            parts.append(replace(data, row_lower=data.row_lower + at_state @ view.offset))
+            links.append(-at_state @ view.matrix)
+            units += [moved(unit, rows, columns) for unit in places.units]
+            self._areas[area] = grid, places, columns
+            self._offset += places.data.offset
+            rows, columns = rows + data.matrix.shape[0], columns + data.matrix.shape[1]
+        inside = sparse.block_diag([part.matrix for part in parts[1:]])
+        blocks = [[problem.public.matrix, None], [sparse.vstack(links), inside]]
+        cost, lower, upper, sides = (
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("cost", "lower", "upper", "row_lower")
+        )
+        matrix = sparse.block_array(blocks, format="csr")
+        joint = LpData(cost, lower, upper, matrix, sides, sides, problem.public.offset)
+        self._program = LinearProgram(joint)
+        self._tangents = Tangents(self._program, units)
+
+    def cost(self, draw: Draw) -> float | None:
+        """None if no schedule suits the draw."""
+        total = self._offset
+        for area, (grid, places, first) in self._areas.items():
+            columns, lower, upper, constant = scenario_bounds(grid, places, draw[area])
+            self._program.set_bounds(first + columns, lower, upper)
+            total += constant
+        while self._program.solve() is LpStatus.OPTIMAL:
+            solution = self._program.solution()
+            short = self._tangents.underestimates(solution.values)
+            error = sum(by for _, by in short.values())
+            if error <= self._accuracy:
+                return total + solution.objective + error
+            self._tangents.add({unit: mw for unit, (mw, _) in short.items()})
+        return None

@@ -1,0 +1,1 @@
+"""The calls behind `tieline.__all__`, which the commands use too."""

@@ -1,0 +1,1 @@
+"""Grid files: reading a case, and dividing it among areas."""

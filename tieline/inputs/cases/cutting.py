@@ -1,0 +1,150 @@
+"""Cutting a grid into connected areas of similar size with few ties, for `--areas N`.
+
+Each cut halves one connected part. Buses are ordered along the smoothest modes of the part's graph
+Laplacian, several places to cut each order are tried, and the best is polished bus by bus.
+"""
+
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, laplacian
+from scipy.sparse.linalg import splu
+
+from shared.errors import InputError
+from tieline.inputs.cases.network import Network
+
+Graph: TypeAlias = sparse.csr_array
+Buses = NDArray[np.intp]
+Side = NDArray[np.bool_]
+
+_MODES = 3
+_INVERSE_ITERATIONS = 25
+_SHARES_TRIED = np.linspace(0.7, 1.3, 9)
+# Areas this many times larger or smaller than the mean count as balanced.
+_BALANCED = 1.3
+
+
+def cut_into_areas(network: Network, count: int) -> dict[int, str]:
+    """Each bus's area, named 1 to `count` in the order in which the case first meets them."""
+    numbers = [bus.number for bus in network.grid.buses]
+    if not 2 <= count <= len(numbers):
+        raise InputError(
+            f"{network.case.source}: --areas is {count}; it must be from 2 to the number of buses"
+            f" in service, {len(numbers)}"
+        )
+    graph = _graph(network, numbers)
+    island_count, island_of = connected_components(graph, directed=False)
+    sizes = np.bincount(island_of, minlength=island_count)
+    shares = np.zeros(island_count, dtype=int)
+    for _ in range(count):
+        shares[np.argmax(sizes / (shares + 1))] += 1
+
+    label = np.full(len(numbers), -1)
+    for island in np.flatnonzero(shares):
+        buses = np.flatnonzero(island_of == island)
+        for part in _parts(graph, buses, int(shares[island]), len(buses) / shares[island]):
+            label[part] = label.max() + 1
+    # An island too small for an area of its own joins the smallest, and adds no tie.
+    for island in np.flatnonzero(shares == 0):
+        label[island_of == island] = np.argmin(np.bincount(label[label >= 0]))
+
+    names = {part: str(rank) for rank, part in enumerate(dict.fromkeys(label.tolist()), start=1)}
+    return {number: names[part] for number, part in zip(numbers, label.tolist(), strict=True)}
+
+
+def _graph(network: Network, numbers: list[int]) -> Graph:
+    """The number of branches between each pair of buses."""
+    position = {number: index for index, number in enumerate(numbers)}
+    starts = [position[line.from_bus] for line in network.grid.lines]
+    ends = [position[line.to_bus] for line in network.grid.lines]
+    one_way = Graph((np.ones(len(starts)), (starts, ends)), shape=(len(numbers),) * 2)
+    return one_way + one_way.T
+
+
+def _parts(graph: Graph, buses: Buses, count: int, mean_size: float) -> Iterator[Buses]:
+    if count == 1:
+        yield buses
+        return
+    part = graph[buses][:, buses]
+    side = min(_candidates(part, count), key=lambda side: _badness(part, side, count, mean_size))
+    side = _polished(part, side, count, mean_size)
+    share = _areas_on(side, count)
+    yield from _parts(graph, buses[side], share, mean_size)
+    yield from _parts(graph, buses[~side], count - share, mean_size)
+
+
+def _areas_on(side: Side, count: int) -> int:
+    """How many of `count` areas a side gets: its share, but a bus at least for every area."""
+    inside = int(side.sum())
+    outside = len(side) - inside
+    return min(max(round(count * inside / len(side)), 1, count - outside), count - 1, inside)
+
+
+def _badness(graph: Graph, side: Side, count: int, mean_size: float) -> float:
+    """The ties of a cut, weighted by how far its areas will be from the mean size."""
+    ties = float((graph @ side.astype(float))[~side].sum())
+    share = _areas_on(side, count)
+    sizes = np.array([side.sum() / share, (~side).sum() / (count - share)]) / mean_size
+    imbalance = max(sizes.max(), 1 / sizes.min())
+    return ties * imbalance * max(1.0, imbalance / _BALANCED) ** 4
+
+
+def _candidates(graph: Graph, count: int) -> Iterator[Side]:
+    size = graph.shape[0]
+    targets = {count // 2, count - count // 2}
+    cuts = {
+        min(max(round(size * target / count * share), 1), size - 1)
+        for target in targets
+        for share in _SHARES_TRIED
+    }
+    for mode in _smooth_modes(graph):
+        rank = np.argsort(np.argsort(mode.round(9), kind="stable"))
+        for cut in sorted(cuts):
+            # What the rest loses by keeping only its largest piece touches the first piece.
+            first = _largest_piece(graph, rank < cut)
+            yield ~_largest_piece(graph, ~first)
+
+
+def _smooth_modes(graph: Graph) -> list[NDArray[np.float64]]:
+    """The Laplacian's lowest modes by inverse iteration from a fixed start, and mixes of two."""
+    size = graph.shape[0]
+    factors = splu((laplacian(graph) + 1e-7 * sparse.eye_array(size)).tocsc())
+    modes = np.sin(np.outer(np.arange(1, size + 1) ** 2, np.arange(1, min(_MODES, size - 1) + 1)))
+    for _ in range(_INVERSE_ITERATIONS):
+        modes = factors.solve(modes - modes.mean(axis=0))
+        modes = np.linalg.qr(modes - modes.mean(axis=0)).Q
+    first, *others = modes.T
+    return [first, *others, *(first + sign * other for other in others for sign in (1, -1))]
+
+
+def _largest_piece(graph: Graph, side: Side) -> Side:
+    buses = np.flatnonzero(side)
+    _, piece_of = connected_components(graph[buses][:, buses], directed=False)
+    largest = np.zeros_like(side)
+    largest[buses[piece_of == np.argmax(np.bincount(piece_of))]] = True
+    return largest
+
+
+def _polished(graph: Graph, side: Side, count: int, mean_size: float) -> Side:
+    """Move border buses across, with any that hang on them, for as long as the cut improves."""
+    best = _badness(graph, side, count, mean_size)
+    degree = graph.sum(axis=1)
+    improved = True
+    while improved:
+        improved = False
+        inward = graph @ side.astype(float)
+        across = np.where(side, degree - inward, inward)
+        for bus in np.flatnonzero(3 * across >= degree):
+            giving = side.copy() if side[bus] else ~side
+            giving[bus] = False
+            neighbours = graph.indices[graph.indptr[bus] : graph.indptr[bus + 1]]
+            if not giving.any() or giving[neighbours].all():
+                continue
+            trial = _largest_piece(graph, giving)
+            trial = trial if side[bus] else ~trial
+            if (badness := _badness(graph, trial, count, mean_size)) < best:
+                side, best, improved = trial, badness, True
+    return side

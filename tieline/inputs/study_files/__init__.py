@@ -1,0 +1,1 @@
+"""Study files: their keys, and what each does to the grids and the ties."""

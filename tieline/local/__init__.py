@@ -1,0 +1,1 @@
+"""A whole study on one machine: the launcher, and agents in this process."""

@@ -1,0 +1,1 @@
+"""Setting up the parties: their folders, certificates and containers."""

@@ -1,0 +1,71 @@
+"""Splitting a study into one folder for each party."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from coordinator.service.folder import coordinator_files
+from shared.files.folders import CLIENT_FOLDER, COORDINATOR_FOLDER, area_folder_names, write_folders
+from shared.model.ties import Interconnection
+from shared.transport import tls
+from shared.transport.addresses import Address
+from so_agent.service.folder import area_files
+from so_agent.service.policy import DEFAULT_POLICY, Policy
+from tieline.parties.certificates import Authority
+from tieline.study import Study
+
+AUTHORITY_FOLDER = "authority"
+FIRST_AGENT_PORT = 7101
+
+
+@dataclass(frozen=True)
+class Folders:
+    coordinator: Path
+    areas: dict[str, Path]
+
+
+def split_study(
+    study: Study,
+    out: Path,
+    *,
+    policy: Policy = DEFAULT_POLICY,
+    agents: Mapping[str, Address] | None = None,
+    certificates: bool = True,
+    image: str | None = None,
+) -> Folders:
+    """With `certificates`, `out` also gets a client's credentials and the authority.
+
+    `agents` are the addresses for the coordinator's folder, by default ports on loopback.
+    With certificates and an `image`, it also gets a Compose file and Kubernetes manifests.
+    """
+    public = study.public
+    names = area_folder_names(public.areas)
+    folders = Folders(out / COORDINATOR_FOLDER, {area: out / names[area] for area in names})
+    addresses = default_addresses(public) if agents is None else agents
+    files = {folders.coordinator: coordinator_files(public, addresses)}
+    for area, folder in folders.areas.items():
+        files[folder] = area_files(area, study.grids[area], public, policy)
+    beside = {}
+    if certificates:
+        authority = Authority.create()
+        files[folders.coordinator] |= authority.issue(tls.COORDINATOR).files()
+        for area, folder in folders.areas.items():
+            files[folder] |= authority.issue(tls.area_role(area)).files()
+        files[out / CLIENT_FOLDER] = authority.issue(tls.CLIENT).files()
+        files[out / AUTHORITY_FOLDER] = authority.files()
+        if image is not None:
+            # Imported here, because every local run splits its study and needs none of this.
+            from tieline.parties.containers.compose import COMPOSE_FILE, compose_file
+            from tieline.parties.containers.kubernetes import KUBERNETES_FOLDER, kubernetes_files
+            from tieline.parties.containers.workloads import parties_of
+
+            parties = parties_of(public.areas, {path.name: files[path] for path in files}, image)
+            files[out / KUBERNETES_FOLDER] = kubernetes_files(parties)
+            beside[out / COMPOSE_FILE] = compose_file(parties)
+    write_folders(files, beside)
+    return folders
+
+
+def default_addresses(public: Interconnection) -> dict[str, Address]:
+    ports = enumerate(public.areas, start=FIRST_AGENT_PORT)
+    return {area: Address("127.0.0.1", port) for port, area in ports}
