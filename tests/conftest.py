@@ -2,6 +2,7 @@ import pytest
 
 from tests.support.commands import command
 from tieline.inputs import load_study
+from tieline.inputs.bids import read_bids
 
 
 @pytest.fixture(scope="session")
@@ -20,3 +21,9 @@ def tieline(monkeypatch, tmp_path):
         return printed.err if status else printed.out
 
     return run
+
+
+@pytest.fixture(scope="session")
+def book(study):
+    """The report's Table 4.1."""
+    return read_bids("two-area-44-bids", study.public)
