@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+PIP := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 STUBS ?= .
+# The tests start hundreds of processes, and each would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test lint stubs check-stubs
 
@@ -33,5 +35,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.installed-dev: .venv/.installed
-	$(PIP) --editable '.[cases,dev]'
+	$(PIP) --editable '.[cases,formats,dev]'
 	touch $@

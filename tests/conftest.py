@@ -1,8 +1,16 @@
 import pytest
+from threadpoolctl import threadpool_limits
 
 from tests.support.commands import command
 from tieline.inputs import load_study
 from tieline.inputs.bids import read_bids
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread():
+    """Every core already has a test worker, which idle threads of the linear algebra would slow."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -23,7 +23,8 @@ COMMANDS = dict(_leaves(typer.main.get_command(app)))
 
 
 def options_of(name):
-    return {p.opts[0]: p for p in COMMANDS[name].params if p.param_type_name == "option"}
+    options = (p for p in COMMANDS[name].params if p.param_type_name == "option")
+    return {p.opts[0]: p for p in options if not p.hidden}
 
 
 def arguments_of(name):

@@ -5,6 +5,7 @@ import json
 import os
 import re
 import secrets
+import shutil
 import subprocess
 
 import docker.errors
@@ -18,8 +19,23 @@ def unique_name():
 
 
 def compose_command():
-    plugin = subprocess.run(["docker", "compose", "version"], capture_output=True, check=False)
-    return ["docker", "compose"] if plugin.returncode == 0 else ["docker-compose"]
+    """None if there is no Compose."""
+    for command in (["docker", "compose"], ["docker-compose"]):
+        if shutil.which(command[0]):
+            asked = subprocess.run([*command, "version"], capture_output=True, check=False)
+            if asked.returncode == 0:
+                return command
+    return None
+
+
+def problem_pulling(engine, name):
+    """None once the engine has the image."""
+    try:
+        if not engine.images.list(name):
+            engine.images.pull(name)
+    except (docker.errors.DockerException, OSError) as error:
+        return str(getattr(error, "explanation", None) or error)[:120]
+    return None
 
 
 @contextlib.contextmanager

@@ -6,12 +6,15 @@ Both come from the machine's own apt and pip sources, and are kept in the user's
 import hashlib
 import os
 import platform
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
 import tomllib
 from pathlib import Path
+
+from tests.support.machine import lacking
 
 ROOT = Path(__file__).parents[2]
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "tieline-tests"
@@ -30,20 +33,32 @@ def run(*command, **options):
     return done.stdout
 
 
+def default_base():
+    return re.search(r"(?m)^ARG BASE_IMAGE=(.+)", (ROOT / "deploy/Dockerfile").read_text())[1]
+
+
+def problem_building_a_base():
+    if not shutil.which("mmdebstrap"):
+        return "mmdebstrap is not there to build one"
+    return None if _apt_sources() else "apt knows no source to build one from"
+
+
+def _release():
+    return platform.freedesktop_os_release().get("VERSION_CODENAME", "")
+
+
+def _apt_sources():
+    line = "deb $(REPO_URI) $(RELEASE) $(COMPONENT)"
+    wanted = f"Release: {_release()}", "Identifier: Packages"
+    return sorted(set(run("apt-get", "indextargets", "--format", line, *wanted).splitlines()))
+
+
 def base_archive():
     """A root file system of this machine's own release, with Python."""
-    assert shutil.which("mmdebstrap"), (
-        "the container tests need a base image: run .ci/install-system-packages to build one here,"
-        " or name one in TIELINE_BASE_IMAGE"
-    )
-    release = platform.freedesktop_os_release()["VERSION_CODENAME"]
+    release = _release()
 
     def bootstrap(archive):
-        line = "deb $(REPO_URI) $(RELEASE) $(COMPONENT)"
-        wanted = f"Release: {release}", "Identifier: Packages"
-        sources = set(run("apt-get", "indextargets", "--format", line, *wanted).splitlines())
-        assert sources, f"apt knows no source of {release}; run apt-get update"
-        run("mmdebstrap", *_BASE_OPTIONS, "--format=tar", release, archive, *sorted(sources))
+        run("mmdebstrap", *_BASE_OPTIONS, "--format=tar", release, archive, *_apt_sources())
 
     return _cached("base", (release, _BASE_OPTIONS), bootstrap)
 
@@ -64,6 +79,8 @@ def wheel_folder(python_version):
 
 def copy_clone(folder):
     """The files that a clone would have, with the changes that are not committed yet."""
+    if not (shutil.which("git") and (ROOT / ".git").exists()):
+        lacking("this copy is not a git checkout")
     listed = run("git", "ls-files", "-z", "--cached", "--others", "--exclude-standard", cwd=ROOT)
     for name in listed.split("\0"):
         if (ROOT / name).is_file():

@@ -14,10 +14,11 @@ import pytest
 from coordinator.service.client import connect
 from coordinator.service.folder import PATIENCE_S, SETTINGS_FILE
 from coordinator.spec import RunSpec
+from shared.files.folders import area_label
 from shared.transport.ledger import traffic_of
-from shared.transport.tls import area_label
 from tests.support import containers, images
 from tests.support.deployment import set_setting, wait_until
+from tests.support.machine import lacking
 from tests.support.manifests import mounted_files, pod_of, read_manifests
 from tieline.central.market import clear_central
 from tieline.inputs import load_study
@@ -41,8 +42,10 @@ def engine():
         client = docker.from_env(timeout=600, max_pool_size=16)
         client.ping()
     except (docker.errors.DockerException, OSError) as error:
-        pytest.skip(f"there is no Docker engine to use: {error}")
+        lacking(f"there is no Docker engine to use: {error}")
     with contextlib.closing(client):
+        if containers.compose_command() is None:
+            lacking("Docker Compose is not installed")
         yield client
 
 
@@ -51,6 +54,14 @@ def base(engine):
     if named := os.environ.get("TIELINE_BASE_IMAGE"):
         yield named
         return
+    if (not_pulled := containers.problem_pulling(engine, images.default_base())) is None:
+        yield images.default_base()
+        return
+    if not_built := images.problem_building_a_base():
+        lacking(
+            f"there is no base image: {images.default_base()} cannot be pulled ({not_pulled}), and"
+            f" {not_built}. Name one in TIELINE_BASE_IMAGE, or run .ci/install-system-packages"
+        )
     with containers.image_tag(engine) as tag:
         engine.api.import_image_from_file(str(images.base_archive()), *tag.split(":"))
         yield tag
