@@ -8,6 +8,7 @@ import numpy as np
 from shared.arrays import Matrix, Vector
 from shared.messages.common import Request
 from shared.messages.rpc import Rpc
+from shared.model.horizon import Horizon
 
 # A state counts as met if no entry misses it by more than this; an angle counts by its ties' flow.
 MET_WITHIN_MW = 1e-4
@@ -38,6 +39,8 @@ class OpenReply:
     area: str
     ties: tuple[str, ...]
     serves_regions: bool
+    horizon: Horizon | None = None
+    offers_have_noise: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,10 @@ class OpenRequest(Request[OpenReply]):
     protocol_version: int
     area: str
     ties: tuple[str, ...]
+    horizon: Horizon | None = None
+    follows: str = ""
+    rolling: bool = False
+    what_if: bool = False
 
 
 @dataclass(frozen=True)
@@ -107,6 +114,7 @@ class FinishRequest(Request[FinishReply]):
     state: Vector = field(default_factory=lambda: np.empty(0))
     multipliers: Vector = field(default_factory=lambda: np.empty(0))
     penalty: Vector = field(default_factory=lambda: np.empty(0))
+    tie_flows: Vector = field(default_factory=lambda: np.empty(0))
 
 
 RPCS = (

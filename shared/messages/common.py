@@ -66,8 +66,16 @@ class Fault(Enum):
     WRONG_ROLE = "it does not answer the holder of this certificate"
     CANNOT_WRITE = "it could not write to its own folder"
     REPLY_TOO_LARGE = "its reply is larger than a message may be"
+    CURVATURE_TOO_LARGE = (
+        "its curvature over these intervals is larger than a message may be; use fewer intervals,"
+        " or the method explore"
+    )
     UNKNOWN_CLEARING = "it holds no such clearing to settle"
     BAD_OWN_FILE = "it could not use a file in its own folder; its own log says why"
+    NO_DATA_FOR_TIMES = "it has no data for the times asked for; its own log says which it has"
+    UNKNOWN_PLAN = "it holds no plan of that earlier run for the interval before this one"
+    DATA_TOO_OLD = "its data is older than its policy allows (max_data_age_s)"
+    POLICY_CURVATURE = "its policy does not release curvature (release_curvature)"
     POLICY_RUN_KINDS = "its policy does not serve this kind of run (run_kinds)"
     POLICY_REGIONS = "its policy does not release critical regions (release_regions)"
     POLICY_EQUIVALENT = "its policy does not release its boundary equivalent (release_equivalent)"

@@ -44,6 +44,7 @@ class SubmitRequest(Request[RunSummary]):
 class WatchReply:
     run: RunSummary
     bounds_json: tuple[str, ...]
+    waiting_for: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,16 @@ class ListRequest(Request[ListReply]):
     before_run_id: str = ""
 
 
+@dataclass(frozen=True)
+class StatusReply:
+    status_json: str
+
+
+@dataclass(frozen=True)
+class StatusRequest(Request[StatusReply]):
+    steps: int = 0
+
+
 RPCS = (
     Rpc("tieline.v1.Coordinator.Describe", DescribeRequest, DescribeReply),
     Rpc("tieline.v1.Coordinator.Submit", SubmitRequest, RunSummary),
@@ -86,4 +97,5 @@ RPCS = (
     Rpc("tieline.v1.Coordinator.Result", ResultRequest, ResultReply),
     Rpc("tieline.v1.Coordinator.Cancel", CancelRequest, RunSummary),
     Rpc("tieline.v1.Coordinator.List", ListRequest, ListReply),
+    Rpc("tieline.v1.Coordinator.Status", StatusRequest, StatusReply),
 )

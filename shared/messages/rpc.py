@@ -18,7 +18,7 @@ class Rpc:
     request: type[Request[Any]]
     reply: type
     builds_state: bool = False
-    needs: Literal["equivalent", "baselines"] | None = None
+    needs: Literal["equivalent", "baselines", "curvature"] | None = None
 
     @property
     def path(self) -> str:

@@ -25,39 +25,41 @@ _sym_db = _symbol_database.Default()
 from shared.v1 import common_pb2 as shared_dot_v1_dot_common__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14shared/v1/area.proto\x12\ntieline.v1\x1a\x16shared/v1/common.proto\"\x8a\x01\n\x0bOpenRequest\x12\"\n\x06header\x18\x01 \x01(\x0b\x32\x12.tieline.v1.Header\x12!\n\x04kind\x18\x02 \x01(\x0e\x32\x13.tieline.v1.RunKind\x12\x18\n\x10protocol_version\x18\x03 \x01(\r\x12\x0c\n\x04\x61rea\x18\x04 \x01(\t\x12\x0c\n\x04ties\x18\x05 \x03(\t\"Y\n\tOpenReply\x12\x18\n\x10protocol_version\x18\x01 \x01(\r\x12\x0c\n\x04\x61rea\x18\x02 \x01(\t\x12\x0c\n\x04ties\x18\x03 \x03(\t\x12\x16\n\x0eserves_regions\x18\x04 \x01(\x08\",\n\x05Probe\x12\r\n\x05state\x18\x01 \x03(\x01\x12\x14\n\x0cwants_region\x18\x02 \x01(\x08\"\xc9\x01\n\x0f\x45valuateRequest\x12\"\n\x06header\x18\x01 \x01(\x0b\x32\x12.tieline.v1.Header\x12(\n\tobjective\x18\x02 \x01(\x0e\x32\x15.tieline.v1.Objective\x12!\n\x06probes\x18\x03 \x03(\x0b\x32\x11.tieline.v1.Probe\x12\x0f\n\x07penalty\x18\x04 \x03(\x01\x12\x10\n\x08\x61\x63\x63uracy\x18\x05 \x01(\x01\x12\"\n\x06slopes\x18\x06 \x01(\x0b\x32\x12.tieline.v1.Matrix\")\n\x05Piece\x12\r\n\x05slope\x18\x01 \x03(\x01\x12\x11\n\tintercept\x18\x02 \x01(\x01\">\n\x06Region\x12#\n\x07normals\x18\x01 \x01(\x0b\x32\x12.tieline.v1.Matrix\x12\x0f\n\x07offsets\x18\x02 \x03(\x01\"o\n\x06\x41nswer\x12\r\n\x05value\x18\x01 \x01(\x01\x12\x10\n\x08\x66\x65\x61sible\x18\x02 \x01(\x08\x12 \n\x05piece\x18\x03 \x01(\x0b\x32\x11.tieline.v1.Piece\x12\"\n\x06region\x18\x04 \x01(\x0b\x32\x12.tieline.v1.Region\"W\n\rEvaluateReply\x12#\n\x07\x61nswers\x18\x01 \x03(\x0b\x32\x12.tieline.v1.Answer\x12!\n\x06pieces\x18\x02 \x03(\x0b\x32\x11.tieline.v1.Piece\"\x8e\x01\n\rFinishRequest\x12\"\n\x06header\x18\x01 \x01(\x0b\x32\x12.tieline.v1.Header\x12$\n\x07outcome\x18\x02 \x01(\x0e\x32\x13.tieline.v1.Outcome\x12\r\n\x05state\x18\x03 \x03(\x01\x12\x13\n\x0bmultipliers\x18\x04 \x03(\x01\x12\x0f\n\x07penalty\x18\x05 \x03(\x01\"\r\n\x0b\x46inishReply*i\n\x07RunKind\x12\x18\n\x14RUN_KIND_UNSPECIFIED\x10\x00\x12\x1a\n\x16RUN_KIND_DETERMINISTIC\x10\x01\x12\x13\n\x0fRUN_KIND_ROBUST\x10\x02\x12\x13\n\x0fRUN_KIND_MARKET\x10\x03*S\n\tObjective\x12\x19\n\x15OBJECTIVE_UNSPECIFIED\x10\x00\x12\x12\n\x0eOBJECTIVE_COST\x10\x01\x12\x17\n\x13OBJECTIVE_SHORTFALL\x10\x02*h\n\x07Outcome\x12\x17\n\x13OUTCOME_UNSPECIFIED\x10\x00\x12\x15\n\x11OUTCOME_SCHEDULED\x10\x01\x12\x16\n\x12OUTCOME_INFEASIBLE\x10\x02\x12\x15\n\x11OUTCOME_ABANDONED\x10\x03\x32\xc0\x01\n\x04\x41rea\x12\x36\n\x04Open\x12\x17.tieline.v1.OpenRequest\x1a\x15.tieline.v1.OpenReply\x12\x42\n\x08\x45valuate\x12\x1b.tieline.v1.EvaluateRequest\x1a\x19.tieline.v1.EvaluateReply\x12<\n\x06\x46inish\x12\x19.tieline.v1.FinishRequest\x1a\x17.tieline.v1.FinishReplyb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14shared/v1/area.proto\x12\ntieline.v1\x1a\x16shared/v1/common.proto\"9\n\x07Horizon\x12\n\n\x02\x61t\x18\x01 \x01(\t\x12\x11\n\tintervals\x18\x02 \x01(\r\x12\x0f\n\x07minutes\x18\x03 \x01(\r\"\xe3\x01\n\x0bOpenRequest\x12\"\n\x06header\x18\x01 \x01(\x0b\x32\x12.tieline.v1.Header\x12!\n\x04kind\x18\x02 \x01(\x0e\x32\x13.tieline.v1.RunKind\x12\x18\n\x10protocol_version\x18\x03 \x01(\r\x12\x0c\n\x04\x61rea\x18\x04 \x01(\t\x12\x0c\n\x04ties\x18\x05 \x03(\t\x12$\n\x07horizon\x18\x06 \x01(\x0b\x32\x13.tieline.v1.Horizon\x12\x0f\n\x07\x66ollows\x18\x07 \x01(\t\x12\x0f\n\x07rolling\x18\x08 \x01(\x08\x12\x0f\n\x07what_if\x18\t \x01(\x08\"\x9a\x01\n\tOpenReply\x12\x18\n\x10protocol_version\x18\x01 \x01(\r\x12\x0c\n\x04\x61rea\x18\x02 \x01(\t\x12\x0c\n\x04ties\x18\x03 \x03(\t\x12\x16\n\x0eserves_regions\x18\x04 \x01(\x08\x12$\n\x07horizon\x18\x05 \x01(\x0b\x32\x13.tieline.v1.Horizon\x12\x19\n\x11offers_have_noise\x18\x06 \x01(\x08\",\n\x05Probe\x12\r\n\x05state\x18\x01 \x03(\x01\x12\x14\n\x0cwants_region\x18\x02 \x01(\x08\"\xc9\x01\n\x0f\x45valuateRequest\x12\"\n\x06header\x18\x01 \x01(\x0b\x32\x12.tieline.v1.Header\x12(\n\tobjective\x18\x02 \x01(\x0e\x32\x15.tieline.v1.Objective\x12!\n\x06probes\x18\x03 \x03(\x0b\x32\x11.tieline.v1.Probe\x12\x0f\n\x07penalty\x18\x04 \x03(\x01\x12\x10\n\x08\x61\x63\x63uracy\x18\x05 \x01(\x01\x12\"\n\x06slopes\x18\x06 \x01(\x0b\x32\x12.tieline.v1.Matrix\")\n\x05Piece\x12\r\n\x05slope\x18\x01 \x03(\x01\x12\x11\n\tintercept\x18\x02 \x01(\x01\">\n\x06Region\x12#\n\x07normals\x18\x01 \x01(\x0b\x32\x12.tieline.v1.Matrix\x12\x0f\n\x07offsets\x18\x02 \x03(\x01\"o\n\x06\x41nswer\x12\r\n\x05value\x18\x01 \x01(\x01\x12\x10\n\x08\x66\x65\x61sible\x18\x02 \x01(\x08\x12 \n\x05piece\x18\x03 \x01(\x0b\x32\x11.tieline.v1.Piece\x12\"\n\x06region\x18\x04 \x01(\x0b\x32\x12.tieline.v1.Region\"W\n\rEvaluateReply\x12#\n\x07\x61nswers\x18\x01 \x03(\x0b\x32\x12.tieline.v1.Answer\x12!\n\x06pieces\x18\x02 \x03(\x0b\x32\x11.tieline.v1.Piece\"\xa1\x01\n\rFinishRequest\x12\"\n\x06header\x18\x01 \x01(\x0b\x32\x12.tieline.v1.Header\x12$\n\x07outcome\x18\x02 \x01(\x0e\x32\x13.tieline.v1.Outcome\x12\r\n\x05state\x18\x03 \x03(\x01\x12\x13\n\x0bmultipliers\x18\x04 \x03(\x01\x12\x0f\n\x07penalty\x18\x05 \x03(\x01\x12\x11\n\ttie_flows\x18\x06 \x03(\x01\"\r\n\x0b\x46inishReply*i\n\x07RunKind\x12\x18\n\x14RUN_KIND_UNSPECIFIED\x10\x00\x12\x1a\n\x16RUN_KIND_DETERMINISTIC\x10\x01\x12\x13\n\x0fRUN_KIND_ROBUST\x10\x02\x12\x13\n\x0fRUN_KIND_MARKET\x10\x03*S\n\tObjective\x12\x19\n\x15OBJECTIVE_UNSPECIFIED\x10\x00\x12\x12\n\x0eOBJECTIVE_COST\x10\x01\x12\x17\n\x13OBJECTIVE_SHORTFALL\x10\x02*h\n\x07Outcome\x12\x17\n\x13OUTCOME_UNSPECIFIED\x10\x00\x12\x15\n\x11OUTCOME_SCHEDULED\x10\x01\x12\x16\n\x12OUTCOME_INFEASIBLE\x10\x02\x12\x15\n\x11OUTCOME_ABANDONED\x10\x03\x32\xc0\x01\n\x04\x41rea\x12\x36\n\x04Open\x12\x17.tieline.v1.OpenRequest\x1a\x15.tieline.v1.OpenReply\x12\x42\n\x08\x45valuate\x12\x1b.tieline.v1.EvaluateRequest\x1a\x19.tieline.v1.EvaluateReply\x12<\n\x06\x46inish\x12\x19.tieline.v1.FinishRequest\x1a\x17.tieline.v1.FinishReplyb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'shared.v1.area_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_RUNKIND']._serialized_start=1011
-  _globals['_RUNKIND']._serialized_end=1116
-  _globals['_OBJECTIVE']._serialized_start=1118
-  _globals['_OBJECTIVE']._serialized_end=1201
-  _globals['_OUTCOME']._serialized_start=1203
-  _globals['_OUTCOME']._serialized_end=1307
-  _globals['_OPENREQUEST']._serialized_start=61
-  _globals['_OPENREQUEST']._serialized_end=199
-  _globals['_OPENREPLY']._serialized_start=201
-  _globals['_OPENREPLY']._serialized_end=290
-  _globals['_PROBE']._serialized_start=292
-  _globals['_PROBE']._serialized_end=336
-  _globals['_EVALUATEREQUEST']._serialized_start=339
-  _globals['_EVALUATEREQUEST']._serialized_end=540
-  _globals['_PIECE']._serialized_start=542
-  _globals['_PIECE']._serialized_end=583
-  _globals['_REGION']._serialized_start=585
-  _globals['_REGION']._serialized_end=647
-  _globals['_ANSWER']._serialized_start=649
-  _globals['_ANSWER']._serialized_end=760
-  _globals['_EVALUATEREPLY']._serialized_start=762
-  _globals['_EVALUATEREPLY']._serialized_end=849
-  _globals['_FINISHREQUEST']._serialized_start=852
-  _globals['_FINISHREQUEST']._serialized_end=994
-  _globals['_FINISHREPLY']._serialized_start=996
-  _globals['_FINISHREPLY']._serialized_end=1009
-  _globals['_AREA']._serialized_start=1310
-  _globals['_AREA']._serialized_end=1502
+  _globals['_RUNKIND']._serialized_start=1244
+  _globals['_RUNKIND']._serialized_end=1349
+  _globals['_OBJECTIVE']._serialized_start=1351
+  _globals['_OBJECTIVE']._serialized_end=1434
+  _globals['_OUTCOME']._serialized_start=1436
+  _globals['_OUTCOME']._serialized_end=1540
+  _globals['_HORIZON']._serialized_start=60
+  _globals['_HORIZON']._serialized_end=117
+  _globals['_OPENREQUEST']._serialized_start=120
+  _globals['_OPENREQUEST']._serialized_end=347
+  _globals['_OPENREPLY']._serialized_start=350
+  _globals['_OPENREPLY']._serialized_end=504
+  _globals['_PROBE']._serialized_start=506
+  _globals['_PROBE']._serialized_end=550
+  _globals['_EVALUATEREQUEST']._serialized_start=553
+  _globals['_EVALUATEREQUEST']._serialized_end=754
+  _globals['_PIECE']._serialized_start=756
+  _globals['_PIECE']._serialized_end=797
+  _globals['_REGION']._serialized_start=799
+  _globals['_REGION']._serialized_end=861
+  _globals['_ANSWER']._serialized_start=863
+  _globals['_ANSWER']._serialized_end=974
+  _globals['_EVALUATEREPLY']._serialized_start=976
+  _globals['_EVALUATEREPLY']._serialized_end=1063
+  _globals['_FINISHREQUEST']._serialized_start=1066
+  _globals['_FINISHREQUEST']._serialized_end=1227
+  _globals['_FINISHREPLY']._serialized_start=1229
+  _globals['_FINISHREPLY']._serialized_end=1242
+  _globals['_AREA']._serialized_start=1543
+  _globals['_AREA']._serialized_end=1735
 # @@protoc_insertion_point(module_scope)

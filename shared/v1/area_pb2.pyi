@@ -39,31 +39,53 @@ OUTCOME_SCHEDULED: Outcome
 OUTCOME_INFEASIBLE: Outcome
 OUTCOME_ABANDONED: Outcome
 
+class Horizon(_message.Message):
+    __slots__ = ("at", "intervals", "minutes")
+    AT_FIELD_NUMBER: _ClassVar[int]
+    INTERVALS_FIELD_NUMBER: _ClassVar[int]
+    MINUTES_FIELD_NUMBER: _ClassVar[int]
+    at: str
+    intervals: int
+    minutes: int
+    def __init__(self, at: _Optional[str] = ..., intervals: _Optional[int] = ..., minutes: _Optional[int] = ...) -> None: ...
+
 class OpenRequest(_message.Message):
-    __slots__ = ("header", "kind", "protocol_version", "area", "ties")
+    __slots__ = ("header", "kind", "protocol_version", "area", "ties", "horizon", "follows", "rolling", "what_if")
     HEADER_FIELD_NUMBER: _ClassVar[int]
     KIND_FIELD_NUMBER: _ClassVar[int]
     PROTOCOL_VERSION_FIELD_NUMBER: _ClassVar[int]
     AREA_FIELD_NUMBER: _ClassVar[int]
     TIES_FIELD_NUMBER: _ClassVar[int]
+    HORIZON_FIELD_NUMBER: _ClassVar[int]
+    FOLLOWS_FIELD_NUMBER: _ClassVar[int]
+    ROLLING_FIELD_NUMBER: _ClassVar[int]
+    WHAT_IF_FIELD_NUMBER: _ClassVar[int]
     header: _common_pb2.Header
     kind: RunKind
     protocol_version: int
     area: str
     ties: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, header: _Optional[_Union[_common_pb2.Header, _Mapping]] = ..., kind: _Optional[_Union[RunKind, str]] = ..., protocol_version: _Optional[int] = ..., area: _Optional[str] = ..., ties: _Optional[_Iterable[str]] = ...) -> None: ...
+    horizon: Horizon
+    follows: str
+    rolling: bool
+    what_if: bool
+    def __init__(self, header: _Optional[_Union[_common_pb2.Header, _Mapping]] = ..., kind: _Optional[_Union[RunKind, str]] = ..., protocol_version: _Optional[int] = ..., area: _Optional[str] = ..., ties: _Optional[_Iterable[str]] = ..., horizon: _Optional[_Union[Horizon, _Mapping]] = ..., follows: _Optional[str] = ..., rolling: _Optional[bool] = ..., what_if: _Optional[bool] = ...) -> None: ...
 
 class OpenReply(_message.Message):
-    __slots__ = ("protocol_version", "area", "ties", "serves_regions")
+    __slots__ = ("protocol_version", "area", "ties", "serves_regions", "horizon", "offers_have_noise")
     PROTOCOL_VERSION_FIELD_NUMBER: _ClassVar[int]
     AREA_FIELD_NUMBER: _ClassVar[int]
     TIES_FIELD_NUMBER: _ClassVar[int]
     SERVES_REGIONS_FIELD_NUMBER: _ClassVar[int]
+    HORIZON_FIELD_NUMBER: _ClassVar[int]
+    OFFERS_HAVE_NOISE_FIELD_NUMBER: _ClassVar[int]
     protocol_version: int
     area: str
     ties: _containers.RepeatedScalarFieldContainer[str]
     serves_regions: bool
-    def __init__(self, protocol_version: _Optional[int] = ..., area: _Optional[str] = ..., ties: _Optional[_Iterable[str]] = ..., serves_regions: _Optional[bool] = ...) -> None: ...
+    horizon: Horizon
+    offers_have_noise: bool
+    def __init__(self, protocol_version: _Optional[int] = ..., area: _Optional[str] = ..., ties: _Optional[_Iterable[str]] = ..., serves_regions: _Optional[bool] = ..., horizon: _Optional[_Union[Horizon, _Mapping]] = ..., offers_have_noise: _Optional[bool] = ...) -> None: ...
 
 class Probe(_message.Message):
     __slots__ = ("state", "wants_region")
@@ -126,18 +148,20 @@ class EvaluateReply(_message.Message):
     def __init__(self, answers: _Optional[_Iterable[_Union[Answer, _Mapping]]] = ..., pieces: _Optional[_Iterable[_Union[Piece, _Mapping]]] = ...) -> None: ...
 
 class FinishRequest(_message.Message):
-    __slots__ = ("header", "outcome", "state", "multipliers", "penalty")
+    __slots__ = ("header", "outcome", "state", "multipliers", "penalty", "tie_flows")
     HEADER_FIELD_NUMBER: _ClassVar[int]
     OUTCOME_FIELD_NUMBER: _ClassVar[int]
     STATE_FIELD_NUMBER: _ClassVar[int]
     MULTIPLIERS_FIELD_NUMBER: _ClassVar[int]
     PENALTY_FIELD_NUMBER: _ClassVar[int]
+    TIE_FLOWS_FIELD_NUMBER: _ClassVar[int]
     header: _common_pb2.Header
     outcome: Outcome
     state: _containers.RepeatedScalarFieldContainer[float]
     multipliers: _containers.RepeatedScalarFieldContainer[float]
     penalty: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, header: _Optional[_Union[_common_pb2.Header, _Mapping]] = ..., outcome: _Optional[_Union[Outcome, str]] = ..., state: _Optional[_Iterable[float]] = ..., multipliers: _Optional[_Iterable[float]] = ..., penalty: _Optional[_Iterable[float]] = ...) -> None: ...
+    tie_flows: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, header: _Optional[_Union[_common_pb2.Header, _Mapping]] = ..., outcome: _Optional[_Union[Outcome, str]] = ..., state: _Optional[_Iterable[float]] = ..., multipliers: _Optional[_Iterable[float]] = ..., penalty: _Optional[_Iterable[float]] = ..., tie_flows: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class FinishReply(_message.Message):
     __slots__ = ()

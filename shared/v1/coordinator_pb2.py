@@ -24,15 +24,15 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bshared/v1/coordinator.proto\x12\ntieline.v1\"\xa4\x01\n\nRunSummary\x12\x0e\n\x06run_id\x18\x01 \x01(\t\x12#\n\x05state\x18\x02 \x01(\x0e\x32\x14.tieline.v1.RunState\x12\x0c\n\x04kind\x18\x03 \x01(\t\x12\x14\n\x0csubmitted_at\x18\x04 \x01(\x01\x12\x11\n\tcancelled\x18\x05 \x01(\x08\x12\x0e\n\x06status\x18\x06 \x01(\t\x12\x11\n\x04\x63ost\x18\x07 \x01(\x01H\x00\x88\x01\x01\x42\x07\n\x05_cost\"\x11\n\x0f\x44\x65scribeRequest\"-\n\rDescribeReply\x12\x1c\n\x14interconnection_json\x18\x01 \x01(\t\"2\n\rSubmitRequest\x12\x0e\n\x06run_id\x18\x01 \x01(\t\x12\x11\n\tspec_json\x18\x02 \x01(\t\"3\n\x0cWatchRequest\x12\x0e\n\x06run_id\x18\x01 \x01(\t\x12\x13\n\x0b\x61\x66ter_round\x18\x02 \x01(\r\"F\n\nWatchReply\x12#\n\x03run\x18\x01 \x01(\x0b\x32\x16.tieline.v1.RunSummary\x12\x13\n\x0b\x62ounds_json\x18\x02 \x03(\t\"\x1f\n\rResultRequest\x12\x0e\n\x06run_id\x18\x01 \x01(\t\"7\n\x0bResultReply\x12\x13\n\x0bresult_json\x18\x01 \x01(\t\x12\x13\n\x0bresult_type\x18\x02 \x01(\t\"\x1f\n\rCancelRequest\x12\x0e\n\x06run_id\x18\x01 \x01(\t\"3\n\x0bListRequest\x12\r\n\x05limit\x18\x01 \x01(\r\x12\x15\n\rbefore_run_id\x18\x02 \x01(\t\"1\n\tListReply\x12$\n\x04runs\x18\x01 \x03(\x0b\x32\x16.tieline.v1.RunSummary*h\n\x08RunState\x12\x19\n\x15RUN_STATE_UNSPECIFIED\x10\x00\x12\x15\n\x11RUN_STATE_WAITING\x10\x01\x12\x15\n\x11RUN_STATE_RUNNING\x10\x02\x12\x13\n\x0fRUN_STATE_ENDED\x10\x03\x32\xfc\x02\n\x0b\x43oordinator\x12\x42\n\x08\x44\x65scribe\x12\x1b.tieline.v1.DescribeRequest\x1a\x19.tieline.v1.DescribeReply\x12;\n\x06Submit\x12\x19.tieline.v1.SubmitRequest\x1a\x16.tieline.v1.RunSummary\x12\x39\n\x05Watch\x12\x18.tieline.v1.WatchRequest\x1a\x16.tieline.v1.WatchReply\x12<\n\x06Result\x12\x19.tieline.v1.ResultRequest\x1a\x17.tieline.v1.ResultReply\x12;\n\x06\x43\x61ncel\x12\x19.tieline.v1.CancelRequest\x1a\x16.tieline.v1.RunSummary\x12\x36\n\x04List\x12\x17.tieline.v1.ListRequest\x1a\x15.tieline.v1.ListReplyb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bshared/v1/coordinator.proto\x12\ntieline.v1\"\xa4\x01\n\nRunSummary\x12\x0e\n\x06run_id\x18\x01 \x01(\t\x12#\n\x05state\x18\x02 \x01(\x0e\x32\x14.tieline.v1.RunState\x12\x0c\n\x04kind\x18\x03 \x01(\t\x12\x14\n\x0csubmitted_at\x18\x04 \x01(\x01\x12\x11\n\tcancelled\x18\x05 \x01(\x08\x12\x0e\n\x06status\x18\x06 \x01(\t\x12\x11\n\x04\x63ost\x18\x07 \x01(\x01H\x00\x88\x01\x01\x42\x07\n\x05_cost\"\x11\n\x0f\x44\x65scribeRequest\"-\n\rDescribeReply\x12\x1c\n\x14interconnection_json\x18\x01 \x01(\t\"2\n\rSubmitRequest\x12\x0e\n\x06run_id\x18\x01 \x01(\t\x12\x11\n\tspec_json\x18\x02 \x01(\t\"3\n\x0cWatchRequest\x12\x0e\n\x06run_id\x18\x01 \x01(\t\x12\x13\n\x0b\x61\x66ter_round\x18\x02 \x01(\r\"[\n\nWatchReply\x12#\n\x03run\x18\x01 \x01(\x0b\x32\x16.tieline.v1.RunSummary\x12\x13\n\x0b\x62ounds_json\x18\x02 \x03(\t\x12\x13\n\x0bwaiting_for\x18\x03 \x03(\t\"\x1f\n\rResultRequest\x12\x0e\n\x06run_id\x18\x01 \x01(\t\"7\n\x0bResultReply\x12\x13\n\x0bresult_json\x18\x01 \x01(\t\x12\x13\n\x0bresult_type\x18\x02 \x01(\t\"\x1f\n\rCancelRequest\x12\x0e\n\x06run_id\x18\x01 \x01(\t\"3\n\x0bListRequest\x12\r\n\x05limit\x18\x01 \x01(\r\x12\x15\n\rbefore_run_id\x18\x02 \x01(\t\"1\n\tListReply\x12$\n\x04runs\x18\x01 \x03(\x0b\x32\x16.tieline.v1.RunSummary\"\x1e\n\rStatusRequest\x12\r\n\x05steps\x18\x01 \x01(\r\"\"\n\x0bStatusReply\x12\x13\n\x0bstatus_json\x18\x01 \x01(\t*h\n\x08RunState\x12\x19\n\x15RUN_STATE_UNSPECIFIED\x10\x00\x12\x15\n\x11RUN_STATE_WAITING\x10\x01\x12\x15\n\x11RUN_STATE_RUNNING\x10\x02\x12\x13\n\x0fRUN_STATE_ENDED\x10\x03\x32\xba\x03\n\x0b\x43oordinator\x12\x42\n\x08\x44\x65scribe\x12\x1b.tieline.v1.DescribeRequest\x1a\x19.tieline.v1.DescribeReply\x12;\n\x06Submit\x12\x19.tieline.v1.SubmitRequest\x1a\x16.tieline.v1.RunSummary\x12\x39\n\x05Watch\x12\x18.tieline.v1.WatchRequest\x1a\x16.tieline.v1.WatchReply\x12<\n\x06Result\x12\x19.tieline.v1.ResultRequest\x1a\x17.tieline.v1.ResultReply\x12;\n\x06\x43\x61ncel\x12\x19.tieline.v1.CancelRequest\x1a\x16.tieline.v1.RunSummary\x12\x36\n\x04List\x12\x17.tieline.v1.ListRequest\x1a\x15.tieline.v1.ListReply\x12<\n\x06Status\x12\x19.tieline.v1.StatusRequest\x1a\x17.tieline.v1.StatusReplyb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'shared.v1.coordinator_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_RUNSTATE']._serialized_start=680
-  _globals['_RUNSTATE']._serialized_end=784
+  _globals['_RUNSTATE']._serialized_start=769
+  _globals['_RUNSTATE']._serialized_end=873
   _globals['_RUNSUMMARY']._serialized_start=44
   _globals['_RUNSUMMARY']._serialized_end=208
   _globals['_DESCRIBEREQUEST']._serialized_start=210
@@ -44,17 +44,21 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_WATCHREQUEST']._serialized_start=328
   _globals['_WATCHREQUEST']._serialized_end=379
   _globals['_WATCHREPLY']._serialized_start=381
-  _globals['_WATCHREPLY']._serialized_end=451
-  _globals['_RESULTREQUEST']._serialized_start=453
-  _globals['_RESULTREQUEST']._serialized_end=484
-  _globals['_RESULTREPLY']._serialized_start=486
-  _globals['_RESULTREPLY']._serialized_end=541
-  _globals['_CANCELREQUEST']._serialized_start=543
-  _globals['_CANCELREQUEST']._serialized_end=574
-  _globals['_LISTREQUEST']._serialized_start=576
-  _globals['_LISTREQUEST']._serialized_end=627
-  _globals['_LISTREPLY']._serialized_start=629
-  _globals['_LISTREPLY']._serialized_end=678
-  _globals['_COORDINATOR']._serialized_start=787
-  _globals['_COORDINATOR']._serialized_end=1167
+  _globals['_WATCHREPLY']._serialized_end=472
+  _globals['_RESULTREQUEST']._serialized_start=474
+  _globals['_RESULTREQUEST']._serialized_end=505
+  _globals['_RESULTREPLY']._serialized_start=507
+  _globals['_RESULTREPLY']._serialized_end=562
+  _globals['_CANCELREQUEST']._serialized_start=564
+  _globals['_CANCELREQUEST']._serialized_end=595
+  _globals['_LISTREQUEST']._serialized_start=597
+  _globals['_LISTREQUEST']._serialized_end=648
+  _globals['_LISTREPLY']._serialized_start=650
+  _globals['_LISTREPLY']._serialized_end=699
+  _globals['_STATUSREQUEST']._serialized_start=701
+  _globals['_STATUSREQUEST']._serialized_end=731
+  _globals['_STATUSREPLY']._serialized_start=733
+  _globals['_STATUSREPLY']._serialized_end=767
+  _globals['_COORDINATOR']._serialized_start=876
+  _globals['_COORDINATOR']._serialized_end=1318
 # @@protoc_insertion_point(module_scope)

@@ -63,12 +63,14 @@ class WatchRequest(_message.Message):
     def __init__(self, run_id: _Optional[str] = ..., after_round: _Optional[int] = ...) -> None: ...
 
 class WatchReply(_message.Message):
-    __slots__ = ("run", "bounds_json")
+    __slots__ = ("run", "bounds_json", "waiting_for")
     RUN_FIELD_NUMBER: _ClassVar[int]
     BOUNDS_JSON_FIELD_NUMBER: _ClassVar[int]
+    WAITING_FOR_FIELD_NUMBER: _ClassVar[int]
     run: RunSummary
     bounds_json: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, run: _Optional[_Union[RunSummary, _Mapping]] = ..., bounds_json: _Optional[_Iterable[str]] = ...) -> None: ...
+    waiting_for: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, run: _Optional[_Union[RunSummary, _Mapping]] = ..., bounds_json: _Optional[_Iterable[str]] = ..., waiting_for: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class ResultRequest(_message.Message):
     __slots__ = ("run_id",)
@@ -103,3 +105,15 @@ class ListReply(_message.Message):
     RUNS_FIELD_NUMBER: _ClassVar[int]
     runs: _containers.RepeatedCompositeFieldContainer[RunSummary]
     def __init__(self, runs: _Optional[_Iterable[_Union[RunSummary, _Mapping]]] = ...) -> None: ...
+
+class StatusRequest(_message.Message):
+    __slots__ = ("steps",)
+    STEPS_FIELD_NUMBER: _ClassVar[int]
+    steps: int
+    def __init__(self, steps: _Optional[int] = ...) -> None: ...
+
+class StatusReply(_message.Message):
+    __slots__ = ("status_json",)
+    STATUS_JSON_FIELD_NUMBER: _ClassVar[int]
+    status_json: str
+    def __init__(self, status_json: _Optional[str] = ...) -> None: ...

@@ -7,13 +7,16 @@ REVIEWED, to docs/privacy.md, and to the audit's counts.
 import importlib
 import pkgutil
 import re
-from pathlib import Path
+from dataclasses import fields
 
 from google.protobuf import descriptor_pb2, descriptor_pool
 
 import shared.v1
 from shared.messages.protocol import RPCS
+from so_agent.service.policy import Policy
+from tests.support.manual import ROOT, read, section, table_rows
 
+PAGE = ROOT / "docs" / "privacy.md"
 # The coordinator's own service answers its clients, and holds no area's data.
 NOT_AN_AGENT = {"tieline.v1.Coordinator"}
 REVIEWED = {
@@ -21,6 +24,11 @@ REVIEWED = {
     "OpenReply.area: string",
     "OpenReply.ties: repeated string",
     "OpenReply.serves_regions: bool",
+    "OpenReply.horizon: Horizon",
+    "OpenReply.offers_have_noise: bool",
+    "Horizon.at: string",
+    "Horizon.intervals: uint32",
+    "Horizon.minutes: uint32",
     "EvaluateReply.answers: repeated Answer",
     "EvaluateReply.pieces: repeated Piece",
     "Answer.value: double",
@@ -34,6 +42,25 @@ REVIEWED = {
     "Matrix.rows: uint32",
     "Matrix.columns: uint32",
     "Matrix.values: repeated double",
+    "ChainsReply.answers: repeated ChainAnswer",
+    "ChainsReply.chains: repeated Chain",
+    "ChainAnswer.value: double",
+    "ChainAnswer.feasible: bool",
+    "ChainAnswer.chain: Chain",
+    "Chain.pieces: repeated Piece",
+    "Chain.labels: repeated uint32",
+    "FactoriseReply.standing: Standing",
+    "FactoriseReply.curvature: repeated double",
+    "FactoriseReply.slopes: Matrix",
+    "FactoriseReply.limits: uint32",
+    "FactoriseReply.complementarity: double",
+    "FactoriseReply.by_interval: bool",
+    "SearchReply.reaches: Matrix",
+    "SearchReply.slopes: Matrix",
+    "AssessReply.standing: Standing",
+    "Standing.value: double",
+    "Standing.feasible: bool",
+    "Standing.piece: Piece",
     "WorstCaseReply.exceeded: bool",
     "WorstCaseReply.bound: double",
     "WorstCaseReply.has_ranges: bool",
@@ -92,9 +119,13 @@ def test_a_field_added_deep_inside_a_reply_is_noticed():
 
 
 def test_the_manual_names_every_field_in_either_direction():
-    page = (Path(__file__).parents[2] / "docs" / "privacy.md").read_text(encoding="utf-8")
-    rows = re.findall(r"(?m)^\| `([A-Z]\w+)` \| (.*?) \|", page)
+    rows = re.findall(r"(?m)^\| `([A-Z]\w+)` \| (.*?) \|", read(PAGE))
     named = {f"{message}.{name}" for message, cell in rows for name in re.findall(r"\w+", cell)}
     messages = [each for m in agent_methods() for each in (m.input_type, m.output_type)]
-    fields = {field.partition(":")[0] for field in fields_of(*messages)}
-    assert named == {field for field in fields if not field.endswith(".header")}
+    defined = {field.partition(":")[0] for field in fields_of(*messages)}
+    assert named == {field for field in defined if not field.endswith(".header")}
+
+
+def test_the_manual_explains_every_policy_key():
+    rows = table_rows(section(read(PAGE), "## Policy keys"), "Key")
+    assert {row[0].strip("`") for row in rows} == {key.name for key in fields(Policy)}

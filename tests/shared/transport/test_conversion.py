@@ -13,6 +13,7 @@ from shared.files.documents import alternatives, field_types
 from shared.messages import coordinator
 from shared.messages.common import Header
 from shared.messages.protocol import RPCS
+from shared.model.horizon import Horizon
 from shared.transport import wire
 from shared.v1 import area_pb2
 from tests.support.requests import probing
@@ -23,6 +24,8 @@ EVALUATE = wire.RPC_OF_METHOD["tieline.v1.Area.Evaluate"]
 def sample(hint, field, rng):
     hint = next(option for option in alternatives(hint) if option is not NoneType)
     origin, arguments = get_origin(hint), get_args(hint)
+    if hint is Horizon:
+        return Horizon("2020-07-15T16:00+02:00", rng.randint(1, 99), rng.randint(1, 99))
     if is_dataclass(hint):
         return sample_message(hint, field.message_type, rng)
     if origin is tuple:
