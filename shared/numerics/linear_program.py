@@ -10,17 +10,15 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from shared.arrays import Indices, Vector
-from shared.errors import TielineError
+from shared.model.costs import Segment
+from shared.numerics.highs import Highs, SolverError
 
 _Model = highspy.HighsModelStatus
 # The least tolerance that HiGHS accepts.
 _SHARPEST = 1e-10
 _LARGE_ROWS = 1000
 _MOST_DRIFT = 1e-7
-
-
-class SolverError(TielineError):
-    """The solver gave no usable answer, even from a cold start."""
+_INFINITE = 1e20
 
 
 class LpStatus(Enum):
@@ -55,6 +53,14 @@ def _floats(values: ArrayLike) -> Vector:
     return np.ascontiguousarray(values, dtype=np.float64)
 
 
+def _costs(values: ArrayLike) -> Vector:
+    """HiGHS takes a cost from 1e20 up as infinite, and one that is not a number as it is."""
+    costs = _floats(values)
+    if not (np.abs(costs) < _INFINITE).all():
+        raise SolverError("a cost is too large for the solver, or not a number")
+    return costs
+
+
 def _indices(values: ArrayLike) -> Indices:
     return np.ascontiguousarray(values, dtype=np.int32)
 
@@ -76,10 +82,10 @@ class LinearProgram:
     )
 
     def __init__(self, data: LpData, **options: float | str | bool) -> None:
-        self.highs = highspy.Highs()
+        self.highs = Highs()
         # A cap on pivots turns a stall into a rescue. Unlike time_limit, it counts per solve.
         pivots = 20_000 + 20 * sum(data.matrix.shape)
-        defaults = {"output_flag": False, "threads": 1, "simplex_iteration_limit": pivots}
+        defaults: dict[str, float | str | bool] = {"simplex_iteration_limit": pivots}
         # Left to reuse an old factorisation, HiGHS can call a solution optimal that has drifted.
         defaults["no_unnecessary_rebuild_refactor"] = False
         self._set({**defaults, **dict(self._USUAL), **options})
@@ -96,7 +102,7 @@ class LinearProgram:
 
     def set_costs(self, columns: ArrayLike, costs: ArrayLike) -> None:
         indices = _indices(columns)
-        self.highs.changeColsCost(len(indices), indices, _floats(costs))
+        self.highs.changeColsCost(len(indices), indices, _costs(costs))
 
     def set_bounds(self, columns: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
         indices = _indices(columns)
@@ -108,20 +114,14 @@ class LinearProgram:
 
     def add_rows(self, matrix: sparse.sparray, lower: ArrayLike, upper: ArrayLike) -> None:
         rows = sparse.csr_array(matrix)
-        status = self.highs.addRows(
-            rows.shape[0], _floats(lower), _floats(upper), rows.nnz, *_entries(rows)
-        )
-        if status == highspy.HighsStatus.kError:
-            raise SolverError("the solver refused rows whose coefficients are too large")
+        self.highs.addRows(rows.shape[0], _floats(lower), _floats(upper), rows.nnz, *_entries(rows))
 
     def add_columns(
         self, matrix: sparse.sparray, cost: ArrayLike, lower: ArrayLike, upper: ArrayLike
     ) -> None:
         columns = sparse.csc_array(matrix)
         bounds = _floats(lower), _floats(upper)
-        self.highs.addCols(
-            columns.shape[1], _floats(cost), *bounds, columns.nnz, *_entries(columns)
-        )
+        self.highs.addCols(columns.shape[1], _costs(cost), *bounds, columns.nnz, *_entries(columns))
 
     def delete_rows(self, rows: ArrayLike) -> None:
         indices = _indices(rows)
@@ -218,3 +218,15 @@ class LpBuilder:
         )
         matrix.eliminate_zeros()
         return LpData(cost, lower, upper, matrix, row_lower, row_upper, self.offset)
+
+
+def add_segments(
+    builder: LpBuilder, segments: list[Segment], *entries: tuple[int, float]
+) -> list[int]:
+    """Add columns that sum to the output p and price it; each gets the same row entries."""
+    first, *rest = segments
+    builder.offset += first.intercept
+    return [
+        builder.column(first.start, first.end, first.slope, *entries),
+        *(builder.column(0.0, part.end - part.start, part.slope, *entries) for part in rest),
+    ]

@@ -9,6 +9,7 @@ from scipy import sparse
 from shared.arrays import Matrix
 from shared.model.branches import AcBranch
 from shared.numerics.linear_program import SolverError
+from shared.numerics.sparse_lu import SparseLu
 
 Node = TypeVar("Node", bound=Hashable)
 Edge = tuple[int, int, AcBranch]
@@ -38,8 +39,6 @@ class PowerFlow:
     """Buses are numbered from 0. The lowest of each island is its reference, and its slack."""
 
     def __init__(self, bus_count: int, edges: Sequence[Edge]) -> None:
-        from scipy.sparse.linalg import splu
-
         islands, fused = Groups(range(bus_count)), Groups(range(bus_count))
         for start, end, _ in edges:
             islands.join(start, end)
@@ -63,7 +62,7 @@ class PowerFlow:
             reactances = sparse.diags_array([-float(edge[2].reactance_pu) for edge in used])
             system = sparse.block_array([[reactances, incidence], [incidence.T, None]])
             try:
-                self._factors = splu(sparse.csc_array(system))
+                self._factors = SparseLu(sparse.csc_array(system))
             except RuntimeError:
                 raise SolverError("the reactances of a loop cancel, so flows are open") from None
 

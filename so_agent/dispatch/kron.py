@@ -37,13 +37,34 @@ class Reduction:
     flows: sparse.csr_array
     least_flows: Vector
     most_flows: Vector
+    _eliminated: list[tuple[int, Row, float, float]]
+    _angles: dict[int, Row]
+    _limited: list[Row]
+
+    def injections(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """What a MW at each eliminated bus (columns) adds to the kept buses, and to `flows`."""
+        count = len(self._eliminated)
+        # With the kept angles held, a bus's angle follows those of the buses eliminated after it.
+        follows: dict[int, Row] = defaultdict(dict)
+        for index, (bus, shares, _, _) in reversed(list(enumerate(self._eliminated))):
+            follows[bus] = _combined(shares, follows) | {index: 1.0}
+        passed_on = _matrix([follows[bus] for bus, *_ in self._eliminated], count).T
+        pivots = sparse.diags_array(np.array([1 / each[3] for each in self._eliminated]))
+        lines = _matrix([_combined(ends, follows) for ends in self._limited], count)
+        kept = _matrix([self._angles[bus] for bus, *_ in self._eliminated], len(self.grid.buses))
+        return sparse.csr_array(kept.T), sparse.csr_array(lines @ pivots @ passed_on)
 
 
 def reduce_grid(grid: Grid, boundary_buses: tuple[int, ...]) -> Reduction:
     """Firm demand is taken at the middle of its range."""
-    explicit = tuple(line for line in grid.lines if not _is_ordinary(line))
+    gated = {line[:2] for gate in grid.flowgates for line in gate.lines}
+
+    def is_ordinary(line: Line) -> bool:
+        return _is_long(line) and (line.from_bus, line.row) not in gated
+
+    explicit = tuple(line for line in grid.lines if not is_ordinary(line))
     ordinary = [(line, line.branch) for line in grid.lines if isinstance(line.branch, AcBranch)]
-    ordinary = [(line, branch) for line, branch in ordinary if _is_ordinary(line)]
+    ordinary = [(line, branch) for line, branch in ordinary if is_ordinary(line)]
     sheddable = tuple(load for load in grid.loads if load.shed_cost is not None)
     needed = {item.bus for items in (grid.generators, grid.winds, sheddable) for item in items}
     needed.update(boundary_buses, *((line.from_bus, line.to_bus) for line in explicit))
@@ -64,33 +85,39 @@ def reduce_grid(grid: Grid, boundary_buses: tuple[int, ...]) -> Reduction:
         {place[bus]: sum(row.values())} | {place[other]: -value for other, value in row.items()}
         for bus, row in links.items()
     ]
-    flows, limits = [], []
+    limited, limits = [], []
     for line, branch in ordinary:
         if np.isfinite(bounds := branch.flow_bounds()).any():
-            ends = {line.from_bus: 1 / branch.reactance_pu, line.to_bus: -1 / branch.reactance_pu}
-            flows.append(_combined(ends, angles))
+            susceptance = 1 / branch.reactance_pu
+            limited.append({line.from_bus: susceptance, line.to_bus: -susceptance})
             fixed = constants[line.from_bus] - constants[line.to_bus] - branch.shift
             limits.append(np.array(bounds) - fixed / branch.reactance_pu)
     buses = tuple(Bus(bus, demand[bus]) for bus in links)
+    least_flows, most_flows = np.reshape(limits, (-1, 2)).T
     return Reduction(
         replace(grid, buses=buses, lines=explicit, loads=sheddable),
         _matrix(outflows, len(place)),
-        _matrix(flows, len(place)),
-        *np.reshape(limits, (-1, 2)).T,
+        _matrix([_combined(ends, angles) for ends in limited], len(place)),
+        least_flows,
+        most_flows,
+        eliminated,
+        angles,
+        limited,
     )
 
 
-def _is_ordinary(line: Line) -> bool:
+def _is_long(line: Line) -> bool:
     long = isinstance(line.branch, AcBranch) and abs(line.branch.reactance_pu) >= LEAST_REACTANCE_PU
     return long and line.from_bus != line.to_bus
 
 
 def _eliminate(
     links: dict[int, Row], demand: dict[int, float], needed: set[int]
-) -> list[tuple[int, Row, float]]:
+) -> list[tuple[int, Row, float, float]]:
     """Remove buses from `links`, fewest neighbours first, and pass their demand on.
 
-    Returns each with its angle: shares of its neighbours' angles, plus a constant.
+    Returns each with its angle: shares of its neighbours' angles, plus a constant. Its total
+    susceptance comes last.
     """
     eliminated = []
     waiting = sorted((len(row), bus) for bus, row in links.items() if bus not in needed)
@@ -103,7 +130,7 @@ def _eliminate(
             continue
         del links[bus]
         shares = {other: value / total for other, value in row.items()}
-        eliminated.append((bus, shares, -demand[bus] / total))
+        eliminated.append((bus, shares, -demand[bus] / total, total))
         for other, share in shares.items():
             demand[other] += share * demand[bus]
             del links[other][bus]
@@ -116,11 +143,11 @@ def _eliminate(
 
 
 def _angles_by_kept(
-    place: dict[int, int], eliminated: list[tuple[int, Row, float]]
+    place: dict[int, int], eliminated: list[tuple[int, Row, float, float]]
 ) -> tuple[dict[int, Row], dict[int, float]]:
     angles = {bus: {index: 1.0} for bus, index in place.items()}
     constants = dict.fromkeys(place, 0.0)
-    for bus, shares, constant in reversed(eliminated):
+    for bus, shares, constant, _ in reversed(eliminated):
         angles[bus] = _combined(shares, angles)
         constants[bus] = constant + sum(share * constants[other] for other, share in shares.items())
     return angles, constants

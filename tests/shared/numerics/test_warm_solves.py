@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coordinator.boundary import TieModel
+from coordinator.tie_model import TieModel
 from shared.messages.area import Objective, Probe
 from so_agent.dispatch.parametric import ParametricLp
 from tieline.inputs import load_study
