@@ -1,4 +1,4 @@
-"""Just enough MATLAB syntax to list a file's statements and read its literals. Nothing is run."""
+"""A MATLAB file as a list of statements, without comments."""
 
 import re
 from collections.abc import Iterator
@@ -7,23 +7,20 @@ from dataclasses import dataclass
 from shared.errors import InputError
 
 # Marks a line break after `...`: it counts as a line, but ends neither a row nor a statement.
-_CONTINUED = "\r"
+CONTINUED = "\r"
 _NOT_CODE = re.compile(
-    r"""(?=[%#.'"])(?:
-        [%#][^\n]*
+    r"""%[^\n]* | \#[^\n]*
       | \.\.\.[^\n]*\n?(?:[ \t]*%[^\n]*\n)*
-      | (?<![\w)\]}.'])'(?:[^'\n]|'')*+'
+      | '(?<![\w)\]}.']')(?:[^'\n]|'')*+'
       | "(?:[^"\n]|"")*+"
-    )""",
+    """,
     re.VERBOSE,
 )
 _BLOCK_COMMENT_MARK = re.compile(r"^[ \t]*[%#]([{}])[ \t]*$", re.MULTILINE)
 _OUTSIDE_BRACKETS = re.compile(r"[\[\](){};,\n]")
 _INSIDE_BRACKETS = re.compile(r"[\[\](){}=]")
+_SYNTAX_AS_SPACES = str.maketrans(dict.fromkeys("[](){};,='", " "))
 _CLOSING = {"[": "]", "(": ")", "{": "}"}
-_NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][+-]?\d+)?|[Ii]nf|NaN|nan)")
-_MORE_THAN_DIGITS = re.compile(r"[^0-9.eE+\-\s]")
-_EMPTY_MATRIX = re.compile(r"zeros\s*\(\s*0\s*,\s*\d+\s*\)")
 
 
 @dataclass(frozen=True)
@@ -37,10 +34,13 @@ class Statement:
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.path}, line {self.line}: {cause}")
 
-    @property
-    def excerpt(self) -> str:
-        words = " ".join(self.code[:200].split())
-        return f"`{words}`" if len(words) <= 70 else f"`{words[:67]}...`"
+    def refusal(self, cause: str) -> InputError:
+        return self.error(f"the statement {excerpt(self.code)} {cause}")
+
+
+def excerpt(code: str) -> str:
+    words = " ".join(code[:200].split())
+    return f"`{words}`" if len(words) <= 70 else f"`{words[:67]}...`"
 
 
 def statements(path: str, text: str) -> Iterator[Statement]:
@@ -50,47 +50,12 @@ def statements(path: str, text: str) -> Iterator[Statement]:
         end = _end_of_statement(path, code, start, line)
         whole = code[start : end + 1]
         if body := whole[:-1].strip():
-            yield Statement(path, line + _line_breaks(whole[: whole.index(body[0])]), body)
-        start, line = end + 1, line + _line_breaks(whole)
+            yield Statement(path, line + line_breaks(whole[: whole.index(body[0])]), body)
+        start, line = end + 1, line + line_breaks(whole)
 
 
-def read_literal(statement: Statement) -> Iterator[tuple[int, list[float]]]:
-    """The line and numbers of each row of the matrix or scalar that a statement assigns."""
-    target, value = statement.code.split("=", 1)
-    name, body = target.strip(), value.strip()
-    if _EMPTY_MATRIX.fullmatch(body):
-        return
-    if body.startswith("[") and body.find("]") == len(body) - 1:
-        body = body[1:-1]
-    elif not _NUMBER.fullmatch(body):
-        raise statement.error(
-            f"{name} is computed ({statement.excerpt}), and nothing in a case is run;"
-            " write plain numbers, for instance with MATPOWER's savecase"
-        )
-    line = statement.line + _line_breaks(statement.code[: -len(value.lstrip())])
-    for text_line in body.replace(",", " ").split("\n"):
-        for row in text_line.split(";"):
-            if words := row.split():
-                first_line = line + row.count(_CONTINUED, 0, row.index(words[0]))
-                yield first_line, _numbers(row, words, f"{statement.path}, line {first_line}", name)
-            line += row.count(_CONTINUED)
-        line += 1
-
-
-def _numbers(row: str, words: list[str], place: str, name: str) -> list[float]:
-    if not _MORE_THAN_DIGITS.search(row):
-        try:
-            return list(map(float, words))
-        except ValueError:
-            pass
-    for word in words:
-        if not _NUMBER.fullmatch(word):
-            raise InputError(f"{place}: {word[:40]!r} in {name} is not a plain number")
-    return [float(word.lower().replace("d", "e")) for word in words]
-
-
-def _line_breaks(code: str) -> int:
-    return code.count("\n") + code.count(_CONTINUED)
+def line_breaks(code: str) -> int:
+    return code.count("\n") + code.count(CONTINUED)
 
 
 def _neutral(found: re.Match[str]) -> str:
@@ -99,8 +64,8 @@ def _neutral(found: re.Match[str]) -> str:
     if text[0] in "%#":
         return ""
     if text[0] == ".":
-        return " " + _CONTINUED * text.count("\n")
-    return "'" + re.sub(r"[\[\](){};,=']", " ", text[1:-1]) + "'"
+        return " " + CONTINUED * text.count("\n")
+    return f"'{text[1:-1].translate(_SYNTAX_AS_SPACES)}'"
 
 
 def _without_block_comments(path: str, text: str) -> str:
@@ -126,7 +91,7 @@ def _without_block_comments(path: str, text: str) -> str:
 
 def _end_of_statement(path: str, code: str, start: int, line: int) -> int:
     def line_at(position: int) -> int:
-        return line + _line_breaks(code[start:position])
+        return line + line_breaks(code[start:position])
 
     expected: list[str] = []
     position = start
