@@ -1,0 +1,1 @@
+"""Tables that go with a case, from a file or a DataFrame."""
