@@ -2,11 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
-# Every command imports this module, health checks too, and must not wait for the solvers.
-if TYPE_CHECKING:
-    from shared.numerics.linear_program import LpBuilder
 
 # Stands in for an infinite limit of a unit or link, so that every program has an optimum.
 UNLIMITED_MW = 1e6
@@ -39,15 +34,3 @@ def upper_envelope(lines: Iterable[tuple[float, float]], low: float, high: float
         if end >= high:
             return segments
         low, slope, intercept = end, -steepest, next_intercept
-
-
-def add_segments(
-    builder: "LpBuilder", segments: list[Segment], *entries: tuple[int, float]
-) -> list[int]:
-    """Add columns that sum to the output p and price it; each gets the same row entries."""
-    first, *rest = segments
-    builder.offset += first.intercept
-    return [
-        builder.column(first.start, first.end, first.slope, *entries),
-        *(builder.column(0.0, part.end - part.start, part.slope, *entries) for part in rest),
-    ]

@@ -4,7 +4,9 @@ Each cut halves one connected part. Buses are ordered along the smoothest modes 
 Laplacian, several places to cut each order are tried, and the best is polished bus by bus.
 """
 
+from collections import deque
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -25,6 +27,8 @@ _INVERSE_ITERATIONS = 25
 _SHARES_TRIED = np.linspace(0.7, 1.3, 9)
 # Areas this many times larger or smaller than the mean count as balanced.
 _BALANCED = 1.3
+# Beyond this, searching the whole side in SciPy is quicker.
+_NEARBY_BUSES = 1000
 
 
 def cut_into_areas(network: Network, count: int) -> dict[int, str]:
@@ -69,26 +73,30 @@ def _parts(graph: Graph, buses: Buses, count: int, mean_size: float) -> Iterator
         yield buses
         return
     part = graph[buses][:, buses]
-    side = min(_candidates(part, count), key=lambda side: _badness(part, side, count, mean_size))
-    side = _polished(part, side, count, mean_size)
-    share = _areas_on(side, count)
+
+    def badness(side: Side) -> float:
+        return _badness(_ties(part, side), int(side.sum()), len(side), count, mean_size)
+
+    side = _polished(part, min(_candidates(part, count), key=badness), count, mean_size)
+    share = _areas_on(int(side.sum()), len(side), count)
     yield from _parts(graph, buses[side], share, mean_size)
     yield from _parts(graph, buses[~side], count - share, mean_size)
 
 
-def _areas_on(side: Side, count: int) -> int:
+def _areas_on(inside: int, size: int, count: int) -> int:
     """How many of `count` areas a side gets: its share, but a bus at least for every area."""
-    inside = int(side.sum())
-    outside = len(side) - inside
-    return min(max(round(count * inside / len(side)), 1, count - outside), count - 1, inside)
+    return min(max(round(count * inside / size), 1, count - (size - inside)), count - 1, inside)
 
 
-def _badness(graph: Graph, side: Side, count: int, mean_size: float) -> float:
+def _ties(graph: Graph, side: Side) -> float:
+    return float((graph @ side.astype(float))[~side].sum())
+
+
+def _badness(ties: float, inside: int, size: int, count: int, mean_size: float) -> float:
     """The ties of a cut, weighted by how far its areas will be from the mean size."""
-    ties = float((graph @ side.astype(float))[~side].sum())
-    share = _areas_on(side, count)
-    sizes = np.array([side.sum() / share, (~side).sum() / (count - share)]) / mean_size
-    imbalance = max(sizes.max(), 1 / sizes.min())
+    share = _areas_on(inside, size, count)
+    sizes = inside / share / mean_size, (size - inside) / (count - share) / mean_size
+    imbalance = max(*sizes, 1 / min(sizes))
     return ties * imbalance * max(1.0, imbalance / _BALANCED) ** 4
 
 
@@ -130,21 +138,68 @@ def _largest_piece(graph: Graph, side: Side) -> Side:
 
 def _polished(graph: Graph, side: Side, count: int, mean_size: float) -> Side:
     """Move border buses across, with any that hang on them, for as long as the cut improves."""
-    best = _badness(graph, side, count, mean_size)
+    side = side.copy()
+    ends, starts = graph.indices.tolist(), graph.indptr.tolist()
+    neighbours = [ends[start:stop] for start, stop in pairwise(starts)]
+    ties, inside = _ties(graph, side), int(side.sum())
+    best = _badness(ties, inside, len(side), count, mean_size)
     degree = graph.sum(axis=1)
     improved = True
     while improved:
         improved = False
         inward = graph @ side.astype(float)
         across = np.where(side, degree - inward, inward)
-        for bus in np.flatnonzero(3 * across >= degree):
-            giving = side.copy() if side[bus] else ~side
-            giving[bus] = False
-            neighbours = graph.indices[graph.indptr[bus] : graph.indptr[bus + 1]]
-            if not giving.any() or giving[neighbours].all():
+        for bus in np.flatnonzero(3 * across >= degree).tolist():
+            giving = inside if side[bus] else len(side) - inside
+            if giving == 1 or (side[neighbours[bus]] == side[bus]).all():
                 continue
-            trial = _largest_piece(graph, giving)
-            trial = trial if side[bus] else ~trial
-            if (badness := _badness(graph, trial, count, mean_size)) < best:
-                side, best, improved = trial, badness, True
+            moved = _hanging_nearby(neighbours, side, bus)
+            if moved is None or 2 * len(moved) > giving:
+                rest = side == side[bus]
+                rest[bus] = False
+                moved = np.flatnonzero((side == side[bus]) & ~_largest_piece(graph, rest)).tolist()
+            side[moved] ^= True
+            rows = [slice(starts[each], starts[each + 1]) for each in moved]
+            others = np.concatenate([graph.indices[row] for row in rows])
+            circuits = np.concatenate([graph.data[row] for row in rows])
+            change = np.where(side[others] == side[bus], -circuits, circuits)
+            trial_ties = ties + float(change[~np.isin(others, moved)].sum())
+            trial_inside = inside + (len(moved) if side[bus] else -len(moved))
+            badness = _badness(trial_ties, trial_inside, len(side), count, mean_size)
+            if badness < best:
+                ties, inside, best, improved = trial_ties, trial_inside, badness, True
+            else:
+                side[moved] ^= True
     return side
+
+
+def _hanging_nearby(neighbours: list[list[int]], side: Side, bus: int) -> list[int] | None:
+    """A bus and those that reach the rest of its side only through it, if a short search finds out.
+
+    A search starts from each of its neighbours. Those that meet are one, and the last to go on
+    has the rest of the side before it.
+    """
+    own = side[bus]
+    search_of = {first: first for first in neighbours[bus] if side[first] == own}
+    found = {first: [first] for first in search_of}
+    waiting = {first: deque([first]) for first in search_of}
+    hanging = [bus]
+    while len(waiting) > 1:
+        if len(search_of) > _NEARBY_BUSES:
+            return None
+        search = min(waiting, key=lambda each: len(found[each]))
+        for other in neighbours[waiting[search].popleft()]:
+            if other == bus or side[other] != own or search_of.get(other) == search:
+                continue
+            if other in search_of:
+                waiting[search] += waiting.pop(search_of[other])
+                joining = found.pop(search_of[other])
+            else:
+                waiting[search].append(other)
+                joining = [other]
+            found[search] += joining
+            search_of.update(dict.fromkeys(joining, search))
+        if not waiting[search]:
+            del waiting[search]
+            hanging += found[search]
+    return hanging

@@ -1,5 +1,6 @@
 """`--areas N`, `--partition FILE`, and the limits on their size."""
 
+import pandas as pd
 import pytest
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -136,6 +137,38 @@ def test_too_many_boundary_buses(tmp_path):
 )
 def test_a_partition_however_it_was_saved(tmp_path, table):
     assert buses_of(partitioned(tmp_path, table)) == {"North": [2, 3], "Süd": [1, 4]}
+
+
+AREA_OF = {1: "Süd", 2: "North", 3: "North", 4: "Süd"}
+
+
+@pytest.mark.parametrize(
+    "partition",
+    [
+        AREA_OF,
+        {float(bus): area for bus, area in AREA_OF.items()},
+        pd.Series(AREA_OF),
+        pd.DataFrame({"Bus": list(AREA_OF), "area": list(AREA_OF.values())}),
+        pd.Series(AREA_OF, name="area").rename_axis("bus").to_frame(),
+    ],
+)
+def test_a_partition_as_an_object(tmp_path, partition):
+    study = load_study(saved(tmp_path, CLEAN_CASE), partition=partition)
+    assert buses_of(study) == {"North": [2, 3], "Süd": [1, 4]}
+
+
+@pytest.mark.parametrize(
+    ("partition", "cause"),
+    [
+        (AREA_OF | {9: "North"}, "unknown bus 9"),
+        (AREA_OF | {3: None}, "area is missing"),
+        ({1: 1, 2: 2}, "no area is given for bus 3, 4"),
+        ([1, 2, 2, 1], "of type list"),
+    ],
+)
+def test_a_faulty_partition_object(tmp_path, partition, cause):
+    with pytest.raises(InputError, match=f"the partition.*{cause}"):
+        load_study(saved(tmp_path, CLEAN_CASE), partition=partition)
 
 
 @pytest.mark.parametrize(

@@ -47,7 +47,7 @@ VARIATIONS = {
         "mpc.bus_name = {\n'a; b';\n'50% ]';\n'it''s ...';\n\"[x = 'y\";\n};\n"
         "mpc.note = 'mpc.bus = [];'; mpc.gen =",
     ),
-    "a transpose before a comment": CLEAN_CASE + "mpc.extra = [1 2]'; % it's ]\n",
+    "a transpose before a comment": CLEAN_CASE + "mpc.areas = [1 2]'; % it's ]\n",
     "another variable": vary("mpc", "grid"),
     "a script": vary("function mpc = small\n", "clear all\n"),
     "a closing end": CLEAN_CASE + "end\n",
@@ -68,7 +68,7 @@ VARIATIONS = {
     "Inf": vary("99 -99", "Inf -Inf", "0.1 0 0", "0.1 0 inf", "-360 360", "-Inf +Inf"),
     "number forms": vary(" 90 ", " 9E+1 ", " 0.25 ", " .25 ", " 60 ", " +60. ", " 40 ", " 4d1 "),
     "zero angle limits": vary("-360 360", "0 0"),
-    "extra fields": CLEAN_CASE + "mpc.areas = [1 1];\nmpc.reserves.zones = [1 1];\nmpc.A = [];\n",
+    "extra fields": CLEAN_CASE + "mpc.areas = [1 1];\nmpc.success = 1;\nmpc.A = [];\n",
     "extra columns": rows(lambda row: row.replace(";", " 0 7 NaN;")),
     "reactive costs": vary(LAST_COST, LAST_COST + "2 0 0 4 1 -1 1 1;\n2 0 0 2 5 5;\n"),
     "padded costs": vary("20 100;", "20 100 0 0 0;"),

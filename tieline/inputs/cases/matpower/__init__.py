@@ -1,0 +1,1 @@
+"""MATPOWER's case format, into which every other format is translated."""
