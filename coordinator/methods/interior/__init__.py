@@ -1,0 +1,66 @@
+"""`interior`: one primal-dual interior-point method, with each area factorising its own part."""
+
+import math
+
+import numpy as np
+
+from coordinator.boundary import BoundaryProblem
+from coordinator.methods.interior.descent import Descent
+from coordinator.methods.interior.path import CentralPath
+from coordinator.methods.interior.shortfall import rule_out_shortfall
+from coordinator.methods.search.prober import FIRST_PRICE
+from coordinator.methods.shape import STOPS, Breakdown, Found, Task
+from shared.errors import InputError
+from shared.messages.area import Objective
+from shared.messages.interior import fits_a_message
+from shared.numerics.linear_program import SolverError
+
+
+def minimise(task: Task) -> Found:
+    """An interior point gains nothing from an earlier optimum, so every run starts cold."""
+
+    def report() -> None:
+        task.on_bounds(descent.lower_bound, descent.incumbent.value if descent.incumbent else None)
+
+    _check_size(task.problem)
+    path = CentralPath(task.problem, task.areas, Objective.COST, {})
+    descent, reason = Descent(path, task.gap, report), ""
+    doubted = False
+    try:
+        try:
+            while not descent.visit():
+                descent.step()
+                if descent.seems_infeasible and not doubted:
+                    doubted = True
+                    rule_out_shortfall(task, descent.lower_bound)
+        except (Breakdown, SolverError):
+            if not (doubted or descent.incumbent):
+                rule_out_shortfall(task, descent.lower_bound)
+            raise
+    except STOPS as stop:
+        reason = "" if descent.is_proven else str(stop)
+    best, proof = descent.incumbent, descent.proof
+    if best is None or proof is None:
+        nearest = path.point if path.iteration else None
+        return Found(lower_bound=descent.lower_bound, stop_reason=reason, nearest=nearest)
+    if not reason:
+        task.problem.check_well_inside(best.point)
+    steepest = max(
+        (np.abs(piece.slope) / task.problem.views[area].weights).max(initial=1.0)
+        for area, piece in best.proof.pieces.items()
+    )
+    # A power of ten tells an area little of the others' prices.
+    price = max(10.0 ** math.ceil(math.log10(2 * steepest)), FIRST_PRICE)
+    penalties = {area: price * view.weights for area, view in task.problem.views.items()}
+    return Found(best.point, best.value, descent.lower_bound, reason, proof, penalties)
+
+
+def _check_size(problem: BoundaryProblem) -> None:
+    """Only the area knows whether ramps or storage link its intervals, which takes more room."""
+    for area, view in problem.views.items():
+        if not fits_a_message(size := len(view.offset), problem.intervals):
+            raise InputError(
+                f"area {area} has {size // 2 // problem.intervals} boundary buses in each of"
+                f" {problem.intervals} intervals, so the curvature that the method interior needs"
+                " is larger than a message may be. Use fewer intervals, or the method explore"
+            )

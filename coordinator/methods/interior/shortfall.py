@@ -1,0 +1,78 @@
+"""Whether any schedule is feasible: the least total violation, by the same method."""
+
+from contextlib import suppress
+
+from coordinator.methods.interior.descent import Descent
+from coordinator.methods.interior.path import CentralPath
+from coordinator.methods.search.box import first_point
+from coordinator.methods.search.optimiser import (
+    LEAST_SHORTFALL,
+    least_violation,
+    shortfall_task,
+    violation_reason,
+)
+from coordinator.methods.search.prober import NowhereFeasible, Prober
+from coordinator.methods.shape import STOPS, Breakdown, Infeasible, Task
+from shared.arrays import Vector
+from shared.messages.area import MET_WITHIN_MW, Objective
+from shared.numerics.linear_program import SolverError
+
+# Many dispatches violate almost equally little, and the iterates may creep among them for long.
+# So once it is this near, as a share of the violation, the descent gets only so many careful steps.
+NEAR, LAST_ITERATIONS = 1e-2, 15
+
+
+def rule_out_shortfall(task: Task, cost_bound: float | None) -> None:
+    """Raise Infeasible if the least total violation is proven to be above zero."""
+    task = shortfall_task(task, cost_bound)
+    problem = task.problem
+    allowed, prober = first_point(problem, {}), Prober(problem, task.areas, Objective.SHORTFALL)
+    path = CentralPath(problem, task.areas, Objective.SHORTFALL, prober.penalties())
+    descent = Descent(path, task.gap, lambda: task.on_bounds(None, None))
+    stop: Exception | None = None
+    try:
+        with suppress(Breakdown, SolverError):
+            _descend(descent)
+        if not descent.is_proven:
+            allowed = first_point(problem, problem.states(descent.nearest))
+            # Each area's violation there is exact, even if its iterate is not yet feasible.
+            prober.probe([allowed], 0.0)
+    except NowhereFeasible as error:
+        raise Infeasible(str(error)) from None
+    except STOPS as error:
+        stop = error
+    found = _shortfalls(descent, prober)
+    least = sum(found[1].values()) if found else None
+    bound = descent.lower_bound or 0.0
+    if bound > LEAST_SHORTFALL:
+        reason = violation_reason(bound, least, stop)
+        raise Infeasible(reason, *found, prober.penalties()) if found else Infeasible(reason)
+    if stop:
+        raise stop
+    if least is None or least > MET_WITHIN_MW:
+        least_violation(task, allowed)
+
+
+def _descend(descent: Descent) -> None:
+    """A weak bound is sharpened on the way too, since rounding may spoil it near the optimum."""
+    path, left = descent.path, LAST_ITERATIONS
+    while not (descent.visit() or descent.is_proven or descent.seems_infeasible):
+        is_weak = (descent.lower_bound or 0.0) < path.estimate / 2
+        if is_weak and path.estimate / 10 < path.complementarity < 2 * path.estimate:
+            descent.sharpen()
+        if path.complementarity <= NEAR * max(path.estimate, 1.0):
+            left, descent.bold = left - 1, False
+        if left < 0:
+            descent.sharpen()
+            return
+        descent.step()
+
+
+def _shortfalls(descent: Descent, prober: Prober) -> tuple[Vector, dict[str, float]] | None:
+    """The point of least violation that is known, with each area's part of that."""
+    visit, probed = descent.incumbent, prober.incumbent
+    if probed and not (visit and visit.value <= probed.value):
+        return probed.point, {area: answer.value for area, answer in probed.answers.items()}
+    if visit is None:
+        return None
+    return visit.point, {area: each.value for area, each in visit.standings.items()}
