@@ -5,8 +5,9 @@ import io
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from shared.errors import InputError
@@ -14,8 +15,11 @@ from shared.files.text import read_text
 
 _DELIMITERS = ",;\t|"
 _ROWS_ABOVE_HEADER = 50
+_MOST_HEAD_CHARACTERS = 2**21
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
+_PER_MWH = re.compile(r"(?:\bin )?[(\[]?(?:[$€£]|usd|eur|gbp) ?/ ?mwh[)\]]?$", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[]?(mw|utc|-|[$€£](/mwh)?|[ymdhs:./ -]{5,})?[)\]]?|```\w*", re.IGNORECASE)
 _EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _NUMBER_WITH_MARK = {
     mark: re.compile(
@@ -29,12 +33,13 @@ _NUMBER_WITH_MARK = {
 
 @dataclass(frozen=True)
 class Row:
-    """One row of a table. `line` counts from 1 in the file."""
+    """One row of a table. `line` counts from 1 in the file. `unused` holds its other columns."""
 
     path: str
     line: int
     cells: dict[str, str]
     decimal_marks: dict[str, str]
+    unused: dict[str, str] = field(default_factory=dict)
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.path}, row {self.line}: {cause}")
@@ -87,36 +92,50 @@ def read_table(
     Unless it `needs_header`, a table may instead start with a number, and hold just those columns.
     """
     text = read_text(path)
-    try:
+    with readable(path):
         implied = None if needs_header else _implied_header(text, required)
-        delimiter, header_line, header = implied or _find_header(path, text, required)
+        delimiter, header_line, names = implied or _header_with(path, text, required)
         records = [record for record in _records(text, delimiter) if record[0] > header_line]
-    except csv.Error as error:
-        raise InputError(f"{path}: not a readable table: {error}") from None
 
-    positions = {}
+    header, positions = [column_key(name) for name in names], {}
+    width = max(at for at, name in enumerate(names, start=1) if name)
     for column in (*required, *optional):
-        if header.count(_key(column)) > 1:
+        if header.count(column_key(column)) > 1:
             raise InputError(f"{path}, row {header_line}: two columns are named {column}")
-        if _key(column) in header:
-            positions[column] = header.index(_key(column))
+        if column_key(column) in header:
+            positions[column] = header.index(column_key(column))
 
+    unused = [at for at, name in enumerate(names) if name and at not in positions.values()]
     marks: dict[str, str] = {}
     rows = []
     for line, cells in records:
-        named = {column: cells[at] for column, at in positions.items() if at < len(cells)}
-        row = Row(str(path), line, named, marks)
-        if any(cells[len(header) :]):
+        cells += [""] * (len(header) - len(cells))
+        named = {column: cells[at] for column, at in positions.items()}
+        row = Row(str(path), line, named, marks, {names[at]: cells[at] for at in unused})
+        # A row that is filled like the others is data, even if its name starts with #.
+        if is_remark(cells) and not any(map(_readings, cells[1:])):
+            continue
+        # Under a heading that is empty, digits are likely to be what follows a decimal comma.
+        if any(cells[len(header) :]) or "".join(cells[width : width + 1]).isdigit():
             raise row.error(
-                f"more cells than the header's {len(header)} columns;"
+                f"more cells than the header's {width} columns;"
                 f" put quotes round a value that holds {delimiter!r}"
             )
         if any("\n" in cell and delimiter in cell for cell in named.values()):
             raise row.error("a quote is opened and not closed on this row")
-        if any(named.values()) and [_key(cell) for cell in cells] != header:
+        if any(named.values()) and [column_key(cell) for cell in cells] != header:
             rows.append(row)
-    marks.update(_decimal_marks(rows, list(positions), delimiter))
+    columns = {column: [row.cells[column] for row in rows] for column in positions}
+    marks.update(decimal_marks(columns, delimiter))
     return rows
+
+
+@contextmanager
+def readable(source: object) -> Iterator[None]:
+    try:
+        yield
+    except csv.Error as error:
+        raise InputError(f"{source}: not a readable table: {error}") from None
 
 
 def write_table(path: str | Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -133,30 +152,38 @@ def _inert(cell: object) -> object:
     return cell if re.fullmatch(r"-\d+(\.\d+)?(e[+-]?\d+)?", cell) else f"'{cell}"
 
 
-def _clean(cell: str) -> str:
+def clean(cell: str) -> str:
     """The cell without padding, and without the apostrophe that `write_table` adds."""
     cell = unicodedata.normalize("NFC", cell).strip().strip("\u200b\ufeff")
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell
 
 
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name).casefold()
+def is_remark(cells: Sequence[str]) -> bool:
+    """Whether a row is a comment, a row of units, or the fence round a block of code."""
+    if all(map(_UNIT.fullmatch, cells)):
+        return True
+    return cells[0] == "#" or cells[0].startswith("# ")
+
+
+def column_key(name: object) -> str:
+    """A heading without its letter case, punctuation, and a price's unit."""
+    return re.sub(r"[\W_]+", "", _PER_MWH.sub("", str(name))).casefold()
 
 
 def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     line = 1
     for cells in reader:
-        yield line, [_clean(cell) for cell in cells]
+        yield line, [clean(cell) for cell in cells]
         line = reader.line_num + 1
 
 
 def _implied_header(text: str, required: Sequence[str]) -> tuple[str, int, list[str]] | None:
     head = "\n".join(text.lstrip().split("\n", _ROWS_ABOVE_HEADER)[:_ROWS_ABOVE_HEADER])
-    keys = [_key(column) for column in required]
+    keys = [column_key(column) for column in required]
     for delimiter in f"{_DELIMITERS} ":
         rows = [cells for _, cells in _records(head, delimiter) if any(cells)]
-        if not rows or any(keys[0] in map(_key, cells) for cells in rows):
+        if not rows or any(keys[0] in map(column_key, cells) for cells in rows):
             continue
         first, width = rows[0], len(keys)
         if _readings(first[0]) and len(first) >= width and not any(first[width:]):
@@ -164,33 +191,45 @@ def _implied_header(text: str, required: Sequence[str]) -> tuple[str, int, list[
     return None
 
 
-def _find_header(
+def find_header(text: str, score: Callable[[list[str]], float]) -> tuple[str, int, list[str]]:
+    """The delimiter, line and cells of the first row with the best score, near the top."""
+    declared = _SEPARATOR_LINE.match(text)
+    top = text[:_MOST_HEAD_CHARACTERS]
+    head = "\n".join(top.lstrip("\n").split("\n", _ROWS_ABOVE_HEADER)[:_ROWS_ABOVE_HEADER])
+    blank_lines = len(top) - len(top.lstrip("\n"))
+    candidates = (
+        (delimiter, line + blank_lines, cells)
+        for delimiter in (declared[1] if declared else _DELIMITERS)
+        for line, cells in _records(head, delimiter)
+    )
+    delimiter, line, cells = min(
+        candidates, key=lambda found: (-score(found[2]), found[1]), default=(",", 1, [])
+    )
+    # One column shows no delimiter, so a comma below it is part of a number.
+    return "\t" if len(cells) == 1 and not declared else delimiter, line, cells
+
+
+def _header_with(
     path: str | Path, text: str, required: Sequence[str]
 ) -> tuple[str, int, list[str]]:
-    """The delimiter, line and column keys of the header."""
-    declared = _SEPARATOR_LINE.match(text)
-    head = "\n".join(text.lstrip("\n").split("\n", _ROWS_ABOVE_HEADER)[:_ROWS_ABOVE_HEADER])
-    blank_lines = len(text) - len(text.lstrip("\n"))
-    candidates = []
-    for delimiter in declared[1] if declared else _DELIMITERS:
-        for line, cells in _records(head, delimiter):
-            keys = [_key(cell) for cell in cells]
-            missing = [column for column in required if _key(column) not in keys]
-            candidates.append((missing, line + blank_lines, delimiter, keys))
+    """The delimiter, line and cells of the header."""
+
+    def lacking(cells: list[str]) -> list[str]:
+        keys = set(map(column_key, cells))
+        return [column for column in required if column_key(column) not in keys]
+
     wanted = ", ".join(required)
     if not text.strip():
         raise InputError(f"{path}: the file is empty; it needs a header row with {wanted}")
-    missing, line, delimiter, keys = min(candidates, key=lambda found: (len(found[0]), found[1]))
+    delimiter, line, cells = find_header(text, lambda cells: -len(lacking(cells)))
+    missing = lacking(cells)
     if missing and len(missing) == len(required):
         raise InputError(f"{path}: no header row names the columns {wanted}")
     if missing:
         raise InputError(
             f"{path}, row {line}: the header has no column {', '.join(missing)}; it needs {wanted}"
         )
-    if len(keys) == 1 and not declared:
-        # One column shows no delimiter, so a comma below it is part of a number.
-        delimiter = "\t"
-    return delimiter, line, keys
+    return delimiter, line, cells
 
 
 def _readings(text: str) -> dict[str, float]:
@@ -203,16 +242,20 @@ def _readings(text: str) -> dict[str, float]:
     }
 
 
-def _decimal_marks(rows: list[Row], columns: list[str], delimiter: str) -> dict[str, str]:
+def decimal_marks(columns: Mapping[str, Sequence[str]], delimiter: str) -> dict[str, str]:
     """Each column's decimal mark, for cells such as 1,234; empty where the file does not tell."""
     shown: dict[str, set[str]] = {column: set() for column in columns}
     doubtful: set[str] = set()
-    for row in rows:
-        for column, text in row.cells.items():
+    for column, cells in columns.items():
+        joined = "".join(cells)
+        used = {mark for mark in ".," if mark in joined}
+        for text in dict.fromkeys(cells) if used else ():
             if either := _EITHER_MARK.fullmatch(text):
                 doubtful.add(either[1])
             elif ("." in text or "," in text) and len(readings := _readings(text)) == 1:
                 shown[column].update(readings)
+                if shown[column] == used:
+                    break
     usual = "," if delimiter == ";" else "."
     in_file = set().union(*shown.values()) or ({usual} if doubtful <= {usual} else set())
     marks = {column: shown[column] or in_file for column in columns}

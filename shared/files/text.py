@@ -30,7 +30,7 @@ _BINARY_KINDS = (
 
 def read_text(path: str | Path, max_bytes: int = MAX_FILE_BYTES) -> str:
     """The text of a UTF-8, UTF-16 or Windows-1252 file, with every line ended by a newline."""
-    data = _read_bytes(Path(path), max_bytes)
+    data = read_bytes(Path(path), max_bytes)
     for start, kind in _BINARY_KINDS:
         if data.startswith(start):
             raise InputError(f"{path}: this file is {kind}; save it as plain text")
@@ -46,7 +46,7 @@ def read_text(path: str | Path, max_bytes: int = MAX_FILE_BYTES) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _read_bytes(path: Path, max_bytes: int) -> bytes:
+def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
     too_large = f"{path}: the file is larger than the limit of {max_bytes / 2**20:g} MiB"
     try:
         if path.stat().st_size > max_bytes:

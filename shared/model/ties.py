@@ -1,12 +1,15 @@
 """The public picture of an interconnection: its areas' names, its tie-lines, its market rules."""
 
+import math
+from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from shared.files.documents import added
 from shared.model.branches import Branch
 
 MAX_AREAS = 200
-MAX_BOUNDARY_BUSES = 4000
+MAX_BOUNDARY_BUSES = 8000
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,29 @@ class Tie:
     from_end: BusRef
     to_end: BusRef
     branch: Branch
+    name: str = added("")
+
+
+@dataclass(frozen=True)
+class Corridor:
+    """Limits on the summed flow of a group of ties, each measured at its `from_end`.
+
+    `ties` holds each tie's name, with 1 if it points the corridor's way and -1 if not.
+    """
+
+    name: str
+    ties: tuple[tuple[str, int], ...]
+    min_mw: float = -math.inf
+    max_mw: float = math.inf
+    ramp_mw_per_min: float = math.inf
+
+    def check(self) -> None:
+        if self.min_mw > self.max_mw:
+            raise ValueError("min_mw is above max_mw")
+        if self.ramp_mw_per_min < 0:
+            raise ValueError("ramp_mw_per_min must not be negative")
+        if any(abs(sign) != 1 for _, sign in self.ties):
+            raise ValueError("each tie counts with 1 or -1")
 
 
 @dataclass(frozen=True)
@@ -48,6 +74,19 @@ class Interconnection:
     areas: tuple[str, ...]
     ties: tuple[Tie, ...]
     market: MarketRules = field(default_factory=MarketRules)
+    corridors: tuple[Corridor, ...] = added(())
+
+    @cached_property
+    def tie_names(self) -> tuple[str, ...]:
+        """By default a tie is named `1:107-2:203`, and a second circuit `1:107-2:203/2`."""
+        circuits: Counter[frozenset[BusRef]] = Counter()
+        names = []
+        for tie in self.ties:
+            start, end = tie.from_end, tie.to_end
+            circuits[ends := frozenset((start, end))] += 1
+            circuit = f"/{circuits[ends]}" if circuits[ends] > 1 else ""
+            names.append(tie.name or f"{start.area}:{start.bus}-{end.area}:{end.bus}{circuit}")
+        return tuple(names)
 
     @cached_property
     def boundary_buses(self) -> dict[str, tuple[int, ...]]:
@@ -59,3 +98,15 @@ class Interconnection:
 
     def ties_of(self, area: str) -> tuple[Tie, ...]:
         return tuple(tie for tie in self.ties if area in (tie.from_end.area, tie.to_end.area))
+
+    def tie_places_of(self, area: str) -> list[int]:
+        """The positions of `ties_of(area)` among all ties."""
+        ends = ((tie.from_end.area, tie.to_end.area) for tie in self.ties)
+        return [place for place, pair in enumerate(ends) if area in pair]
+
+    def corridors_of(self, area: str) -> tuple[Corridor, ...]:
+        """The corridors that hold one of the area's ties."""
+        if not self.corridors:
+            return ()
+        own = {self.tie_names[place] for place in self.tie_places_of(area)}
+        return tuple(each for each in self.corridors if own & {name for name, _ in each.ties})

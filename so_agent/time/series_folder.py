@@ -1,0 +1,65 @@
+"""An area's series in its operator's folder, as CSV files that a spreadsheet can open."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from shared.errors import InputError
+from shared.files.documents import FORMAT_VERSION, check_version
+from shared.files.text import read_text
+from so_agent.grid import Grid
+from so_agent.time.series import Series, time_at
+from so_agent.time.series_file import parse_series
+
+SERIES_FILE = "series.csv"
+HOURLY_SERIES_FILE = "series-hourly.csv"
+SERIES_FILES = (SERIES_FILE, HOURLY_SERIES_FILE)
+
+_TITLE = "# Tieline series in MW: format_version"
+_ROWS_AT_ONCE = 5000
+
+
+def series_files(series: Series | None) -> dict[str, bytes]:
+    parts = zip(SERIES_FILES, (series, series and series.hourly), strict=True)
+    return {name: _as_csv(part) for name, part in parts if part}
+
+
+def read_folder_series(folder: Path, grid: Grid) -> Series | None:
+    series, hourly = (_read(folder / name, grid) for name in SERIES_FILES)
+    if hourly and not series:
+        raise InputError(f"{folder / SERIES_FILE} is missing, though {HOURLY_SERIES_FILE} is there")
+    return series and replace(series, hourly=hourly)
+
+
+def _read(path: Path, grid: Grid) -> Series | None:
+    if not (path.exists() or path.is_symlink()):
+        return None
+    text = read_text(path)
+    if version := re.match(rf'"?{_TITLE} (\d{{1,9}})', text):
+        check_version(int(version[1]), path)
+    # Nobody would see a notice here, so a column that is not understood is refused.
+    return parse_series(text, str(path), grid, strict=True)[0]
+
+
+def _as_csv(series: Series) -> bytes:
+    starts, values = series.edges[:-1], series.values[:]
+    steps = np.diff(series.edges)
+    if len(steps) < 2 or steps[-1] != steps[-2]:
+        # A file's last row lasts as long as the one before, so this one is written as two halves.
+        starts = np.append(starts, starts[-1] + (steps[-1] + 1) // 2)
+        values = np.vstack([values, values[-1]])
+    zone = series.zone
+    parts = [f"{_TITLE} {FORMAT_VERSION}\n{','.join(('time', *series.columns))}\n".encode()]
+    for first in range(0, len(starts), _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        # Values repeat a lot, and writing each distinct one once is several times faster.
+        distinct, places = np.unique(values[rows], return_inverse=True)
+        texts = np.array([repr(mw).removesuffix(".0") for mw in distinct.tolist()], dtype=object)
+        cells = texts[places].reshape(values[rows].shape).tolist()
+        lines = zip(starts[rows].tolist(), cells, strict=True)
+        parts.append(
+            "".join(",".join([time_at(t, zone), *row]) + "\n" for t, row in lines).encode()
+        )
+    return b"".join(parts)
