@@ -1,9 +1,10 @@
 """An operator's private data: what is in service in its area, in MATPOWER's DC model."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 
-from shared.files.documents import require_finite
+from shared.files.documents import added, require_finite
 from shared.model.branches import Branch, Cost
 
 
@@ -70,17 +71,45 @@ class Wind:
 
 @dataclass(frozen=True)
 class Generator:
-    """A unit, or a dispatchable load if its output is negative. `row` counts from 1 in the case."""
+    """A unit, or a dispatchable load if its output is negative. `row` counts from 1 in the case.
+
+    `initial_mw` is its output before the first interval. In a run, storage is two units of another
+    `kind`, one that charges and one that discharges.
+    """
 
     bus: int
     min_mw: float
     max_mw: float
     cost: Cost
     row: int = 0
+    ramp_mw_per_min: float = added(math.inf)
+    initial_mw: float | None = added(None)
+    kind: str = added("generator")
 
     def check(self) -> None:
         if self.min_mw > self.max_mw:
             raise ValueError("min_mw is above max_mw")
+        if self.ramp_mw_per_min < 0:
+            raise ValueError("ramp_mw_per_min must not be negative")
+        require_finite(self, "initial_mw")
+
+
+@dataclass(frozen=True)
+class Storage:
+    """The round trip's losses are taken on charging. A run ends with at least `initial_mwh`."""
+
+    bus: int
+    power_mw: float
+    energy_mwh: float
+    efficiency: float = 1.0
+    initial_mwh: float = 0.0
+
+    def check(self) -> None:
+        require_finite(self, "power_mw", "energy_mwh")
+        if self.power_mw < 0 or not 0 <= self.initial_mwh <= self.energy_mwh:
+            raise ValueError("power_mw must not be negative, nor initial_mwh above energy_mwh")
+        if not 0 < self.efficiency <= 1:
+            raise ValueError("efficiency must be above 0 and at most 1")
 
 
 @dataclass(frozen=True)
@@ -94,8 +123,42 @@ class Line:
 
 
 @dataclass(frozen=True)
+class Flowgate:
+    """A limit on the summed flow of some of the area's AC lines: MATPOWER's interface limit.
+
+    Each of `lines` is a line's `from_bus` and `row`, with 1 or -1 for its direction.
+    """
+
+    lines: tuple[tuple[int, int, int], ...]
+    min_mw: float
+    max_mw: float
+
+    def check(self) -> None:
+        if self.min_mw > self.max_mw:
+            raise ValueError("min_mw is above max_mw")
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """A ramp or a stored energy: a weighted sum of outputs that must stay from `low` to `high`.
+
+    `terms` holds positions among the grid's generators, with their weights. The sum starts from
+    `start`, plus the sum of the earlier coupling at position `continues`.
+    """
+
+    terms: tuple[tuple[int, float], ...]
+    low: float
+    high: float
+    start: float = 0.0
+    continues: int | None = None
+
+
+@dataclass(frozen=True)
 class Grid:
-    """`budget` is how many uncertain values may sit at an end at once; None allows all."""
+    """`budget` is how many uncertain values may sit at an end at once; None allows all.
+
+    `storage` and ramp rates act only in a run with times, which turns them into `couplings`.
+    """
 
     buses: tuple[Bus, ...]
     lines: tuple[Line, ...] = ()
@@ -103,10 +166,16 @@ class Grid:
     loads: tuple[Load, ...] = ()
     winds: tuple[Wind, ...] = ()
     budget: int | None = None
+    storage: tuple[Storage, ...] = added(())
+    flowgates: tuple[Flowgate, ...] = added(())
+    couplings: tuple[Coupling, ...] = added(())
 
     def check(self) -> None:
         listed = Counter(bus.number for bus in self.buses)
         if repeated := [number for number, times in listed.items() if times > 1]:
             raise ValueError(f"bus {repeated[0]} is listed twice")
+        gated = {line[:2] for gate in self.flowgates for line in gate.lines}
+        if gated and not gated <= {(line.from_bus, line.row) for line in self.lines}:
+            raise ValueError("a flowgate names a line that is not listed")
         if (self.budget or 0) < 0:
             raise ValueError("budget must not be negative")

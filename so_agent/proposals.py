@@ -7,10 +7,10 @@ import numpy as np
 from shared.arrays import Indices, Vector
 from shared.messages.area import Objective, Piece
 from shared.messages.baseline import Proposal
-from shared.model.branches import Cost, DcLink
+from shared.model.branches import DcLink
 from shared.numerics.linear_program import LpData, SolverError
 from shared.numerics.proximal import ProximalProgram
-from so_agent.dispatch.formulation import Scenario, formulate, scenario_bounds
+from so_agent.dispatch.formulation import Scenario, formulate, scenario_bounds, without_squares
 from so_agent.grid import Grid
 from so_agent.run import Run
 
@@ -42,7 +42,7 @@ def free_boundary_program(
     grid: Grid, boundary_buses: tuple[int, ...]
 ) -> tuple[LpData, Vector, Indices]:
     """The dispatch, each column's quadratic cost, and the columns that hold the boundary state."""
-    formulation = formulate(_without_squares(grid), boundary_buses)
+    formulation = formulate(without_squares(grid), boundary_buses)
     data = formulation.data
     lower, upper = data.lower.copy(), data.upper.copy()
     columns, low, high, constant = scenario_bounds(grid, formulation, Scenario.middle(grid))
@@ -58,14 +58,3 @@ def free_boundary_program(
         quadratic[unit.columns] = cost.quadratic
     data = replace(data, lower=lower, upper=upper, offset=data.offset + constant)
     return data, quadratic, states
-
-
-def _without_squares(grid: Grid) -> Grid:
-    generators = tuple(replace(unit, cost=Cost(unit.cost.lines)) for unit in grid.generators)
-    lines = tuple(
-        replace(line, branch=replace(line.branch, cost=Cost(line.branch.cost.lines)))
-        if isinstance(line.branch, DcLink)
-        else line
-        for line in grid.lines
-    )
-    return replace(grid, generators=generators, lines=lines)

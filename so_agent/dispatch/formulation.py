@@ -3,20 +3,23 @@
     balance, each bus     units + wind - load + inflow - outflow + miss = shunt + export
     flow, each AC line    angle(from) - angle(to) - reactance·flow      = shift
     angle, boundary bus   angle + miss                                  = given angle
+    flowgate, ramp, store   weighted sum of flows or outputs              = a bounded column
 
 Every row is an equation and every limit is a bound on a column. Only boundary rows have a `miss`,
 so the penalised cost depends on nothing but the area's true cost at its boundary.
 """
 
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from shared.arrays import Indices, Vector
-from shared.model.branches import AcBranch, Cost, DcLink
-from shared.model.costs import add_segments, finite_limits, upper_envelope
-from shared.numerics.linear_program import LpBuilder, LpData
-from so_agent.grid import Grid, Line
+from shared.model.branches import Cost, DcLink
+from shared.model.costs import finite_limits, upper_envelope
+from shared.numerics.breakers import angle_per_mw, short_loops
+from shared.numerics.linear_program import LpBuilder, LpData, add_segments
+from so_agent.grid import Grid
 
 FIRST_TANGENTS = 9
 Entries = tuple[tuple[int, float], ...]
@@ -70,6 +73,8 @@ class Formulation:
     load_columns: Indices
     overload_columns: Indices
     imbalance_columns: Indices
+    coupling_rows: Indices
+    coupling_columns: Indices
 
 
 def first_tangents(low: float, high: float) -> list[float]:
@@ -108,11 +113,19 @@ def formulate(
         columns = add_segments(builder, upper_envelope(lines, low, high), *entries)
         return Unit(cost, low, high, columns, entries)
 
+    coupled, gated = _coupling_entries(builder, grid), _flowgate_entries(builder, grid)
+    couplings = len(balance) + np.arange(len(grid.couplings), dtype=np.int32)
     units = [
-        add_unit(unit.cost, unit.min_mw, unit.max_mw, (balance[unit.bus], 1.0))
-        for unit in grid.generators
+        add_unit(unit.cost, unit.min_mw, unit.max_mw, (balance[unit.bus], 1.0), *coupled[position])
+        for position, unit in enumerate(grid.generators)
     ]
     flows, overloads = [], []
+    loops = short_loops([(line.from_bus, line.to_bus, line.branch) for line in grid.lines])
+    looped: dict[int, Entries] = defaultdict(tuple)
+    for loop in loops.values():
+        row = builder.row(loop.level, loop.level)
+        for position, weight in loop.weights.items():
+            looped[position] += ((row, weight),)
     for position, line in enumerate(grid.lines):
         branch = line.branch
         if isinstance(branch, DcLink):
@@ -121,7 +134,12 @@ def formulate(
             units.append(add_unit(branch.cost, branch.min_mw, branch.max_mw, leaves, arrives))
             flows.append(-1)
             continue
-        entries = _flow_entries(builder, line, branch, balance, angle)
+        entries: Entries = (balance[line.from_bus], -1.0), (balance[line.to_bus], 1.0)
+        if position not in loops:
+            ends = (angle[line.from_bus], 1.0), (angle[line.to_bus], -1.0)
+            row = builder.row(branch.shift, branch.shift, *ends)
+            entries = (row, -angle_per_mw(branch)), *entries
+        entries += looped.get(position, ()) + gated.get((line.from_bus, line.row), ())
         low, high = branch.flow_bounds()
         flows.append(builder.column(low, high, 0.0, *entries))
         if overload_price is not None and (np.isfinite(low) or np.isfinite(high)):
@@ -159,6 +177,8 @@ def formulate(
         load_columns=indices(loads),
         overload_columns=indices(overloads, 3),
         imbalance_columns=indices(imbalances, 3),
+        coupling_rows=couplings,
+        coupling_columns=couplings,
     )
 
 
@@ -174,15 +194,42 @@ def scenario_bounds(
     return columns, lower, upper, float(-formulation.data.cost[columns] @ upper)
 
 
-def _flow_entries(
-    builder: LpBuilder, line: Line, branch: AcBranch, balance: dict[int, int], angle: dict[int, int]
-) -> Entries:
-    ends = (angle[line.from_bus], 1.0), (angle[line.to_bus], -1.0)
-    row = builder.row(branch.shift, branch.shift, *ends)
-    return (row, -branch.reactance_pu), (balance[line.from_bus], -1.0), (balance[line.to_bus], 1.0)
+def _coupling_entries(builder: LpBuilder, grid: Grid) -> dict[int, Entries]:
+    """Add a row and a column for each coupling. Returns the entries by generator."""
+    entries: dict[int, Entries] = defaultdict(tuple)
+    sums: list[int] = []
+    for coupling in grid.couplings:
+        sums.append(builder.column(coupling.low, coupling.high))
+        earlier = () if coupling.continues is None else ((sums[coupling.continues], 1.0),)
+        row = builder.row(-coupling.start, -coupling.start, (sums[-1], -1.0), *earlier)
+        for position, weight in coupling.terms:
+            entries[position] += ((row, weight),)
+    return entries
+
+
+def _flowgate_entries(builder: LpBuilder, grid: Grid) -> dict[tuple[int, int], Entries]:
+    """Add a row and a column for each flowgate. Returns the entries by line."""
+    entries: dict[tuple[int, int], Entries] = defaultdict(tuple)
+    for gate in grid.flowgates:
+        row = builder.row(0.0, 0.0, (builder.column(gate.min_mw, gate.max_mw), -1.0))
+        for from_bus, line_row, sign in gate.lines:
+            entries[from_bus, line_row] += ((row, sign),)
+    return entries
 
 
 def _either_way(builder: LpBuilder, price: float, entries: Entries) -> tuple[int, int]:
     """Two priced columns whose difference enters the rows."""
     opposite = ((row, -value) for row, value in entries)
     return builder.column(0, np.inf, price, *entries), builder.column(0, np.inf, price, *opposite)
+
+
+def without_squares(grid: Grid) -> Grid:
+    """For solvers that take the quadratic terms as they are."""
+    generators = tuple(replace(unit, cost=Cost(unit.cost.lines)) for unit in grid.generators)
+    lines = tuple(
+        replace(line, branch=replace(line.branch, cost=Cost(line.branch.cost.lines)))
+        if isinstance(line.branch, DcLink)
+        else line
+        for line in grid.lines
+    )
+    return replace(grid, generators=generators, lines=lines)

@@ -50,9 +50,7 @@ class ParametricLp:
 
     @classmethod
     def of(cls, grid: Grid, buses: tuple[int, ...], objective: Objective) -> "ParametricLp":
-        if objective is Objective.COST:
-            return cls(grid, formulate(grid, buses))
-        return cls(grid, formulate(grid, buses, priced=False, overload_price=1, imbalance_price=1))
+        return cls(grid, formulation_of(grid, buses, objective))
 
     def set_scenario(self, scenario: Scenario) -> None:
         columns, lower, upper, constant = scenario_bounds(self.grid, self.formulation, scenario)
@@ -72,6 +70,8 @@ class ParametricLp:
             if status is LpStatus.INFEASIBLE:
                 return None
             if status is LpStatus.UNBOUNDED:
+                if self.add_limits_along_ray():
+                    continue
                 raise SolverError("the dispatch is unbounded at these boundary prices")
             solution = self.program.solution()
             if self.add_missing_limits(solution):
@@ -96,6 +96,7 @@ class ParametricLp:
 
     def answer(self, probe: Probe, penalty: Vector, accuracy: float) -> Answer | None:
         """At a state that the area can meet, the piece depends on J* alone, even at a kink."""
+        self.review()
         state, rows = probe.state, self.formulation.state_rows
         solved = self.solve(state, penalty, accuracy)
         if solved and (probe.wants_region or meets_state(solved.misses, penalty)):
@@ -125,10 +126,23 @@ class ParametricLp:
         """Whether the solution broke limits that the program lacked. This one has them all."""
         return False
 
+    def add_limits_along_ray(self) -> bool:
+        """Whether an unbounded program lacked limits that stand in its way."""
+        return False
+
+    def review(self) -> None:
+        """Called before each answer, for a program that drops the limits which it does not need."""
+
     def _price_misses(self, costs: np.ndarray) -> None:
         if not np.array_equal(costs, self._miss_costs):
             self._miss_costs = costs
             self.program.set_costs(self.formulation.miss_columns.ravel(), costs.ravel())
+
+
+def formulation_of(grid: Grid, buses: tuple[int, ...], objective: Objective) -> Formulation:
+    if objective is Objective.COST:
+        return formulate(grid, buses)
+    return formulate(grid, buses, priced=False, overload_price=1, imbalance_price=1)
 
 
 def meets_state(misses: Vector, penalty: Vector) -> bool:

@@ -1,6 +1,6 @@
 """An area's own dispatch and nodal prices at a schedule. None of this crosses the wire."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -16,7 +16,7 @@ PRICE_MARGINS = (1e-7, 1e-5, 1e-3, 1e-1)
 
 @dataclass(frozen=True)
 class Dispatch:
-    """MW and $/MWh, each in the order of the grid's own lists."""
+    """MW and $/MWh, each in the order of the grid's own lists. NaN stands for no price."""
 
     cost: float
     generator_mw: Vector
@@ -26,6 +26,11 @@ class Dispatch:
     overload_mw: Vector
     imbalance_mw: Vector
     prices: Vector
+
+    def by_interval(self, count: int) -> list["Dispatch"]:
+        """For a grid that holds `count` intervals in turn. Each part keeps the whole's cost."""
+        arrays = [np.split(getattr(self, each.name), count) for each in fields(self)[1:]]
+        return [Dispatch(self.cost, *parts) for parts in zip(*arrays, strict=True)]
 
 
 def read_dispatch(model: ParametricLp, solved: Solved) -> Dispatch:

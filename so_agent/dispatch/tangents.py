@@ -23,18 +23,24 @@ class Tangents:
         self._program = program
         self._units = units
         self._columns = [list(unit.columns) for unit in units]
+        self.added_slopes: list[float] = []
         self._points = {
             index: first_tangents(unit.min_mw, unit.max_mw)
             for index, unit in enumerate(units)
             if unit.cost.quadratic and unit.max_mw - unit.min_mw > CLOSEST_TANGENTS_MW
         }
-        self._owner = np.full(program.highs.getNumCol(), len(units))
+        # Each column's position in `units`, or their number for a column that is no unit's.
+        self.owners = np.full(program.highs.getNumCol(), len(units))
         for index, unit in enumerate(units):
-            self._owner[unit.columns] = index
+            self.owners[unit.columns] = index
+
+    def pass_over(self, count: int) -> None:
+        """So many columns that belong to no unit have been added to the program."""
+        self.owners = np.concatenate([self.owners, np.full(count, len(self._units))])
 
     def outputs(self, values: Vector) -> Vector:
         """Each unit's MW in a solution."""
-        return np.bincount(self._owner, values, len(self._units) + 1)[:-1].astype(float, copy=False)
+        return np.bincount(self.owners, values, len(self._units) + 1)[:-1].astype(float, copy=False)
 
     def underestimates(self, values: Vector) -> dict[int, tuple[float, float]]:
         """For each unit whose tangents fall short of its cost: its output, and by how much."""
@@ -65,13 +71,14 @@ class Tangents:
         self._program.add_columns(
             sparse.csc_array((entries, (rows, columns)), shape=shape), slopes, zeros, zeros
         )
+        self.added_slopes += slopes
         changed = []
-        for column, (index, mw) in enumerate(touch_at.items(), start=len(self._owner)):
+        for column, (index, mw) in enumerate(touch_at.items(), start=len(self.owners)):
             place = bisect_left(self._points[index], mw)
             self._points[index].insert(place, mw)
             self._columns[index].insert(place, column)
             changed += [self._bounds(index, near) for near in (place - 1, place, place + 1)]
-        self._owner = np.concatenate([self._owner, list(touch_at)])
+        self.owners = np.concatenate([self.owners, list(touch_at)])
         self._program.set_bounds(*np.array(sorted(changed)).T)
 
     def _bounds(self, index: int, place: int) -> tuple[int, float, float]:

@@ -19,6 +19,7 @@ import numpy as np
 from scipy import sparse
 
 from shared.arrays import Indices, Vector
+from shared.numerics.highs import Highs
 from shared.numerics.linear_program import LinearProgram, LpData, LpStatus, SolverError
 from so_agent.robust.uncertainty import Uncertainty
 
@@ -172,8 +173,8 @@ class Relaxation:
     def whole_maximum(self, seconds: float, accuracy: float) -> tuple[float, Point | None]:
         """The MILP's proven bound, and its best point. Every M in it must be finite."""
         self._aim(-self._gain)
-        milp = highspy.Highs()
-        options = {"output_flag": False, "threads": 1, "time_limit": seconds, "mip_rel_gap": 0.0}
+        milp = Highs()
+        options = {"time_limit": seconds, "mip_rel_gap": 0.0}
         options |= {"mip_abs_gap": accuracy, "mip_feasibility_tolerance": _INTEGRALITY}
         # Mostly there is no point to be found, so the time is best spent on the bound.
         options |= {"mip_heuristic_effort": 0.0}

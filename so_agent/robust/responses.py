@@ -15,6 +15,7 @@ from scipy import sparse
 
 from shared.arrays import Indices, Vector
 from shared.numerics.linear_program import LinearProgram, LpData, LpStatus
+from shared.numerics.sparse_lu import SparseLu
 from so_agent.robust.uncertainty import Uncertainty
 
 WIDEST_MW = 1e4
@@ -40,14 +41,12 @@ class Responses:
 
     def row(self) -> tuple[Vector, float] | None:
         """Each column's margin, and the constant. None if no moves meet the demands."""
-        from scipy.sparse.linalg import splu
-
         matrix, count = self._matrix, len(self._movable)
         # The small diagonal lets rows be dependent, as on an island. Refinement undoes its error.
         slack = -1e-14 * sparse.eye_array(matrix.shape[0])
         blocks = [[sparse.diags_array(self._resistance), matrix.T], [matrix, slack]]
         try:
-            factors = splu(sparse.block_array(blocks, format="csc"))
+            factors = SparseLu(sparse.block_array(blocks, format="csc"))
         except RuntimeError:
             return None
         moves, unmet = np.zeros((count, len(self._set))), self._demands

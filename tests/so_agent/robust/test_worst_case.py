@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from coordinator.boundary import TieModel
+from coordinator.tie_model import TieModel
 from shared.messages.area import Objective, Probe, RunKind
 from shared.messages.common import AreaFault
 from shared.messages.robust import WorstCaseRequest
