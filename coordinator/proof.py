@@ -26,13 +26,17 @@ class Proof:
     reduced_costs: Vector
 
 
-def prove(problem: BoundaryProblem, pieces: dict[str, Piece]) -> Proof:
-    """The bound is worked out by weak duality, so it does not rest on the solver being right."""
+def prove(problem: BoundaryProblem, pieces: dict[str, Piece], duals: Vector | None = None) -> Proof:
+    """The bound is worked out by weak duality, so it does not rest on the solver being right.
+
+    It holds for any `duals` of the public rows. Without them, the best are found.
+    """
     public = problem.public
     cost, constant = problem.total_of(pieces)
     lower, upper = problem.outer_bounds
-    duals = np.zeros(len(public.row_lower))
-    if public.matrix.nnz:
+    if duals is None and not public.matrix.nnz:
+        duals = np.zeros(len(public.row_lower))
+    elif duals is None:
         data = replace(public, cost=cost, lower=lower, upper=upper)
         duals = LinearProgram(data, dual_feasibility_tolerance=_NO_SLOPE).optimum().row_duals
     reduced = cost - public.matrix.T @ duals

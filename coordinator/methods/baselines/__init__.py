@@ -1,1 +1,1 @@
-"""The baseline methods: consensus ADMM and dual decomposition."""
+"""What the baseline methods, consensus ADMM and dual decomposition, have in common."""

@@ -1,23 +1,20 @@
-"""A baseline run: when it stops, and what it may then claim."""
+"""Running a baseline's iteration: when it stops, and what it may then claim."""
 
 import logging
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from coordinator.boundary import TieModel
-from coordinator.links.rounds import Stopped
 from coordinator.methods.baselines.bound import DualBound
-from coordinator.methods.baselines.consensus import Consensus
+from coordinator.methods.baselines.consensus import Agreement, Consensus
 from coordinator.methods.baselines.penalty import Penalty
-from coordinator.methods.baselines.proposals import NoDispatch, ask_for_proposals
-from coordinator.methods.dual import METHODS, Iterate
-from coordinator.methods.search.box import nearest_allowed
-from coordinator.results.schedule import Schedule
-from coordinator.runs.context import Ending, RunContext
-from shared.messages.area import FinishRequest, Outcome
-from shared.numerics.linear_program import SolverError
+from coordinator.methods.baselines.proposals import NoDispatch, Proposals, ask_for_proposals
+from coordinator.methods.search.box import first_point
+from coordinator.methods.shape import STOPS, Found, Infeasible, Task
+from coordinator.proof import prove
+from shared.arrays import Vector
 
 MISMATCH_MW = 0.01
 MOST_ROUNDS = 10_000
@@ -45,58 +42,65 @@ class Residuals:
     top_price: float
 
 
-def run_baseline(context: RunContext) -> Ending:
-    return _Baseline(context).run()
+@dataclass(frozen=True)
+class Iterate:
+    """`tie_prices` are those at which the ties' own best choice is `agreement`."""
+
+    proposals: Proposals
+    agreement: Agreement
+    tie_prices: Vector
+
+
+Ask = Callable[[Vector, Vector, Vector], Proposals]
+# Yields once a round, and never ends by itself.
+Iteration = Callable[[Ask, Consensus, Vector, Penalty], Iterator[Iterate]]
+
+
+def converge(task: Task, iteration: Iteration) -> Found:
+    return _Baseline(task).run(iteration)
 
 
 class _Baseline:
-    def __init__(self, context: RunContext) -> None:
-        self._context = context
-        self._ties = TieModel(context.public)
-        self._problem = self._ties.problem()
+    def __init__(self, task: Task) -> None:
+        self._task, self._problem = task, task.problem
         self._consensus = Consensus(self._problem)
         self._bound = DualBound(self._problem)
         self._latest: Residuals | None = None
         self._matched: tuple[Iterate, Residuals] | None = None
 
-    def run(self) -> Ending:
-        views = self._problem.views
-        idle = {area: np.zeros(len(view.offset)) for area, view in views.items()}
-        point = nearest_allowed(self._problem, self._context.start_states() or idle)
-        if point is None:
-            reason = "the tie-lines' own limits and phase shifts allow no schedule"
-            return Ending(Schedule("infeasible", reason=reason))
+    def run(self, iteration: Iteration) -> Found:
+        problem, start = self._problem, self._task.start
+        point = first_point(problem, start.states if start else {})
         try:
-            reason = self._iterate(np.concatenate(list(self._problem.states(point).values())))
+            reason = self._iterate(iteration, np.concatenate(list(problem.states(point).values())))
         except NoDispatch as error:
-            return Ending(Schedule("infeasible", reason=str(error)))
-        except (Stopped, SolverError) as stop:
+            raise Infeasible(str(error)) from None
+        except STOPS as stop:
             reason = str(stop)
         if self._matched:
-            return self._scheduled(*self._matched, reason)
+            return self._found(*self._matched, reason)
         if self._latest:
             reason += f"; the ties still mismatch by {self._latest.mismatch_mw:.3g} MW"
-        return Ending(Schedule("failed", reason=f"{reason}, so there is no schedule"))
+        return Found(stop_reason=reason)
 
-    def _iterate(self, start: np.ndarray) -> str:
+    def _iterate(self, iteration: Iteration, start: Vector) -> str:
         """Why the iteration ended; nothing if its gap is proven."""
-        context, consensus = self._context, self._consensus
-        ask = partial(ask_for_proposals, context.areas, consensus)
-        method = METHODS[context.spec.method]
+        task, consensus = self._task, self._consensus
+        ask = partial(ask_for_proposals, task.areas, consensus)
         next_bound = 0.0
-        for iterate in method(ask, consensus, start, Penalty(consensus, start)):
+        for iterate in iteration(ask, consensus, start, Penalty(consensus, start)):
             self._bound.learn(iterate.proposals)
             self._latest = now = self._residuals(iterate)
             TRACE.debug("baseline round", extra={"residuals": now})
             matched = now.mismatch_mw <= MISMATCH_MW
-            allowance = PRICE_GAP_SHARE * context.spec.gap * max(now.top_price, 1.0)
+            allowance = PRICE_GAP_SHARE * task.gap * max(now.top_price, 1.0)
             settled = now.price_mismatch <= allowance
             if matched:
                 self._matched = iterate, now
                 if settled or now.round >= next_bound:
                     self._bound.tighten(iterate.agreement.point)
                     next_bound = now.round * (1 + BOUND_WAIT_SHARE)
-            context.report(self._lower_bound(), self._matched[1].cost if self._matched else None)
+            task.on_bounds(self._lower_bound(), self._matched[1].cost if self._matched else None)
             if matched and self._is_proven(now.cost):
                 self._problem.check_well_inside(iterate.agreement.point)
                 return ""
@@ -122,7 +126,7 @@ class _Baseline:
             return float(np.abs(values).max(initial=0.0))
 
         return Residuals(
-            round=self._context.areas.rounds,
+            round=self._task.areas.rounds,
             cost=proposals.cost_at(agreement.states) + self._problem.public_cost(agreement.point),
             # A tie's two ends may lie on opposite sides of the schedule.
             mismatch_mw=2 * largest(weights * (proposals.states - agreement.states)),
@@ -133,30 +137,30 @@ class _Baseline:
     def _is_proven(self, cost: float) -> bool:
         """A cost well below the bound is no better: it owes too much to the mismatch."""
         bound = self._bound.value
-        return bound is not None and abs(cost - bound) <= self._context.spec.gap * max(abs(cost), 1)
+        return bound is not None and abs(cost - bound) <= self._task.gap * max(abs(cost), 1)
 
     def _lower_bound(self) -> float | None:
+        """A cost below the bound is wrong by at least that much, so the gap must show it too."""
         if self._bound.value is None or self._matched is None:
             return None
-        return min(self._bound.value, self._matched[1].cost)
+        cost = self._matched[1].cost
+        return min(self._bound.value, 2 * cost - self._bound.value)
 
-    def _scheduled(self, iterate: Iterate, residuals: Residuals, reason: str) -> Ending:
+    def _found(self, iterate: Iterate, residuals: Residuals, reason: str) -> Found:
         """Each area dispatches at its own proposal, which it can meet exactly."""
-        point, views = iterate.agreement.point, self._problem.views
-        states = self._problem.states(point)
-        result = Schedule(
-            "feasible" if reason else "optimal",
+        proposals, views = iterate.proposals.by_area, self._problem.views
+        if reason and (bound := self._bound.value) is not None and bound > residuals.cost:
+            reason += (
+                "; the cost is below the proven lower bound, because the ties still mismatch by"
+                f" {residuals.mismatch_mw:.2g} MW"
+            )
+        price = max(LEAST_FINAL_PRICE, 10 * residuals.top_price)
+        return Found(
+            iterate.agreement.point,
             residuals.cost,
             self._lower_bound(),
-            self._ties.tie_flows(point),
             reason,
-            boundary_states={area: tuple(state.tolist()) for area, state in states.items()},
+            prove(self._problem, {area: own.piece for area, own in proposals.items()}),
+            {area: price * view.weights for area, view in views.items()},
+            {area: own.state for area, own in proposals.items()},
         )
-        price = max(LEAST_FINAL_PRICE, 10 * residuals.top_price)
-        finish = {
-            area: FinishRequest(
-                Outcome.SCHEDULED, own.state, own.piece.slope, price * views[area].weights
-            )
-            for area, own in iterate.proposals.by_area.items()
-        }
-        return Ending(result, finish)

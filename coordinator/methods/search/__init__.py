@@ -1,1 +1,1 @@
-"""Minimising the sum of the areas' costs over the boundary. `optimiser` is the way in."""
+"""The search by Benders cuts behind `explore` and `classic`. `optimiser` is the way in."""

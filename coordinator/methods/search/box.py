@@ -1,11 +1,13 @@
 """The part of the boundary in which the search looks. Proofs do not depend on it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from coordinator.boundary import BoundaryProblem
+from coordinator.methods.shape import Infeasible
 from shared.arrays import Vector
 from shared.numerics.linear_program import LinearProgram, LpData, LpStatus
 
@@ -50,6 +52,15 @@ class Box:
     def widened(self) -> "Box":
         lower, upper = self.problem.outer_bounds
         return replace(self, radius=np.minimum(self.radius * GROWTH, 1 + upper - lower))
+
+
+def first_point(problem: BoundaryProblem, states: Mapping[str, Vector]) -> Vector:
+    """The allowed point nearest to `states`, or to no exchange for the areas that it leaves out."""
+    idle = {area: np.zeros(len(view.offset)) for area, view in problem.views.items()}
+    point = nearest_allowed(problem, {**idle, **states})
+    if point is None:
+        raise Infeasible("the tie-lines' own limits and phase shifts allow no schedule")
+    return point
 
 
 def nearest_allowed(problem: BoundaryProblem, states: dict[str, Vector]) -> Vector | None:

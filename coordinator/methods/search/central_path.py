@@ -4,6 +4,7 @@ A vertex of the cuts jumps about from round to round. A point on this path moves
 ellipsoid around it shows in which directions the areas' costs are still unknown.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 
 import numpy as np
@@ -22,8 +23,65 @@ TO_BOUNDARY = 0.95
 EASING = 1e-8
 
 
-class CentralPath:
-    """A primal-dual interior-point method that starts from any point, such as the last centre."""
+class PathFollower(ABC):
+    """A primal-dual interior-point method. `_product` is a slack times its dual at the centre."""
+
+    point: Vector
+    _slacks: Vector
+    _duals: Vector
+    _product: float
+
+    def centre(self) -> Vector:
+        """Move to the point of the path that has `_product`."""
+        length = 0.0
+        for _ in range(MOST_STEPS):
+            mean = float(self._slacks @ self._duals) / len(self._slacks)
+            aim = max(self._product, mean * (0.2 if length > 0.2 else 0.6))
+            length = self._step(aim)
+            if length >= 0.8 and aim == self._product:
+                products = self._slacks * self._duals / self._product
+                if products.min() > 0.1 and products.max() < 10:
+                    break
+        return self.point
+
+    @abstractmethod
+    def _direction(self, changes: Vector) -> Direction:
+        """The step that changes each slack times its dual by so much, and mends all errors."""
+
+    @abstractmethod
+    def _moved(self) -> None:
+        """The factorisation is out of date."""
+
+    def _step(self, product: float) -> float:
+        """One Newton step, with Gondzio's correctors. Returns the share of it that was taken."""
+        slacks, duals = self._slacks, self._duals
+        changes = product - slacks * duals
+        step = self._direction(changes)
+        lengths = self._lengths(step)
+        for _ in range(CORRECTORS):
+            if min(lengths) >= 0.9:
+                break
+            primal, dual = (min(1.0, 1.5 * length + 0.2) for length in lengths)
+            reached = (slacks + primal * step.slacks) * (duals + dual * step.duals)
+            wanted = np.clip(reached, 0.1 * product, 10 * product)
+            changes = changes + np.maximum(wanted - reached, -10 * product)
+            corrected = self._direction(changes)
+            if sum(longer := self._lengths(corrected)) < 1.01 * sum(lengths):
+                break
+            step, lengths = corrected, longer
+        self.point = self.point + lengths[0] * step.point
+        self._slacks = slacks + lengths[0] * step.slacks
+        self._duals = duals + lengths[1] * step.duals
+        self._moved()
+        return min(lengths)
+
+    def _lengths(self, step: Direction) -> tuple[float, float]:
+        primal, dual = -(step.slacks / self._slacks).min(), -(step.duals / self._duals).min()
+        return TO_BOUNDARY / max(primal, TO_BOUNDARY), TO_BOUNDARY / max(dual, TO_BOUNDARY)
+
+
+class CentralPath(PathFollower):
+    """It starts from any point, such as the last centre."""
 
     def __init__(
         self,
@@ -52,19 +110,6 @@ class CentralPath:
         self._duals = product / self._slacks
         self._newton: Newton | None = None
 
-    def centre(self) -> Vector:
-        """Move to the point of the path that has the duality gap given at the start."""
-        length = 0.0
-        for _ in range(MOST_STEPS):
-            mean = float(self._slacks @ self._duals) / self._system.count
-            aim = max(self._product, mean * (0.2 if length > 0.2 else 0.6))
-            length = self._step(aim)
-            if length >= 0.8 and aim == self._product:
-                products = self._slacks * self._duals / self._product
-                if products.min() > 0.1 and products.max() < 10:
-                    break
-        return self.point
-
     def wander(self, random: np.random.Generator, count: int) -> Matrix:
         """Random points around the centre, spread as its Dikin ellipsoid is."""
         return self.point + np.sqrt(self._product) * self._factored().wander(random, count)
@@ -91,35 +136,13 @@ class CentralPath:
             self._newton = Newton(self._system, self._slacks, self._duals)
         return self._newton
 
-    def _step(self, product: float) -> float:
-        """One Newton step, with Gondzio's correctors. Returns the share of it that was taken."""
-        slacks, duals, public = self._slacks, self._duals, self._box.problem.public
-        coordinates = self._system.coordinates
+    def _direction(self, changes: Vector) -> Direction:
+        public, coordinates = self._box.problem.public, self._system.coordinates
         row_errors = public.row_lower[coordinates.kept_rows] - coordinates.kept_matrix @ self.point
-        errors = self._bound_errors(), row_errors
-        changes = product - slacks * duals
-        step = self._factored().direction(public.cost, changes, *errors)
-        lengths = self._lengths(step)
-        for _ in range(CORRECTORS):
-            if min(lengths) >= 0.9:
-                break
-            primal, dual = (min(1.0, 1.5 * length + 0.2) for length in lengths)
-            reached = (slacks + primal * step.slacks) * (duals + dual * step.duals)
-            wanted = np.clip(reached, 0.1 * product, 10 * product)
-            changes = changes + np.maximum(wanted - reached, -10 * product)
-            corrected = self._factored().direction(public.cost, changes, *errors)
-            if sum(longer := self._lengths(corrected)) < 1.01 * sum(lengths):
-                break
-            step, lengths = corrected, longer
-        self.point = self.point + lengths[0] * step.point
-        self._slacks = slacks + lengths[0] * step.slacks
-        self._duals = duals + lengths[1] * step.duals
-        self._newton = None
-        return min(lengths)
+        return self._factored().direction(public.cost, changes, self._bound_errors(), row_errors)
 
-    def _lengths(self, step: Direction) -> tuple[float, float]:
-        primal, dual = -(step.slacks / self._slacks).min(), -(step.duals / self._duals).min()
-        return TO_BOUNDARY / max(primal, TO_BOUNDARY), TO_BOUNDARY / max(dual, TO_BOUNDARY)
+    def _moved(self) -> None:
+        self._newton = None
 
     def _bound_errors(self) -> Vector:
         """How far each bound's true slack is from the one that the method holds."""

@@ -30,7 +30,7 @@ class Coordinates:
         self.kept_rows = np.flatnonzero(holds_plain)
         solved_rows = public.matrix[np.flatnonzero(~holds_plain)][:, linked].toarray()
         spread = sparse.eye_array(len(movable), format="csc")[:, linked]
-        self.basis = sparse.csr_array(spread @ sparse.csr_array(_null_space(solved_rows)))
+        self.basis = sparse.csr_array(spread @ sparse.csr_array(null_space(solved_rows)))
         self.basis_transposed = sparse.csr_array(self.basis.T)
         self.kept_matrix = public.matrix[self.kept_rows]
         self.kept_by_z = (self.kept_matrix @ self.basis).toarray()
@@ -47,7 +47,7 @@ class Coordinates:
         return self.basis.shape[1]
 
 
-def _null_space(matrix: Matrix) -> Matrix:
+def null_space(matrix: Matrix) -> Matrix:
     """A basis that keeps the sparsity: each vector moves one column, and those that must follow."""
     count = matrix.shape[1]
     if not matrix.size:

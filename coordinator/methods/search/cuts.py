@@ -12,6 +12,11 @@ _ROUNDING = 1e-13
 CUTS_PER_ENTRY = 6
 
 
+def room_for(state_size: int) -> int:
+    """How many cuts are worth keeping from one round to the next."""
+    return CUTS_PER_ENTRY * (state_size + 8)
+
+
 @dataclass(frozen=True)
 class Cuts:
     slopes: Matrix
@@ -23,11 +28,6 @@ class Cuts:
 
     def __len__(self) -> int:
         return len(self.intercepts)
-
-    @property
-    def room(self) -> int:
-        """How many cuts are worth keeping from one round to the next."""
-        return CUTS_PER_ENTRY * (self.slopes.shape[1] + 8)
 
     def at(self, states: Matrix) -> Vector:
         """The largest cut at each state."""

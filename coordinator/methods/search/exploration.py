@@ -1,10 +1,12 @@
 """The default method: critical region exploration, steered by all the pieces seen so far."""
 
 import numpy as np
+from scipy import sparse
 
 from coordinator.methods.search.box import Box
 from coordinator.methods.search.central_path import CentralPath
 from coordinator.methods.search.coordinates import Coordinates
+from coordinator.methods.search.cuts import room_for
 from coordinator.methods.search.prober import Prober, Visit
 from coordinator.methods.search.start import Start
 from coordinator.methods.search.vertices import LowestPoint, lowest_in_regions, lowest_vertex
@@ -32,8 +34,32 @@ SHORT_STEP = 0.1
 NEARLY_CLOSED = 30
 
 
+def sample_count(state_size: int) -> int:
+    """How many states of a cloud an area is asked about in each round."""
+    count = LEAST_SAMPLES + int(SAMPLES_PER_ENTRY * state_size)
+    return min(count, MOST_SAMPLES) if state_size else 0
+
+
+def first_cloud(
+    box: Box, basis: sparse.csr_array, random: np.random.Generator, count: int
+) -> Matrix:
+    """Random points near the middle of the box, which differ from it by moves in `basis`."""
+    moves = (basis @ random.standard_normal((basis.shape[1], count))).T
+    lower, upper = box.bounds
+    reach = np.abs(moves[:, lower < upper]) / (upper - lower)[lower < upper]
+    return box.middle + FIRST_CLOUD_SHARE * moves / reach.max(axis=1, initial=1e-9, keepdims=True)
+
+
+def next_points(best: Vector, lowest: Vector, centre: Vector, cloud: Matrix) -> list[Vector]:
+    """The trial points. Half of the cloud is shrunk in place, and moved to the best point."""
+    cloud[::2] = best + NEAR_CLOUD_SHARE * (cloud[::2] - centre)
+    return [lowest, (best + centre) / 2, centre, best + SHORT_STEP * (lowest - best)]
+
+
 class Exploration:
     """Each round probes the cuts' lowest point, their centre, and clouds of nearby states."""
+
+    narrows_steadily = True
 
     def __init__(
         self, prober: Prober, box: Box, gap: float, start: Start, *, regions: bool
@@ -41,10 +67,7 @@ class Exploration:
         self._prober, self._box, self._gap = prober, box, gap
         sizes = {area: len(view.offset) for area, view in prober.problem.views.items()}
         self._regions = regions and max(sizes.values()) <= 2 * MOST_BUSES_FOR_REGIONS
-        self._samples = {
-            area: min(LEAST_SAMPLES + int(SAMPLES_PER_ENTRY * size), MOST_SAMPLES) if size else 0
-            for area, size in sizes.items()
-        }
+        self._samples = {area: sample_count(size) for area, size in sizes.items()}
         self._coordinates = Coordinates(prober.problem)
         self._random = np.random.default_rng(0)
         self._centre = box.middle
@@ -52,7 +75,8 @@ class Exploration:
         self._open_gap = WARM_GAP * max(abs(start.cost), 1.0)
         self._slopes = start.slopes
         self._points = [box.middle]
-        self._cloud = self._first_cloud()
+        count = max(self._samples.values())
+        self._cloud = first_cloud(box, self._coordinates.basis, self._random, count)
 
     def revisit(self, point: Vector) -> None:
         """The cost has risen, so ask again where it was least."""
@@ -72,15 +96,6 @@ class Exploration:
             raise SolverError("no point was found within the tie-lines' own limits")
         self._survey(prober.leader.value)
         self._plan(prober.leader, visits[-1])
-
-    def _first_cloud(self) -> Matrix:
-        coordinates = self._coordinates
-        noise = self._random.standard_normal((coordinates.size, max(self._samples.values())))
-        moves = (coordinates.basis @ noise).T
-        lower, upper = self._box.bounds
-        reach = np.abs(moves[:, coordinates.movable]) / (upper - lower)[coordinates.movable]
-        longest = reach.max(axis=1, initial=1e-9, keepdims=True)
-        return self._box.middle + FIRST_CLOUD_SHARE * moves / longest
 
     def _cloud_states(self) -> dict[str, Matrix]:
         return {
@@ -117,12 +132,11 @@ class Exploration:
         if unproven or self._box.pressed_by(self._centre):
             self._box = self._box.widened()
         for area, influence in influences.items():
-            cuts[area] = cuts[area].only(np.sort(np.argsort(-influence)[: cuts[area].room]))
+            room = room_for(cuts[area].slopes.shape[1])
+            cuts[area] = cuts[area].only(np.sort(np.argsort(-influence)[:room]))
 
     def _plan(self, leader: Visit, last: Visit) -> None:
         assert self._lowest
-        best, low, centre = leader.point, self._lowest.point, self._centre
-        self._points = [low, (best + centre) / 2, centre, best + SHORT_STEP * (low - best)]
-        self._cloud[::2] = best + NEAR_CLOUD_SHARE * (self._cloud[::2] - centre)
+        self._points = next_points(leader.point, self._lowest.point, self._centre, self._cloud)
         if self._regions and (found := lowest_in_regions(self._box, last.answers)):
             self._points[1] = found[0]

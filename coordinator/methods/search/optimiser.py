@@ -6,26 +6,37 @@ from typing import Protocol
 
 import numpy as np
 
-from coordinator.boundary import BoundaryProblem
-from coordinator.links.rounds import Areas, Stopped
-from coordinator.methods.search.box import Box, nearest_allowed
+from coordinator.methods.search.box import Box, first_point
 from coordinator.methods.search.exploration import Exploration
-from coordinator.methods.search.prober import NowhereFeasible, Prober, Visit
-from coordinator.methods.search.region_walk import Breakdown, Classic
-from coordinator.methods.search.start import Start
+from coordinator.methods.search.intervals.exploration import ChainExploration
+from coordinator.methods.search.intervals.prober import ChainProber
+from coordinator.methods.search.intervals.recall import recall_chains
+from coordinator.methods.search.prober import (
+    PRESSING_SHARE,
+    PRICE_FACTOR,
+    NowhereFeasible,
+    Prober,
+    Visit,
+)
+from coordinator.methods.search.start import Start, recall
+from coordinator.methods.shape import STOPS, Breakdown, Found, Infeasible, Task, WarmStart
 from coordinator.results.schedule import relative_gap
 from shared.arrays import Vector
 from shared.errors import TielineError
 from shared.messages.area import MET_WITHIN_MW, Objective
-from shared.numerics.linear_program import SolverError
+from shared.transport.ledger import read_ledger
+from shared.transport.logs import log_warning
 
-PRICE_FACTOR = 10.0
 HIGHEST_PRICE = 1e8
 # A price is found wanting once the penalised cost is known this well and multipliers press on it.
 SETTLED_GAP = 1e-4
-PRESSING_SHARE = 0.9
 PATIENT_ROUNDS = 4
 STALLED_ROUNDS = 150
+# Within this gap, the solvers' rounding can hold the bounds apart. A search that is not held
+# halves its gap in a few rounds. One that is held ends, unless its pace will soon be enough.
+FINE_GAP = 1e-6
+FINE_ROUNDS = 10
+SOON_ROUNDS = 25
 SHORTFALL_GAP = 1e-6
 # In MW. A least violation between these two is too small to report, and no price removes it.
 NO_SHORTFALL = 1e-7
@@ -33,56 +44,59 @@ LEAST_SHORTFALL = MET_WITHIN_MW / 10
 # Rounding may lift a bound by about this share of itself, so it is lowered by as much.
 ROUNDING = 1e-10
 
-OnBounds = Callable[[float | None, float | None], None]
 
+class Stepper(Protocol):
+    """How a method chooses its trial points."""
 
-class Method(Protocol):
+    narrows_steadily: bool
+
     def step(self) -> None:
         """One round."""
 
     def revisit(self, point: Vector) -> None: ...
 
 
-class Infeasible(TielineError):
-    """No point suits all areas. `least` is the point of least total violation, if there is one."""
+# Sets up a search for an objective, from a box and a start.
+Search = Callable[[Task, Objective, Box, Start], tuple[Prober, Stepper]]
 
-    def __init__(
-        self, reason: str, least: Visit | None = None, penalties: dict[str, Vector] | None = None
-    ) -> None:
-        super().__init__(reason)
-        self.least, self.penalties = least, penalties or {}
+
+def exploring(task: Task, objective: Objective, box: Box, start: Start) -> tuple[Prober, Stepper]:
+    if task.problem.intervals > 1:
+        chains = ChainProber(task.problem, task.areas, objective)
+        return chains, ChainExploration(chains, box, task.gap, start)
+    prober = Prober(task.problem, task.areas, objective)
+    regions = task.wants_regions and not task.withholding_regions
+    return prober, Exploration(prober, box, task.gap, start, regions=regions)
+
+
+def _start_of(task: Task) -> Start:
+    warm, intervals = task.start, task.problem.intervals
+    if warm is None or warm.ledger is None:
+        return Start(warm.states if warm else {})
+    try:
+        if intervals > 1:
+            return recall_chains(warm, read_ledger(warm.ledger), intervals)
+        return recall(warm.states, read_ledger(warm.ledger))
+    except TielineError as error:
+        # The ledger only saves rounds, so its loss must not cost a schedule.
+        log_warning("earlier ledger not read", cause=error)
+        return Start(warm.states)
 
 
 class Optimiser:
     """Minimises a boundary problem. It can be asked again after the areas' costs have risen."""
 
     def __init__(
-        self,
-        problem: BoundaryProblem,
-        areas: Areas,
-        *,
-        gap: float,
-        classic: bool = False,
-        regions: bool = True,
-        start: Start | None = None,
-        on_bounds: OnBounds = lambda lower_bound, cost: None,
-        objective: Objective = Objective.COST,
+        self, task: Task, search: Search = exploring, objective: Objective = Objective.COST
     ) -> None:
-        self.prober = Prober(problem, areas, objective)
-        self._areas, self._gap, self._on_bounds = areas, gap, on_bounds
-        start = start or Start({})
+        self._areas, self._gap, self._on_bounds = task.areas, task.gap, task.on_bounds
+        start = _start_of(task)
+        self._first_point = point = first_point(task.problem, start.states)
+        box = Box.around(task.problem, point, warm=bool(start.states))
+        self.prober, self._stepper = search(task, objective, box, start)
         self.prober.price = min(max(self.prober.price, start.price), HIGHEST_PRICE)
-        idle = {area: np.zeros(len(view.offset)) for area, view in problem.views.items()}
-        point = nearest_allowed(problem, {**idle, **start.states})
-        if point is None:
-            raise Infeasible("the tie-lines' own limits and phase shifts allow no schedule")
-        box = Box.around(problem, point, warm=bool(start.states))
-        self._method: Method = (
-            Classic(self.prober, box, gap)
-            if classic
-            else Exploration(self.prober, box, gap, start, regions=regions)
-        )
         self._known_feasible = objective is Objective.SHORTFALL
+        self._fine_gaps: list[float] = []
 
     @property
     def lower_bound(self) -> float | None:
@@ -92,6 +106,21 @@ class Optimiser:
         bound = min(proof.lower_bound, best.value) if best else proof.lower_bound
         return bound - ROUNDING * abs(bound)
 
+    def run(self) -> Found:
+        """The optimum, or the best that was reached before the search had to stop."""
+        try:
+            self.minimise()
+        except STOPS as stop:
+            return self.found(self.prober.incumbent, str(stop))
+        return self.found(self.prober.incumbent)
+
+    def found(self, best: Visit | None, stop_reason: str = "") -> Found:
+        point, cost = (best.point, best.value) if best else (None, None)
+        proof, penalties = self.prober.proof, self.prober.penalties()
+        leader = self.prober.leader
+        nearest = leader.point if leader and not best else None
+        return Found(point, cost, self.lower_bound, stop_reason, proof, penalties, nearest=nearest)
+
     def minimise(self) -> Visit:
         """The proven optimum. Raises Infeasible, Breakdown, or what `Areas.ask` raises.
 
@@ -99,6 +128,7 @@ class Optimiser:
         """
         prober = self.prober
         closed_rounds, idle_rounds, narrowest = 0, 0, np.inf
+        self._fine_gaps = []
         while True:
             self._step()
             leader, best, bound = prober.leader, prober.incumbent, self.lower_bound
@@ -123,11 +153,13 @@ class Optimiser:
             narrowest = width if idle_rounds == 0 else narrowest
             if idle_rounds >= STALLED_ROUNDS:
                 raise Breakdown(f"the method broke down: no progress in {STALLED_ROUNDS} rounds")
+            if best and self._stepper.narrows_steadily:
+                self._stop_if_held(relative_gap(bound, best.value))
 
     def costs_have_risen(self, point: Vector) -> None:
         """Keep the cuts, forget the best points, and go on from this one."""
         self.prober.forget_values()
-        self._method.revisit(point)
+        self._stepper.revisit(point)
         self._known_feasible = self.prober.objective is Objective.SHORTFALL
 
     def raise_price(self, point: Vector, *, suspect: bool) -> None:
@@ -136,14 +168,26 @@ class Optimiser:
             self._rule_out_shortfall()
         if self.prober.price >= HIGHEST_PRICE:
             raise Breakdown(
-                f"some area misses its boundary state even at {HIGHEST_PRICE:g} $/MWh for a miss"
+                "no boundary state was feasible for all areas, even with a penalty of"
+                f" {HIGHEST_PRICE:g} $/MWh on deviations"
             )
         self.prober.raise_price(PRICE_FACTOR)
-        self._method.revisit(point)
+        self._stepper.revisit(point)
+
+    def _stop_if_held(self, gap: float) -> None:
+        self._fine_gaps = [*self._fine_gaps, gap] if gap <= FINE_GAP else []
+        if len(self._fine_gaps) <= FINE_ROUNDS:
+            return
+        left = gap / self._fine_gaps[-1 - FINE_ROUNDS]
+        if left > 0.5 and gap * left ** (SOON_ROUNDS / FINE_ROUNDS) > self._gap:
+            raise Breakdown(
+                f"the gap stopped narrowing at {gap:.1e}, where the solvers' rounding sets in,"
+                f" so the gap of {self._gap:g} that was asked for cannot be proven"
+            )
 
     def _step(self) -> None:
         try:
-            self._method.step()
+            self._stepper.step()
         except NowhereFeasible as error:
             if self.prober.objective is Objective.COST:
                 self._rule_out_shortfall()
@@ -175,30 +219,53 @@ class Optimiser:
         return self._rule_out_shortfall() <= NO_SHORTFALL
 
     def _rule_out_shortfall(self) -> float:
-        """The least total violation. Raises Infeasible if it is proven to be above zero."""
-        problem = self.prober.problem
-        unpriced = replace(problem.public, cost=np.zeros_like(problem.public.cost), offset=0.0)
-        search = Optimiser(
-            replace(problem, public=unpriced),
-            self._areas,
-            gap=SHORTFALL_GAP,
-            regions=False,
-            on_bounds=lambda *_: self._on_bounds(self.lower_bound, None),
-            objective=Objective.SHORTFALL,
-        )
-        try:
-            least = search.minimise()
-        except (Stopped, Breakdown, SolverError) as stop:
-            found, bound = search.prober.incumbent, search.lower_bound or 0.0
-            if found is None or bound <= LEAST_SHORTFALL:
-                raise
-            reason = (
-                f"no schedule suits all areas; the least violation is between {bound:.6g} and"
-                f" {found.value:.6g} MW, as far as was known when the search ended: {stop}"
-            )
-            raise Infeasible(reason, found, search.prober.penalties()) from None
-        if (search.lower_bound or 0.0) > LEAST_SHORTFALL:
-            reason = f"no schedule suits all areas; the least violation is {least.value:.6g} MW"
-            raise Infeasible(reason, least, search.prober.penalties())
+        # Far from where the search has been, nearly every line is overloaded, and solves are slow.
+        near = self.prober.leader.point if self.prober.leader else self._first_point
+        task = Task(self.prober.problem, self._areas, self._gap, self._on_bounds)
+        least = least_violation(shortfall_task(task, self.lower_bound), near)
         self._known_feasible = True
-        return least.value
+        return least
+
+
+def shortfall_task(task: Task, cost_bound: float | None) -> Task:
+    """The search for the least total violation, during which the cost's bound stands still."""
+    public = task.problem.public
+    unpriced = replace(public, cost=np.zeros_like(public.cost), offset=0.0)
+    return Task(
+        replace(task.problem, public=unpriced),
+        task.areas,
+        SHORTFALL_GAP,
+        lambda *_: task.on_bounds(cost_bound, None),
+        wants_regions=False,
+    )
+
+
+def least_violation(task: Task, near: Vector) -> float:
+    """In MW, for a `shortfall_task`. Raises Infeasible if it is proven to be above zero."""
+    start = WarmStart(task.problem.states(near))
+    search, stop = Optimiser(replace(task, start=start), exploring, Objective.SHORTFALL), None
+    try:
+        search.minimise()
+    except STOPS as error:
+        stop = error
+    least, bound = search.prober.incumbent, search.lower_bound or 0.0
+    if least and bound > LEAST_SHORTFALL:
+        shortfalls = {area: answer.value for area, answer in least.answers.items()}
+        reason = violation_reason(bound, least.value, stop)
+        raise Infeasible(reason, least.point, shortfalls, search.prober.penalties())
+    if stop:
+        raise stop
+    assert least
+    return least.value
+
+
+def violation_reason(bound: float, least: float | None, stop: Exception | None = None) -> str:
+    """`stop` is what ended the search early."""
+    if least is None:
+        size = f"at least {bound:.6g}"
+    elif relative_gap(bound, least) <= SHORTFALL_GAP or f"{bound:.6g}" == f"{least:.6g}":
+        size, stop = f"{least:.6g}", None
+    else:
+        size = f"between {bound:.6g} and {least:.6g}"
+    ended = f", as far as was known when the search ended: {stop}" if stop else ""
+    return f"no schedule is feasible for all areas; the least violation is {size} MW{ended}"

@@ -13,10 +13,13 @@ from coordinator.methods.search.cuts import Cuts
 from coordinator.proof import Proof, prove
 from shared.arrays import Matrix, Vector
 from shared.errors import TielineError
-from shared.messages.area import Answer, EvaluateReply, EvaluateRequest, Objective, Probe
+from shared.messages.area import Answer, EvaluateReply, EvaluateRequest, Objective, Piece, Probe
 
 # In $/MWh. It is public, and says nothing of any area's costs.
 FIRST_PRICE = 1000.0
+PRICE_FACTOR = 10.0
+# Multipliers that reach this share of the penalty press on it.
+PRESSING_SHARE = 0.9
 
 
 def coarse(accuracy: float) -> float:
@@ -50,6 +53,10 @@ class Prober:
         self.objective = objective
         self.price = FIRST_PRICE
         self.cuts = {area: Cuts.none(len(view.offset)) for area, view in problem.views.items()}
+        if objective is Objective.SHORTFALL:
+            # No violation is negative, and without this cut a search for zero can stall.
+            for area, view in problem.views.items():
+                self.cuts[area] = Cuts(np.zeros((1, len(view.offset))), np.zeros(1))
         self.leader: Visit | None = None
         self.incumbent: Visit | None = None
         self.proof: Proof | None = None
@@ -93,10 +100,12 @@ class Prober:
 
     def prove(self, weights: Mapping[str, Vector]) -> None:
         """Keep the lower bound that these weights on the cuts give, if it is the best so far."""
-        pieces = {area: cuts.blend(weights[area]) for area, cuts in self.cuts.items()}
-        proof = prove(self.problem, pieces)
+        proof = prove(self.problem, self.blends(weights))
         if self.proof is None or proof.lower_bound > self.proof.lower_bound:
             self.proof = proof
+
+    def blends(self, weights: Mapping[str, Vector]) -> dict[str, Piece]:
+        return {area: cuts.blend(weights[area]) for area, cuts in self.cuts.items()}
 
     def forget_values(self) -> None:
         """The areas' costs have risen. Cuts and the lower bound still hold; best points do not."""

@@ -6,10 +6,11 @@ import numpy as np
 from scipy import linalg
 
 from coordinator.methods.search.box import Box
+from coordinator.methods.search.cuts import room_for
 from coordinator.methods.search.prober import Prober, Visit
 from coordinator.methods.search.vertices import lowest_in_regions, lowest_vertex
+from coordinator.methods.shape import Breakdown
 from shared.arrays import Matrix, Vector
-from shared.errors import TielineError
 
 # ε, in MW and centiradians. It shrinks when a step jumps over the regions that touch y*.
 FIRST_STEP = 1e-3
@@ -21,12 +22,10 @@ ANY_ACCURACY = 1e12
 REFINEMENT = 0.3
 
 
-class Breakdown(TielineError):
-    """A method can make no more progress."""
-
-
-class Classic:
+class RegionWalk:
     """Symbols are the report's. Each round also has y* confirmed, so no value is taken on trust."""
+
+    narrows_steadily = False
 
     def __init__(self, prober: Prober, box: Box, gap: float) -> None:
         self._prober, self._box, self._gap = prober, box, gap
@@ -114,7 +113,7 @@ class Classic:
         weights = lowest_vertex(self._box, prober.cuts).weights
         prober.prove(weights)
         for area, pool in list(prober.cuts.items()):
-            recent = np.arange(len(pool)) >= len(pool) - pool.room
+            recent = np.arange(len(pool)) >= len(pool) - room_for(pool.slopes.shape[1])
             prober.cuts[area] = pool.only(np.flatnonzero(recent | (weights[area] > 0)))
 
     def _rest(self) -> None:

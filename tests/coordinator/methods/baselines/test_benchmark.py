@@ -7,15 +7,15 @@ from benchmarks.method_floor import solve_floor
 from benchmarks.method_records import Record, Trial, append_record, read_records
 from benchmarks.method_trial import covered_s
 from benchmarks.methods import main
-from coordinator.methods.dual import METHODS
+from coordinator.methods import admm
 from tests.support.random_grids import random_study
 from tests.support.runs import run_in_process
 from tieline.central.dispatch import solve_central
 from tieline.inputs import load_study
 
 
-def record(case, method, rounds, status="optimal"):
-    trial = Trial(f"pglib:{case}", "linear", method, 0.0, 1e-6, 60.0)
+def record(case, method, rounds, status="optimal", costs="as-given", cap_s=60.0):
+    trial = Trial(f"pglib:{case}", costs, method, 0.0, 1e-6, cap_s)
     counts = {"rounds": rounds, "pieces": 1, "bytes": 1, "seconds": 1.0}
     return Record(trial, status, error=0.0, trace=((2, 0.1), (rounds, 0.0)), **counts)
 
@@ -29,7 +29,7 @@ def test_the_floor_solves_the_joint_problem(seed):
 def test_acceleration_reaches_the_same_cost_sooner(monkeypatch):
     study = load_study("pglib:case24_ieee_rts", costs="linear")
     plain = run_in_process(study, method="admm")
-    monkeypatch.setitem(METHODS, "admm", accelerated_admm)
+    monkeypatch.setattr(admm, "iterates", accelerated_admm)
     faster = run_in_process(study, method="admm")
     assert faster.status == "optimal"
     assert faster.cost == pytest.approx(plain.cost, rel=2e-6)
@@ -43,6 +43,7 @@ def test_overlapping_waits_count_once():
 def test_a_run_over_a_slow_wire(tmp_path):
     results = tmp_path / "results.jsonl"
     options = ["--cases", "case30pwl", "--methods", "admm", "--round-trips", "10"]
+    options += ["--costs", "linear"]
     assert main([*options, "--results", str(results)]) == 0
     (run,) = read_records(results)
     assert run.converged
@@ -69,6 +70,23 @@ def test_ratios_take_the_latest_runs_that_converged(tmp_path, capsys):
     assert "| admm | geometric mean of case24_ieee_rts, case39_epri | 8.00 |" in printed
     assert "| admm | least of those | 4.00 |" in printed
     assert "explore: proven gap" in picture.read_text()
+
+
+def test_both_kinds_of_costs_are_compared_and_shorter_caps_are_not(tmp_path, capsys):
+    results = tmp_path / "results.jsonl"
+    for each in (
+        record("case24_ieee_rts", "explore", 10),
+        record("case24_ieee_rts", "admm", 40),
+        record("case24_ieee_rts", "admm-anderson", 500, "failed", cap_s=30.0),
+        record("case24_ieee_rts", "dual", 700, "failed"),
+        record("case24_ieee_rts", "explore", 5, costs="linear"),
+        record("case24_ieee_rts", "admm", 45, costs="linear"),
+    ):
+        append_record(results, each)
+    assert main(["--results", str(results), "--report"]) == 0
+    printed = capsys.readouterr().out
+    assert "| pglib:case24_ieee_rts | 10 | 40 | - | > 700 in 1 s |" in printed
+    assert "| admm | case24_ieee_rts | 4.0 | 9.0 |" in printed
 
 
 def test_another_kind_of_file_is_left_alone(tmp_path, capsys):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from coordinator.methods.baselines import convergence as baseline_run
+from coordinator.methods.baselines.proposals import Proposals
 from coordinator.runs.execution import execute
 from coordinator.spec import RunSpec
 from shared.messages.area import FinishRequest, Outcome
@@ -192,3 +193,12 @@ def test_the_command_runs_admm_over_grpc():
     assert (done.returncode, result["status"], result["method"]) == (0, "optimal", "admm")
     assert result["cost"] == pytest.approx(STUDY_COSTS["two-area-44"], abs=5e-3)
     assert result["messages"] == 4 * result["rounds"]
+
+
+def test_a_cost_below_the_bound_shows_in_the_gap(study, monkeypatch):
+    optimum, estimate = run_in_process(study).cost, Proposals.cost_at
+    monkeypatch.setattr(Proposals, "cost_at", lambda *given: estimate(*given) - 1e-3 * optimum)
+    result = run_in_process(study, method="admm")
+    assert result.status == "feasible"
+    assert "below the proven lower bound" in result.reason
+    assert result.gap == pytest.approx(1e-3, rel=0.05)

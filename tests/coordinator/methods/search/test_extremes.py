@@ -75,8 +75,11 @@ def test_a_feeders_kilowatts_are_shown_and_only_a_full_tie_is_congested(capsys):
     result = run_in_process(joined(*ties, a=area(0, CHEAP), b=area(0.009, offer(1, 50))))
     assert [tie.congested for tie in result.ties] == [True, False]
     show_ties(result)
-    rows = [line.split()[2:] for line in capsys.readouterr().out.splitlines()[2:4]]
-    assert rows == [["0.002000", "0.002000", "congested"], ["0.001000", "0.004000"]]
+    rows = [line.split()[1:] for line in capsys.readouterr().out.splitlines()[2:4]]
+    assert rows == [
+        ["0.002000", "0.002000", "45.00", "congested"],
+        ["0.001000", "0.004000", "0.00"],
+    ]
 
 
 def test_infeasibility_that_is_proven_stands_when_the_run_is_stopped():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from coordinator.boundary import TieModel
+from coordinator.tie_model import TieModel
 from shared.messages.area import Objective, Probe
 from so_agent.dispatch.parametric import ParametricLp
 from tests.support.random_grids import random_study
