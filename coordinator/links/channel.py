@@ -4,21 +4,26 @@ import threading
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import grpc
-
-from coordinator.service.folder import PATIENCE_S
-from shared.messages.common import AreaFault, Fault
-from shared.messages.rpc import Rpc
-from shared.transport.addresses import Address
-from shared.transport.channels import (
+from shared.transport.channels import (  # isort: split
     PASSING_FAILURES,
+    Health,
+    check_health,
     describe_failure,
     health_problem,
     open_channel,
 )
+
+import grpc
+
+from coordinator.spec import PATIENCE_S
+from shared.messages.common import AreaFault, Fault
+from shared.messages.rpc import Rpc
+from shared.transport.addresses import Address
 from shared.transport.tls import Credentials, area_role
 
 _POLL_S = 0.1
+# A deadline that is centuries ahead would overflow gRPC's clock.
+_LONGEST_TIMEOUT_S = 1e8
 _FAULTS = {fault.value: fault for fault in Fault}
 
 
@@ -57,7 +62,7 @@ class Link:
         """One try. Raises AreaFault or CallLost."""
         try:
             method: Any = self._channel.unary_unary(rpc.path)
-            call = method.future(request, timeout=timeout_s)
+            call = method.future(request, timeout=min(timeout_s, _LONGEST_TIMEOUT_S))
             while not is_aborted():
                 try:
                     return call.result(_POLL_S)
@@ -84,6 +89,12 @@ class Link:
             return health_problem(self._channel, timeout_s, patience_s)
         except ValueError:
             return "the connection is closed"
+
+    def health(self, timeout_s: float) -> Health:
+        try:
+            return check_health(self._channel, timeout_s)
+        except ValueError:
+            return Health("the connection is closed", reachable=False)
 
     def close(self) -> None:
         """Also ends the calls in flight."""

@@ -11,7 +11,7 @@ from coordinator.links.channel import CallLost, Link
 from coordinator.links.recording import Recording
 from shared.errors import InputError, TielineError
 from shared.messages.area import FinishRequest, Outcome
-from shared.messages.common import RUN_ID, Area, AreaFault, Fault, Header, Reply, Request
+from shared.messages.common import RUN_ID, AreaFault, Fault, Header, Reply, Request
 from shared.transport import wire
 from shared.transport.ledger import Direction, Entry, Kind, append_entry, ledger_path, read_ledger
 from shared.transport.logs import log, log_warning
@@ -53,7 +53,8 @@ class RemoteArea:
 
     Setting `cancelled` aborts the call in flight and all later ones, except the run's Finish.
     Closing any of the run's `other_links` aborts that too: the coordinator is stopping, and this
-    area must not be told to abandon a run that the next one will resume.
+    area must not be told to abandon a run that the next one will resume. With `durable`, a request
+    is on the disk before it is sent, and so is the reply to a Finish before the run ends.
     """
 
     def __init__(
@@ -64,15 +65,19 @@ class RemoteArea:
         cancelled: threading.Event | None = None,
         recording: Recording | None = None,
         other_links: Iterable[Link] = (),
+        durable: bool = False,
     ) -> None:
         self._link = link
         self._closings = [each.closed for each in (*other_links, link)]
         self._ledger = ledger
+        self._durable = durable
         self._cancelled = cancelled or threading.Event()
         self._recording = recording or Recording()
         self.traffic = self._recording.traffic
         self._state_calls: list[_Call] = []
         self._given_up: str | None = None
+        self._asked_at: float | None = None
+        self._trouble = ""
         self._lock = threading.Lock()
 
     def call(self, header: Header, request: Request[Reply], timeout_s: float) -> Reply:
@@ -81,7 +86,11 @@ class RemoteArea:
         call = _Call(replace(header, builds_on=builds_on), request)
         data = self._recording.reply_to(call.header, request)
         if data is None:
-            data = self._deliver(call, self._limits(request, timeout_s))
+            self._asked_at = time.monotonic()
+            try:
+                data = self._deliver(call, self._limits(request, timeout_s))
+            finally:
+                self._asked_at = None
         try:
             reply = wire.decode_reply(rpc, data)
         except wire.WireError as error:
@@ -89,6 +98,14 @@ class RemoteArea:
         if rpc.builds_state:
             self._state_calls.append(call)
         return reply
+
+    def awaited(self, longer_than_s: float) -> str | None:
+        """This area and what keeps it, if its reply has been outstanding for that long."""
+        asked_at = self._asked_at
+        if asked_at is None or time.monotonic() - asked_at < longer_than_s:
+            return None
+        state = f"is not serving: {self._trouble}" if self._trouble else "has yet to answer"
+        return f"area {self._link.area} at {self._link.address}, which {state}"
 
     def _limits(self, request: Request[Any], timeout_s: float) -> _Limits:
         stops = list(self._closings)
@@ -138,10 +155,13 @@ class RemoteArea:
         def record(direction: Direction, kind: Kind, content: bytes) -> None:
             area = self._link.area
             entry = Entry(header.run_id, header.round, area, rpc.method, direction, kind, content)
+            matters = kind == "request" or isinstance(call.request, FinishRequest)
             try:
-                append_entry(self._ledger, entry)
+                append_entry(self._ledger, entry, durable=self._durable and matters)
             except OSError as error:
-                raise TielineError(f"{self._ledger}: cannot be written: {error.strerror}") from None
+                raise TielineError(
+                    f"the coordinator cannot write to its disk: {self._ledger}: {error.strerror}"
+                ) from None
             with self._lock:
                 self.traffic += entry.traffic
 
@@ -165,6 +185,7 @@ class RemoteArea:
             limits.stops[-1].wait(max(min(pause_s, limits.seconds_left), 0))
             self._stop_if_due(limits)
             problem = self._link.problem(min(HEALTH_TIMEOUT_S, limits.seconds_left))
+            self._trouble = problem or ""
             if problem is None:
                 return
             if time.monotonic() >= patience_ends:
@@ -193,8 +214,13 @@ def check_run_id(run_id: str) -> None:
 
 
 def remote_areas(
-    links: Mapping[str, Link], folder: Path, run_id: str, cancelled: threading.Event | None = None
-) -> dict[str, Area]:
+    links: Mapping[str, Link],
+    folder: Path,
+    run_id: str,
+    cancelled: threading.Event | None = None,
+    *,
+    durable: bool = False,
+) -> dict[str, RemoteArea]:
     """The areas of one run, with its ledger in the coordinator's `folder`.
 
     If that ledger exists, the run was interrupted. Executing it again then gets the recorded
@@ -213,6 +239,7 @@ def remote_areas(
             cancelled=cancelled,
             recording=recordings[area],
             other_links=links.values(),
+            durable=durable,
         )
         for area, link in links.items()
     }

@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 from shared.errors import TielineError
-from shared.messages.common import Area, AreaFault, Header, Reply, Request, Traffic
+from shared.messages.common import Area, AreaFault, Fault, Header, Reply, Request, Traffic
 
-CALL_TIMEOUT_S = 300.0
+# Without a deadline, an area whose solver never returns would hold its run for ever.
+LONGEST_ROUND_S = 3600.0
 CLOSING_GRACE_S = 5.0
 
 
@@ -61,8 +62,9 @@ class Areas:
             self._stop_if_due()
         self.rounds += 1
         header = Header(self.run_id, self.rounds)
-        left_s = 0.0 if self._cancelled.is_set() else self.seconds_left
-        timeout_s = min(CALL_TIMEOUT_S, max(left_s, CLOSING_GRACE_S if closing else 0.0))
+        left_s = LONGEST_ROUND_S if self._deadline_s is None else self.seconds_left
+        left_s = 0.0 if self._cancelled.is_set() else left_s
+        timeout_s, sent_at = max(left_s, CLOSING_GRACE_S if closing else 0.0), self.seconds
         awaited: set[str] = set()
 
         def call(name: str) -> Reply:
@@ -70,7 +72,7 @@ class Areas:
             try:
                 reply = self._areas[name].call(header, requests[name], timeout_s)
             except AreaFault as error:
-                raise TielineError(f"area {name} did not answer: {error}") from error
+                raise TielineError(f"area {name} {_account_of(error.fault)}") from error
             awaited.remove(name)
             return reply
 
@@ -79,18 +81,32 @@ class Areas:
             return dict(zip(requests, replies, strict=True))
         except TielineError:
             if not closing:
-                self._stop_if_due([name for name in requests if name in awaited])
+                self._stop_if_due([n for n in requests if n in awaited], self.seconds - sent_at)
             raise
 
     def close(self) -> None:
         if self._pool:
             self._pool.shutdown(wait=False, cancel_futures=True)
 
-    def _stop_if_due(self, awaited: Sequence[str] = ()) -> None:
+    def _stop_if_due(self, awaited: Sequence[str] = (), round_s: float = 0.0) -> None:
         if self._cancelled.is_set():
             raise Stopped("the run was cancelled")
         if self.seconds_left <= 0:
             reason = f"the deadline of {self._deadline_s:g} s was reached"
-            if awaited:
-                reason += " while waiting for " + ", ".join(f"area {name}" for name in awaited)
-            raise Stopped(reason)
+        elif self._deadline_s is None and round_s >= LONGEST_ROUND_S:
+            reason = (
+                f"a round's limit of {LONGEST_ROUND_S:g} s, which --deadline lifts, was reached"
+            )
+        else:
+            return
+        if awaited:
+            reason += " while waiting for " + ", ".join(f"area {name}" for name in awaited)
+        raise Stopped(reason)
+
+
+def _account_of(fault: Fault) -> str:
+    if fault.name.startswith("POLICY_") or fault in (Fault.DATA_TOO_OLD, Fault.WRONG_ROLE):
+        return f"refused: {fault.value}"
+    # The fault's own text is fixed, because every release must recognise it.
+    disk = ", so its disk is full or refuses writes" if fault is Fault.CANNOT_WRITE else ""
+    return f"did not answer: {fault.value}{disk}"

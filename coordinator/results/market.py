@@ -1,18 +1,10 @@
 """What a clearing and a settlement return. Field names are the JSON keys."""
 
-from dataclasses import dataclass, fields
-from typing import Any, Self
+from dataclasses import dataclass
 
 from coordinator.results.schedule import Schedule
+from shared.files.documents import added
 from shared.model.ties import BusRef
-
-
-@dataclass(frozen=True)
-class _MarketResult(Schedule):
-    @classmethod
-    def of(cls, result: Schedule, **more: Any) -> Self:
-        """However a run has ended, its result has the keys of its kind."""
-        return cls(**{field.name: getattr(result, field.name) for field in fields(result)} | more)
 
 
 @dataclass(frozen=True)
@@ -43,7 +35,7 @@ class BoundaryPrice:
 
 @dataclass(frozen=True)
 class TiePrice:
-    """η̄ of (4.10), in $/MWh: positive if the limit binds from the first bus to the second."""
+    """The limit's shadow price in $/MWh, positive if it binds from the first bus to the second."""
 
     from_area: str
     from_bus: int
@@ -71,12 +63,13 @@ class Interface:
     congestion_price: float
 
 
-@dataclass(frozen=True)
-class Clearing(_MarketResult):
+@dataclass(frozen=True, repr=False)
+class Clearing(Schedule):
     """A schedule whose `cost` is `generation_cost` plus `bid_cost`. `bids` are in the book's order.
 
     `tie_break` says among which clearings this one has the least Σ s²/s_max: "all" optimal ones,
-    or those with the same "boundary" state.
+    or those with the same "boundary" state. `without_ties` and `tie_limits` are the run's changes
+    to the agreed ties, which its settlement repeats.
     """
 
     mechanism: str = ""
@@ -88,6 +81,8 @@ class Clearing(_MarketResult):
     tie_prices: tuple[TiePrice, ...] = ()
     interfaces: tuple[Interface, ...] = ()
     tie_break: str = ""
+    without_ties: tuple[str, ...] = added(())
+    tie_limits: dict[str, float] | None = added(None)
 
 
 @dataclass(frozen=True)
@@ -116,10 +111,10 @@ class AreaPayment:
     shifter_rent: float
 
 
-@dataclass(frozen=True)
-class Settlement(_MarketResult):
+@dataclass(frozen=True, repr=False)
+class Settlement(Schedule):
     """It has no cost: real-time costs stay in the operators' own statements."""
 
     clearing_run_id: str = ""
     bids: tuple[BidStatement, ...] = ()
-    areas: tuple[AreaPayment, ...] = ()
+    areas: tuple[AreaPayment, ...] = ()  # type: ignore[assignment]

@@ -1,8 +1,17 @@
-"""What a run returns. Field names are the JSON keys, and nothing in it is private."""
+"""What a run returns. Field names are the JSON keys.
 
+Nothing that a coordinator fills in is private. A run on one machine adds the areas' own figures.
+"""
+
+import builtins
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
+from dataclasses import KW_ONLY, InitVar, asdict, dataclass, field
+from typing import Any, Literal, Self
+
+from coordinator.results.notebook import html_summary, text_summary
+from coordinator.results.tables import Tables, WithTables
+from shared.files.documents import added
+from shared.model.horizon import Horizon
 
 Status = Literal["optimal", "feasible", "infeasible", "failed"]
 
@@ -21,7 +30,12 @@ OnProgress = Callable[[Bounds], None]
 
 @dataclass(frozen=True)
 class TieFlow:
-    """`flow_mw` is positive from the first bus to the second; `limit_mw` is None if unlimited."""
+    """`flow_mw` is positive from the first bus to the second; `limit_mw` is None if unlimited.
+
+    That limit holds in the flow's direction, and `limited_by` says whether it is the "rating", an
+    "angle" limit or an "outage". `congestion_price` is its shadow price in $/MWh, known only at an
+    optimum, and positive if the tie is full from the first bus to the second.
+    """
 
     from_area: str
     from_bus: int
@@ -30,12 +44,74 @@ class TieFlow:
     flow_mw: float
     limit_mw: float | None
     congested: bool
+    name: str = added("")
+    congestion_price: float | None = added(None)
+    limited_by: str = added("")
+
+    @property
+    def binds(self) -> bool:
+        """A tie that is held at zero is at its limit, but does not count as a full one."""
+        return self.congested and (self.limit_mw != 0 or self.limited_by == "angle")
+
+
+@dataclass(frozen=True)
+class CorridorFlow:
+    """The shadow prices of the range and of the ramp into this interval are signed as a tie's."""
+
+    name: str
+    flow_mw: float
+    min_mw: float | None
+    max_mw: float | None
+    congestion_price: float | None = None
+    ramp_price: float | None = None
+
+
+@dataclass(frozen=True)
+class Interval:
+    time: str
+    ties: tuple[TieFlow, ...]
+    corridors: tuple[CorridorFlow, ...] = ()
+
+
+@dataclass(frozen=True)
+class AreaResult:
+    """Means over the run's intervals. Only a local run knows the `cost`, in $/h."""
+
+    area: str
+    net_export_mw: float
+    cost: float | None = None
 
 
 @dataclass(frozen=True)
 class Shortfall:
     area: str
     shortfall_mw: float
+
+
+@dataclass(frozen=True)
+class AreaSaving:
+    """`saving` is `alone_cost`, less the area's `cost` in the joint run, plus `trade_income`."""
+
+    area: str
+    saving: float
+    alone_cost: float
+    cost: float
+    trade_income: float
+
+
+@dataclass(frozen=True)
+class Savings:
+    """What coordination saves, in $/h, against a run in which every area's net export is zero.
+
+    `status`, `shortfalls` and `alone_cost` are that run's. `reason` explains what is missing.
+    """
+
+    alone_cost: float | None = None
+    saving: float | None = None
+    areas: tuple[AreaSaving, ...] = ()
+    status: str = ""
+    reason: str = ""
+    shortfalls: tuple[Shortfall, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -48,12 +124,17 @@ class Verification:
     agrees: bool = False
 
 
-@dataclass(frozen=True)
-class Schedule:
+@dataclass(frozen=True, repr=False)
+class Schedule(WithTables):
     """The outcome of a run. Costs are in $/h.
 
     `status` is "optimal" only if `lower_bound` proves it; `reason` explains any other.
     `boundary_states` holds each area's boundary angles in centiradians, then its exports in MW.
+    Over several `intervals`, costs are means, `total_cost` is in $, and `ties` are the first's.
+
+    Only a local run has `true_cost` (where offers have noise), `mid_range_cost` (where it is
+    robust) and the tables `prices`, `dispatch` and `flows`. Its `ledger` holds the messages, for
+    a warm start. `tables` and `ledger` are not fields, so they are never printed, stored or sent.
     """
 
     status: Status
@@ -72,6 +153,33 @@ class Schedule:
     history: tuple[Bounds, ...] = ()
     boundary_states: dict[str, tuple[float, ...]] = field(default_factory=dict)
     verification: Verification | None = None
+    _: KW_ONLY
+    notices: tuple[str, ...] = added(())
+    areas: tuple[AreaResult, ...] = added(())
+    corridors: tuple[CorridorFlow, ...] = added(())
+    intervals: tuple[Interval, ...] = added(())
+    minutes: int | None = added(None)
+    total_cost: float | None = added(None)
+    savings: Savings | None = added(None)
+    true_cost: float | None = added(None)
+    mid_range_cost: float | None = added(None)
+    tables: InitVar[Tables | None] = None
+    ledger: InitVar[builtins.bytes] = b""
+
+    def __post_init__(self, tables: Tables | None, ledger: builtins.bytes) -> None:
+        if tables or ledger:
+            vars(self).update(tables=tables, ledger=ledger)
+
+    @classmethod
+    def of(cls, result: "Schedule", **more: Any) -> Self:
+        """However a run has ended, its result has the keys of its kind."""
+        return cls(**vars(result) | more)
+
+    @property
+    def horizon(self) -> Horizon | None:
+        if not self.intervals or self.minutes is None:
+            return None
+        return Horizon(self.intervals[0].time, len(self.intervals), self.minutes)
 
     @property
     def gap(self) -> float | None:
@@ -82,7 +190,17 @@ class Schedule:
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        return {**asdict(self), "gap": self.gap}
+        content = {**asdict(self), "gap": self.gap}
+        for area in content["areas"]:
+            if area.get("cost", 0.0) is None:
+                del area["cost"]
+        return content
+
+    def __repr__(self) -> str:
+        return text_summary(self)
+
+    def _repr_html_(self) -> str:
+        return html_summary(self)
 
 
 def relative_gap(lower_bound: float, cost: float) -> float:

@@ -1,30 +1,34 @@
-"""What every kind of run is given, and what it hands back."""
+"""The one shape of a kind of run: `run(context)` returns an `Ending`, or raises `Infeasible`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from coordinator.boundary import BoundaryProblem
+from coordinator.catalogue import METHODS
 from coordinator.links.rounds import Areas
-from coordinator.methods.search.optimiser import OnBounds, Optimiser
-from coordinator.methods.search.start import Start, recall
+from coordinator.methods import explore
+from coordinator.methods.search.optimiser import Optimiser
+from coordinator.methods.shape import Task, WarmStart
 from coordinator.results.schedule import Bounds, OnProgress, Schedule
 from coordinator.spec import RunSpec
-from shared.arrays import Vector
-from shared.errors import TielineError
+from coordinator.tie_model import TieModel
 from shared.messages.area import FinishRequest
+from shared.model.states import by_interval, over_intervals
 from shared.model.ties import Interconnection
-from shared.transport.ledger import ledger_path, read_ledger
-from shared.transport.logs import log_warning
+from shared.transport.ledger import ledger_path
 
 
 @dataclass
 class RunContext:
     """An open run. `withholding_regions` names the areas that release pieces only.
 
-    `earlier_runs` is the coordinator's folder that holds the run to start from.
+    `public` has the ties as this run has them. `earlier_runs` is the coordinator's folder that
+    holds the run to start from.
     """
 
     public: Interconnection
@@ -34,63 +38,53 @@ class RunContext:
     earlier_runs: Path | None = None
     withholding_regions: tuple[str, ...] = ()
     history: list[Bounds] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+
+    def tie_model(self) -> TieModel:
+        return TieModel(self.public, self.spec.horizon, self.spec.corridor_flows)
+
+    def mean(self, total: float | None) -> float | None:
+        """Methods minimise the sum of the intervals' costs, and results give their mean."""
+        return None if total is None else total / self.spec.intervals
 
     def report(self, lower_bound: float | None, cost: float | None) -> None:
         """Record the bounds after the latest round."""
-        self.history.append(Bounds(self.areas.rounds, lower_bound, cost))
+        self.history.append(Bounds(self.areas.rounds, self.mean(lower_bound), self.mean(cost)))
         if self.on_progress:
             self.on_progress(self.history[-1])
 
-    def optimiser(
-        self,
-        problem: BoundaryProblem,
-        *,
-        on_bounds: OnBounds | None = None,
-        gap_share: float = 1.0,
-        regions: bool = True,
-    ) -> Optimiser:
-        """An optimiser with the run's method, start and gap."""
-        classic = self.spec.method == "classic"
-        if classic and self.withholding_regions:
-            raise TielineError(
-                f"the classic method needs critical regions, and the policy of area"
-                f" {self.withholding_regions[0]} does not release them (release_regions)"
-            )
-        return Optimiser(
-            problem,
-            self.areas,
-            gap=gap_share * self.spec.gap,
-            classic=classic,
-            regions=regions and not self.withholding_regions,
-            start=self._start(),
-            on_bounds=on_bounds or self.report,
-        )
+    def task(self, problem: BoundaryProblem) -> Task:
+        """The problem with the run's gap and start, as a method takes it."""
+        start, withholding = self._start, self.withholding_regions
+        return Task(problem, self.areas, self.spec.gap, self.report, start, withholding)
 
-    def _start(self) -> Start | None:
-        states = self.start_states()
-        if states is None:
-            return None
-        # A robust run's cost starts again from one scenario, so its old slopes say little.
-        if self.spec.robust or not self.spec.start_run or self.earlier_runs is None:
-            return Start(states)
-        ledger = ledger_path(self.earlier_runs, self.spec.start_run)
-        try:
-            return recall(states, read_ledger(ledger))
-        except TielineError as error:
-            # The ledger only saves rounds, so its loss must not cost a schedule.
-            log_warning("earlier ledger not read", run=self.areas.run_id, cause=error)
-            return Start(states)
+    def optimiser(self, problem: BoundaryProblem, **changes: Any) -> Optimiser:
+        """A search that can be resumed, by `explore` unless the run's method has its own."""
+        make = getattr(METHODS[self.spec.method].load(), "optimiser", explore.optimiser)
+        return make(replace(self.task(problem), **changes))
 
-    def start_states(self) -> dict[str, Vector] | None:
-        start = self.spec.start
-        if start is None:
+    @cached_property
+    def _start(self) -> WarmStart | None:
+        spec, earlier = self.spec, self.spec.start_horizon
+        if spec.start is None:
             return None
-        sizes = {area: 2 * len(buses) for area, buses in self.public.boundary_buses.items()}
-        states = {area: np.array(state, dtype=float) for area, state in start.items()}
+        count = earlier.intervals if earlier else 1
+        sizes = {area: 2 * count * len(at) for area, at in self.public.boundary_buses.items()}
+        states = {area: np.array(state, dtype=float) for area, state in spec.start.items()}
         fits = {area: len(state) for area, state in states.items()} == sizes
         if not fits or not all(np.isfinite(state).all() for state in states.values()):
-            raise TielineError("the run to start from had other areas or boundary buses")
-        return states
+            self.notices.append(
+                "The run to start from had other areas or boundary buses, so this one started cold."
+            )
+            return None
+        shift = earlier.intervals_before(spec.horizon) or 0 if earlier and spec.horizon else 0
+        # Intervals beyond the earlier run start from its last one.
+        like = np.minimum(shift + np.arange(spec.intervals), count - 1)
+        moved = {area: over_intervals(by_interval(states[area], count)[like]) for area in states}
+        # A robust run's cost starts again from one scenario, so its old slopes say little.
+        if spec.robust or not spec.start_run or self.earlier_runs is None:
+            return WarmStart(moved, None, count, shift)
+        return WarmStart(moved, ledger_path(self.earlier_runs, spec.start_run), count, shift)
 
 
 @dataclass(frozen=True)

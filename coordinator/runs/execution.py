@@ -7,17 +7,19 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from coordinator.catalogue import KINDS
 from coordinator.links.rounds import Areas, Stopped
-from coordinator.results.market import Clearing, Settlement
-from coordinator.results.schedule import OnProgress, Schedule
+from coordinator.results.schedule import AreaResult, Interval, OnProgress, Schedule
+from coordinator.runs.changed_ties import ties_for, with_outages_marked
 from coordinator.runs.context import Ending, RunContext
-from coordinator.runs.deterministic import schedule
-from coordinator.runs.robust import schedule_robustly
+from coordinator.runs.notices import notices_of
 from coordinator.spec import RunSpec
 from shared.errors import TielineError
 from shared.messages.area import FinishRequest, OpenReply, OpenRequest, Outcome, RunKind
 from shared.messages.common import PROTOCOL_VERSION, Area
-from shared.messages.protocol import describe_tie
+from shared.messages.protocol import describe_border
 from shared.model.ties import Interconnection
 
 
@@ -35,21 +37,21 @@ def execute(
     """A fault of an area or of the wire gives a result with the status "failed", and its reason."""
     asked = Areas(run_id, areas, deadline_s=spec.deadline_s, cancelled=cancelled, parallel=parallel)
     context = RunContext(public, spec, asked, on_progress, earlier_runs)
+    kind = KINDS[spec.kind_name]
     with contextlib.closing(asked):
         try:
-            _open(context)
-            ending = _run_algorithm(context)
+            context.public = ties_for(public, spec)
+            _open(context, public)
+            ending = kind.load().run(context)
         except Stopped as stop:
             ending = Ending(Schedule("failed", reason=f"{stop}; the run has no schedule"))
         except TielineError as error:
             ending = Ending(Schedule("failed", reason=str(error)))
+        ending = replace(ending, result=_completed(context, ending.result))
         result = _finish(context, ending)
-    if spec.settles:
-        result = Settlement.of(result, clearing_run_id=spec.settles.run_id)
-    elif spec.mechanism:
-        result = Clearing.of(result, mechanism=spec.mechanism)
-    return replace(
-        result,
+    return kind.result.of(
+        with_outages_marked(result, spec),
+        **spec.echoed,
         run_id=run_id,
         method=spec.method,
         rounds=asked.rounds,
@@ -57,32 +59,24 @@ def execute(
         bytes=asked.traffic.bytes,
         seconds=asked.seconds,
         history=tuple(context.history),
+        notices=tuple(context.notices),
     )
 
 
-def _run_algorithm(context: RunContext) -> Ending:
-    if context.spec.mechanism:
-        from coordinator.runs.market.clearing import clear
-        from coordinator.runs.market.settlement import settle
-
-        return settle(context) if context.spec.settles else clear(context)
-    if context.spec.is_baseline:
-        from coordinator.methods.baselines.convergence import run_baseline
-
-        return run_baseline(context)
-    if context.spec.robust:
-        return schedule_robustly(context)
-    return schedule(context)
-
-
-def _open(context: RunContext) -> None:
-    spec, public = context.spec, context.public
-    kind = RunKind[spec.kind.upper()]
+def _open(context: RunContext, agreed: Interconnection) -> None:
+    spec, kind = context.spec, RunKind[context.spec.kind.upper()]
     requests = {
         area: OpenRequest(
-            kind, PROTOCOL_VERSION, area, tuple(map(describe_tie, public.ties_of(area)))
+            kind,
+            PROTOCOL_VERSION,
+            area,
+            describe_border(agreed, area),
+            spec.horizon,
+            spec.follows,
+            spec.rolling or bool(spec.follows),
+            what_if=spec.alone,
         )
-        for area in public.areas
+        for area in agreed.areas
     }
     replies = context.areas.ask(requests)
     for area, reply in replies.items():
@@ -90,6 +84,8 @@ def _open(context: RunContext) -> None:
     context.withholding_regions = tuple(
         area for area, reply in replies.items() if not reply.serves_regions
     )
+    noisy = [area for area, reply in replies.items() if reply.offers_have_noise]
+    context.notices += notices_of(agreed, spec.mechanism, spec.horizon is not None, noisy)
 
 
 def _compare(ours: OpenRequest, theirs: OpenReply) -> None:
@@ -101,6 +97,11 @@ def _compare(ours: OpenRequest, theirs: OpenReply) -> None:
         )
     if theirs.area != area:
         raise TielineError(f"the agent given for area {area} serves area {theirs.area}")
+    if theirs.horizon != ours.horizon:
+        raise TielineError(
+            f"area {area} runs an older Tieline that knows nothing of time, so it cannot take part"
+            " in a run with --at. Upgrade its agent; it still serves runs without times"
+        )
     known_here, known_there = Counter(ours.ties), Counter(theirs.ties)
     differences = [f"only the coordinator has {tie}" for tie in known_here - known_there]
     differences += [f"only the area has {tie}" for tie in known_there - known_here]
@@ -109,23 +110,57 @@ def _compare(ours: OpenRequest, theirs: OpenReply) -> None:
         raise TielineError(f"area {area} and the coordinator have different ties: {listed}")
 
 
+def _completed(context: RunContext, result: Schedule) -> Schedule:
+    """Add what follows from the schedule alone, whatever the kind of run."""
+    spec, states = context.spec, result.boundary_states
+    if not states:
+        return result
+    exports = {
+        area: sum(state[len(state) // 2 :]) / spec.intervals for area, state in states.items()
+    }
+    result = replace(
+        result, areas=tuple(AreaResult(area, mw + 0.0) for area, mw in exports.items())
+    )
+    if spec.horizon is None or result.cost is None:
+        return result
+    return replace(
+        result,
+        intervals=result.intervals or (Interval(spec.horizon.at, result.ties, result.corridors),),
+        minutes=spec.horizon.minutes,
+        total_cost=result.cost * spec.intervals * spec.horizon.hours,
+    )
+
+
 def _finish(context: RunContext, ending: Ending) -> Schedule:
     """A schedule that an area did not receive is not one that it will keep, so the run fails.
 
     A run that was stopped early keeps its schedule, since a silent area is the usual cause. So
-    does one whose deadline passes in this last round.
+    does one whose deadline passes in this last round. A step of a rolling schedule does not, since
+    the next step must start from what every area has.
     """
-    abandon = FinishRequest(Outcome.ABANDONED)
-    requests = {area: ending.finish.get(area, abandon) for area in context.public.areas}
+    abandon, result = FinishRequest(Outcome.ABANDONED), ending.result
+    if context.spec.has_fallback and result.status == "feasible":
+        ending = Ending(result)
+    flows = np.array([[tie.flow_mw for tie in each.ties] for each in result.intervals or (result,)])
+    requests = dict.fromkeys(context.public.areas, abandon)
+    for area, request in ending.finish.items():
+        own = context.public.tie_places_of(area) if request.outcome is Outcome.SCHEDULED else []
+        requests[area] = replace(request, tie_flows=flows[:, own].ravel())
     try:
         context.areas.ask(requests, closing=True)
     except TielineError as error:
-        if ending.finish:
-            reason = f"the run's outcome did not reach every area: {error}"
-            if ending.result.status == "feasible":
-                return replace(ending.result, reason=f"{ending.result.reason}; {reason}")
-            if ending.result.status == "optimal" and context.areas.seconds_left <= 0:
-                reason = f"the deadline was reached, and {reason}"
-                return replace(ending.result, status="feasible", reason=reason)
-            return replace(ending.result, status="failed", reason=reason)
-    return ending.result
+        if not ending.finish:
+            return result
+        reason = f"the run's outcome did not reach every area: {error}"
+        stands = not (context.spec.rolling or context.spec.has_fallback)
+        if stands and result.status == "feasible":
+            return replace(result, reason=f"{result.reason}; {reason}")
+        if stands and result.status == "optimal" and context.areas.seconds_left <= 0:
+            return replace(
+                result, status="feasible", reason=f"the deadline was reached, and {reason}"
+            )
+        # The areas that did receive it must not go on believing in it.
+        with contextlib.suppress(TielineError):
+            context.areas.ask(dict.fromkeys(requests, abandon), closing=True)
+        return replace(result, status="failed", reason=reason)
+    return result

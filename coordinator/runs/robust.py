@@ -8,15 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from coordinator.boundary import TieModel
-from coordinator.links.rounds import CALL_TIMEOUT_S, Stopped
+from coordinator.links.rounds import Stopped
 from coordinator.methods.search.checks import InvalidReply
-from coordinator.methods.search.optimiser import Infeasible
 from coordinator.methods.search.prober import Visit, coarse
-from coordinator.methods.search.region_walk import Breakdown
+from coordinator.methods.shape import STOPS, Breakdown, Infeasible
 from coordinator.results.schedule import Schedule, relative_gap
 from coordinator.runs.context import Ending, RunContext
-from coordinator.runs.deterministic import STOPS, infeasible_ending, scheduled_ending
+from coordinator.runs.endings import ending_of, infeasible_ending
+from coordinator.tie_model import TieModel
 from shared.errors import TielineError
 from shared.messages.robust import WorstCaseReply, WorstCaseRequest
 from shared.numerics.linear_program import SolverError
@@ -26,6 +25,7 @@ SEARCH_SHARE = 0.4
 WORST_CASE_SHARE = 0.5
 # An area must reply before its call times out, and a solver overruns its limit a little.
 TIME_SHARE = 0.8
+LONGEST_PROOF_S = 300.0
 # The search pauses when the time left has shrunk to this share, and a proof gets as much of that.
 PAUSE_SHARE = 1 / 3
 # The areas take an early look once the search's gap is this share of the rise since their last one.
@@ -42,15 +42,15 @@ class _Pause(Exception):
     """The deadline is near, and a schedule can be reported only once its worst case is bounded."""
 
 
-def schedule_robustly(context: RunContext) -> Ending:
-    ties = TieModel(context.public)
-    run = None
+def run(context: RunContext) -> Ending:
+    ties = context.tie_model()
+    search = None
     try:
-        run = _RobustRun(context, ties)
-        ending = run.ending()
+        search = _RobustRun(context, ties)
+        ending = search.ending()
     except Infeasible as infeasible:
         ending = _naming_areas(infeasible_ending(ties.problem(), infeasible))
-    iterations = run.iterations if run else 0
+    iterations = search.iterations if search else 0
     return replace(ending, result=replace(ending.result, outer_iterations=iterations))
 
 
@@ -67,8 +67,8 @@ class _RobustRun:
         self._optimiser = context.optimiser(
             ties.problem(),
             on_bounds=self._after_round,
-            gap_share=SEARCH_SHARE,
-            regions=buses <= MOST_BUSES_FOR_REGIONS,
+            gap=SEARCH_SHARE * context.spec.gap,
+            wants_regions=buses <= MOST_BUSES_FOR_REGIONS,
         )
         self.iterations = 0
 
@@ -82,13 +82,9 @@ class _RobustRun:
             reason += "; no schedule had been proven feasible for all values in the areas' ranges"
             bound = self._optimiser.lower_bound
             return Ending(Schedule("failed", lower_bound=bound, reason=reason))
-        ending = scheduled_ending(self._ties, self._optimiser, self._best.point, self._cost, reason)
         # An area writes its dispatch at mid-range, which the worst case's multipliers don't price.
-        finish = {
-            area: replace(request, multipliers=np.empty(0))
-            for area, request in ending.finish.items()
-        }
-        return Ending(ending.result, finish)
+        found = replace(self._optimiser.found(self._best, reason), cost=self._cost, proof=None)
+        return ending_of(self._context, self._ties, self._optimiser.prober.problem, found)
 
     def _iterate(self) -> None:
         while True:
@@ -144,7 +140,7 @@ class _RobustRun:
 
     def _ask_worst_cases(self, visit: Visit, time_share: float) -> dict[str, WorstCaseReply]:
         context, prober = self._context, self._optimiser.prober
-        seconds = time_share * max(min(context.areas.seconds_left, CALL_TIMEOUT_S), 0.0)
+        seconds = time_share * max(min(context.areas.seconds_left, LONGEST_PROOF_S), 0.0)
         self._bound_at_last_look = self._optimiser.lower_bound
         penalties, accuracy = prober.penalties(), self._accuracy(visit)
         replies = context.areas.ask(

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from shared.transport.serving import Server  # isort: split
+
 import grpc
 
 from coordinator.links.channel import CallLost, Link
@@ -11,7 +13,6 @@ from shared.messages.protocol import RPCS
 from shared.messages.rpc import Rpc
 from shared.transport import tls, wire
 from shared.transport.addresses import Address
-from shared.transport.serving import Server
 
 ANY_PORT = Address("127.0.0.1", 0)
 

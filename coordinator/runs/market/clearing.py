@@ -3,17 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from coordinator.boundary import BoundaryProblem, TieModel
-from coordinator.methods.search.optimiser import Infeasible, Optimiser
+from coordinator.boundary import BoundaryProblem
+from coordinator.methods.search.optimiser import Optimiser
+from coordinator.methods.shape import STOPS, Infeasible
 from coordinator.results.market import Clearing
 from coordinator.results.schedule import Schedule, relative_gap
 from coordinator.runs.context import Ending, RunContext
-from coordinator.runs.deterministic import STOPS, ending_without_schedule, infeasible_ending
+from coordinator.runs.endings import ending_without_schedule, infeasible_ending
 from coordinator.runs.market.book import Book, check_book, check_none_held_back
 from coordinator.runs.market.gcts import GctsModel
 from coordinator.runs.market.network import Equivalents, ask_equivalents
 from coordinator.runs.market.proxy import Pictures, ProxyModel, SeparateModel
 from coordinator.runs.market.tie_break import Choice, least_at, least_optimal
+from coordinator.tie_model import TieModel
 from shared.arrays import Vector
 from shared.messages.area import FinishRequest, Outcome
 
@@ -36,7 +38,7 @@ class _Found:
     stop_reason: str
 
 
-def clear(context: RunContext) -> Ending:
+def run(context: RunContext) -> Ending:
     spec, public = context.spec, context.public
     check_book(spec.bids, public)
     if not spec.bids and spec.mechanism != "to":
@@ -107,9 +109,9 @@ def _search(
     """Only a `final` search bounds the run's cost, and only its best point is worth keeping."""
     reason, choice, gap = "", None, context.spec.gap
     try:
-        on_bounds = None if final else lambda *_: context.report(None, None)
+        on_bounds = context.report if final else lambda *_: context.report(None, None)
         share = GAP_SHARE if gap >= 1e-7 else 1.0
-        optimiser = context.optimiser(problem, on_bounds=on_bounds, gap_share=share)
+        optimiser = context.optimiser(problem, on_bounds=on_bounds, gap=share * gap)
         try:
             optimiser.minimise()
             choice = least_optimal(optimiser.prober, books, gap)
@@ -123,7 +125,7 @@ def _search(
         optimiser.prober.problem.check_well_inside(best.point)
         reason = ""
     if best is None or proof is None or (reason and not final):
-        ending = ending_without_schedule(optimiser, reason)
+        ending = ending_without_schedule(optimiser.lower_bound, reason)
         raise _Ended(ending if final else Ending(replace(ending.result, lower_bound=None)))
     choice = choice or least_at(problem, books, best, proof)
     check_none_held_back(books, context.spec.bids, choice.point)

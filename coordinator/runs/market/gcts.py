@@ -48,8 +48,7 @@ class GctsModel:
         network, leader = self._network, self._markets.leader
         prices = dict.fromkeys(network.buses, 0.0)
         prices |= {end: float(proof.row_duals[row]) + 0.0 for end, row in self._rows.items()}
-        flows = network.ties.tie_flows(point)
-        rents = (-proof.reduced_costs[network.ties.flow_columns]).tolist()
+        flows = network.ties.tie_flows(point, proof.reduced_costs)
         gaps = [
             prices[bid.sell] - prices[bid.buy] if leader(bid.sell) == leader(bid.buy) else None
             for bid in self._bids
@@ -57,6 +56,7 @@ class GctsModel:
         return replace(
             result,
             ties=flows,
+            corridors=network.ties.corridor_flows(point, proof.reduced_costs),
             bids=cleared_bids(self._bids, self.books[0].cleared(point), gaps),
             boundary_prices=tuple(
                 BoundaryPrice(end.area, end.bus, price, leader(end).area, leader(end).bus)
@@ -66,8 +66,8 @@ class GctsModel:
             tie_prices=tuple(
                 TiePrice(
                     *(tie.from_area, tie.from_bus, tie.to_area, tie.to_bus),
-                    round(rent, 9) + 0.0 if tie.congested else 0.0,
+                    tie.congestion_price or 0.0,
                 )
-                for tie, rent in zip(flows, rents, strict=True)
+                for tie in flows
             ),
         )

@@ -7,10 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from coordinator.boundary import BoundaryProblem, TieModel
+from coordinator.boundary import BoundaryProblem
 from coordinator.links.rounds import Areas
 from coordinator.methods.search.checks import InvalidReply
 from coordinator.runs.market.book import Entries
+from coordinator.tie_model import TieModel
 from shared.arrays import Matrix, Vector
 from shared.messages.market import EquivalentReply, EquivalentRequest
 from shared.model.branches import AcBranch, DcLink
@@ -132,6 +133,7 @@ class BoundaryNetwork:
         sources = [at for at, end in enumerate(self.buses) if self.islands.leader(end) != end]
         flows = zip(self.public.ties, self.ties.flow_columns.tolist(), strict=True)
         unknown = [flow for tie, flow in flows if isinstance(tie.branch, AcBranch)]
+        unknown += [totals[0] for totals in self.ties.corridor_columns]
         unknown += [self.ties.angle_columns[self.buses[at]] for at in sources]
         unknown += [given[at] for at in sorted(set(range(len(given))) - set(sources))]
         matrix = data.matrix.toarray()

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coordinator.boundary import CONGESTED_WITHIN_MW, BoundaryProblem, TieModel
+from coordinator.boundary import BoundaryProblem
 from coordinator.proof import Proof
 from coordinator.results.market import BoundaryPrice, Clearing, Interface
 from coordinator.runs.market.book import Book, Entries, Offer, cleared_bids
@@ -23,6 +23,7 @@ from coordinator.runs.market.network import (
     islands_of,
     problem_of,
 )
+from coordinator.tie_model import CONGESTED_WITHIN_MW, TieModel
 from shared.arrays import Vector
 from shared.model.bids import Bid
 from shared.model.branches import AcBranch, DcLink
@@ -32,6 +33,7 @@ from shared.model.ties import BusRef, Interconnection, Tie
 Side = tuple[str, str]
 # What the tie-break may leave in a bid that should be empty: in MW, and as a share of the bid.
 RESIDUE_MW, RESIDUE_SHARE = 1e-2, 1e-5
+NEGLIGIBLE_RATE = 1e-9
 
 
 class Pictures:
@@ -143,7 +145,37 @@ class ProxyModel:
                 rows |= {pair: ((row, -1.0),), back: ((row, 1.0),)} if fixed_mw is None else {}
         offers = [Offer(rows.get((b.buy.area, b.sell.area)), b.price, b.max_mw) for b in bids]
         self.books = (Book(builder, offers),)
+        self._network = BoundaryNetwork(pictures.public, pictures.equivalents)
+        self._corridor_columns = self._limit_real_flows()
         self.problem = pictures.problem()
+
+    def _real_point(self, problem: BoundaryProblem, point: Vector) -> Vector:
+        """What flows on the whole grid if each area dispatches for its own picture."""
+        link_mw = point[self._pictures.ties.flow_columns[: self._pictures.link_count]].tolist()
+        return self._network.physical_point(problem.states(point), link_mw)
+
+    def _limit_real_flows(self) -> list[int]:
+        """A corridor limits the real flows, which are an affine function of the pictures."""
+        corridors, builder = self._pictures.public.corridors, self._pictures.ties.builder
+        if not corridors:
+            return []
+        problem = self._pictures.problem()
+        size = len(problem.public.cost)
+
+        def totals(*columns: int) -> Vector:
+            point = np.isin(np.arange(size), columns).astype(float)
+            flows = self._network.ties.corridor_flows(self._real_point(problem, point))
+            return np.array([each.flow_mw for each in flows])
+
+        used = np.unique(np.concatenate([view.matrix.indices for view in problem.views.values()]))
+        constants = totals()
+        rates = np.array([totals(column) - constants for column in used.tolist()]).T
+        columns = [builder.column(each.min_mw, each.max_mw) for each in corridors]
+        for column, constant, row in zip(columns, constants, rates, strict=True):
+            kept = np.abs(row) > NEGLIGIBLE_RATE
+            terms = zip(used[kept].tolist(), row[kept].tolist(), strict=True)
+            builder.row(-constant, -constant, (column, -1.0), *terms)
+        return columns
 
     def interfaces(self, point: Vector, proof: Proof) -> dict[Side, Interface]:
         pictures, found = self._pictures, {}
@@ -165,9 +197,9 @@ class ProxyModel:
         return found
 
     def describe(self, result: Clearing, point: Vector, proof: Proof) -> Clearing:
-        pictures, interfaces = self._pictures, self.interfaces(point, proof)
-        network = BoundaryNetwork(pictures.public, pictures.equivalents)
-        link_mw = point[pictures.ties.flow_columns[: pictures.link_count]].tolist()
+        interfaces, ties = self.interfaces(point, proof), self._network.ties
+        real = self._real_point(self.problem, point)
+        corridors = zip(ties.corridor_flows(real), self._corridor_columns, strict=True)
         gaps: dict[Side, float] = {}
         prices: dict[BusRef, float] = {}
         for (first, second), each in interfaces.items():
@@ -180,8 +212,10 @@ class ProxyModel:
         bids = self._bids
         return replace(
             result,
-            ties=network.ties.tie_flows(
-                network.physical_point(self.problem.states(point), link_mw)
+            ties=ties.tie_flows(real),
+            corridors=tuple(
+                replace(each, congestion_price=round(float(-proof.reduced_costs[column]), 9) + 0.0)
+                for each, column in corridors
             ),
             bids=cleared_bids(bids, cleared, [gaps.get((b.buy.area, b.sell.area)) for b in bids]),
             boundary_prices=tuple(

@@ -16,11 +16,10 @@ from shared.model.branches import DcLink
 from shared.model.ties import BusRef, Interconnection
 
 
-def settle(context: RunContext) -> Ending:
+def run(context: RunContext) -> Ending:
     public, clearing = context.public, context.spec.settles
     assert clearing
     check_clearing(clearing, public)
-    network = BoundaryNetwork(public, ask_equivalents(public, context.areas))
     penalty = public.market.realtime_penalty
     replies = context.areas.ask(
         {
@@ -31,6 +30,8 @@ def settle(context: RunContext) -> Ending:
     for area, reply in replies.items():
         if len(reply.gradient) != len(clearing.boundary_states[area]):
             raise InvalidReply(area, "a gradient of the wrong size")
+    # Only now do the areas know the clearing, and so which version of their data is meant.
+    network = BoundaryNetwork(public, ask_equivalents(public, context.areas))
     result = _priced(network, clearing, {area: reply.gradient for area, reply in replies.items()})
     context.areas.ask({each.area: SettleRequest(*astuple(each)[1:]) for each in result.areas})
     return Ending(result)
@@ -51,6 +52,7 @@ def check_clearing(clearing: Clearing, public: Interconnection) -> None:
         or any([astuple(t)[:4] for t in ts] != ends for ts in (clearing.ties, clearing.tie_prices))
         or {(at.area, at.bus) for at in clearing.boundary_prices} != buses
         or not traded <= buses
+        or [each.name for each in clearing.corridors] != [each.name for each in public.corridors]
     ):
         raise InputError("the clearing was made for other areas or tie-lines")
 
@@ -68,7 +70,12 @@ def _priced(
 
     is_link = np.array([isinstance(tie.branch, DcLink) for tie in public.ties], dtype=bool)
     flow_mw = np.array([tie.flow_mw for tie in clearing.ties])
-    tie_prices = np.where(is_link, 0.0, [tie.congestion_price for tie in clearing.tie_prices])
+    tie_prices = np.array([tie.congestion_price for tie in clearing.tie_prices])
+    # A full corridor is priced as if each of its ties were full.
+    for corridor, found in zip(public.corridors, clearing.corridors, strict=True):
+        for tie, sign in network.ties.members_of(corridor):
+            tie_prices[tie] += sign * (found.congestion_price or 0.0)
+    tie_prices[is_link] = 0.0
     by_links = np.zeros(len(by_shifters))
     by_links[flows[is_link]] = flow_mw[is_link]
 

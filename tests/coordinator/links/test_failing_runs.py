@@ -39,7 +39,7 @@ def failure(folders, **settings):
 def test_a_refusal_names_the_area_and_its_policy(folders, key, value):
     set_setting(folders.areas["2"] / POLICY_FILE, key, value)
     reason = failure(folders)
-    assert reason.startswith("area 2 did not answer: its policy")
+    assert reason.startswith("area 2 refused: its policy")
     assert key in reason
     sent = [e.message() for e in read_ledger(ledger_path(folders.areas["2"], "run"))]
     assert sum(len(getattr(message, "answers", ())) for message in sent) <= 2
@@ -62,7 +62,7 @@ def test_a_difference_in_the_ties_is_named(study, folders):
 
 
 def test_a_difference_in_the_protocol_is_named(folders, monkeypatch):
-    monkeypatch.setattr(agent_module, "PROTOCOL_VERSION", 7)
+    monkeypatch.setattr("so_agent.service.opening.PROTOCOL_VERSION", 7)
     assert "protocol version 7" in failure(folders)
 
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 import pytest
 
 from coordinator.links.rounds import Areas
-from coordinator.methods.search.region_walk import Breakdown, Classic
+from coordinator.methods.search.region_walk import RegionWalk
+from coordinator.methods.shape import Breakdown
 from shared.messages.area import EvaluateRequest
 from shared.messages.robust import WorstCaseRequest
 from so_agent.grid import Load, Range
@@ -177,7 +178,7 @@ def test_an_area_without_costs_is_not_blamed_for_its_solvers_rounding():
 @pytest.mark.parametrize("stop", ["deadline", "breakdown"])
 def test_a_search_that_stops_early_leaves_a_schedule_that_covers_the_ranges(stop, monkeypatch):
     """The search is cut short some rounds after it first holds a schedule."""
-    step, steps = Classic.step, []
+    step, steps = RegionWalk.step, []
 
     def failing_step(method):
         steps.append(method)
@@ -185,7 +186,7 @@ def test_a_search_that_stops_early_leaves_a_schedule_that_covers_the_ranges(stop
             raise Breakdown("it broke down")
         step(method)
 
-    monkeypatch.setattr(Classic, "step", failing_step)
+    monkeypatch.setattr(RegionWalk, "step", failing_step)
     monkeypatch.setattr(Areas, "seconds", property(lambda areas: 100.0 * areas.rounds))
     study = load_study("three-area-187-wind")
     deadline_s = 2400 if stop == "deadline" else None

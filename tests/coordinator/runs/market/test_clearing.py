@@ -14,12 +14,12 @@ from shared.model.ties import BusRef, InterfaceLimit
 from so_agent.grid import Load, Range
 from tests.support.books import random_book, single_tie_study
 from tests.support.random_grids import random_study
-from tieline.api.clearing import clear_in_process
 from tieline.central.dispatch import solve_central
 from tieline.central.market import clear_central, gcts_model
 from tieline.central.solvers import minimise
 from tieline.inputs import load_study
 from tieline.inputs.bids import default_book
+from tieline.local.in_process import clear_in_process
 
 FEATURES = [
     "tight_limits",

@@ -13,7 +13,7 @@ from so_agent.market.position import with_demand
 from so_agent.market.prices import nearest_duals
 from so_agent.market.realtime import RealTime
 from tests.support.books import settle_in_process
-from tieline.api.clearing import clear_in_process
+from tieline.local.in_process import clear_in_process
 
 # Bus 1 is on the boundary. It has a cheap unit and a dear one, and feeds bus 2 over a 30 MW line.
 GRID = Grid(

@@ -11,9 +11,9 @@ from shared.model.bids import Bid
 from shared.model.ties import BusRef
 from tests.support.books import drawn_demand, random_book, settle_in_process, single_tie_study
 from tests.support.random_grids import random_study
-from tieline.api.clearing import clear_in_process
 from tieline.central.dispatch import solve_central
 from tieline.inputs.bids import default_book
+from tieline.local.in_process import clear_in_process
 
 
 @pytest.mark.parametrize("seed", range(2))
