@@ -1,12 +1,12 @@
 """Market clearing as Pyomo algebra, on the whole grid. It reduces no network.
 
-GCTS (4.6g) says that the bids alone, as injections into the idle grid, give the same boundary
+GCTS says that the bids alone, as injections into the idle grid, give the same boundary
 state as the dispatch. So the model holds that idle grid, bus by bus, beside the real one.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import pyomo.environ as pyo
@@ -15,9 +15,11 @@ from coordinator.spec import Mechanism
 from shared.model.bids import Bid
 from shared.model.branches import AcBranch, DcLink
 from shared.model.ties import BusRef, Tie
-from tieline.central.dispatch import Block, Expression, add_area, add_ties, boundary_of, joint_model
-from tieline.central.solvers import Status, minimise
-from tieline.grids import idle_network, proxy_bus
+from shared.numerics.power_flow import Groups
+from tieline.central.angle_laws import add_angle_law, solve
+from tieline.central.dispatch import add_area, add_ties, boundary_of, joint_model
+from tieline.central.solvers import Block, Expression, Status
+from tieline.grids import idle_network, merged_grid, proxy_bus
 from tieline.study import Study
 
 
@@ -44,7 +46,7 @@ def clear_central(
     if fixed_mw is not None:
         for cleared, mw in zip(model.cleared.values(), fixed_mw, strict=True):
             cleared.fix(mw)
-    solution = minimise(model)
+    solution = solve(model)
     if solution.status != "optimal":
         return CentralClearing(solution.status)
     cleared_mw = tuple(cleared.value for cleared in model.cleared.values())
@@ -75,6 +77,7 @@ def proxy_model(study: Study, bids: Sequence[Bid] | None) -> Block:
     """Each area with its own ties and idle neighbours. With no book, interchanges are free."""
     model, public = pyo.ConcreteModel(), study.public
     cost = _add_bids(model, bids or ())
+    public = replace(public, corridors=())
     links = replace(public, ties=tuple(t for t in public.ties if isinstance(t.branch, DcLink)))
     model.links = pyo.Block()
     add_ties(model.links, links)
@@ -87,6 +90,7 @@ def proxy_model(study: Study, bids: Sequence[Bid] | None) -> Block:
     model.sides, model.rules = sides, pyo.ConstraintList()
     model.sent, model.ties, model.idle = pyo.Var(sides), pyo.Block(sides), pyo.Block(sides)
     model.area = pyo.Block(list(study.grids))
+    injections: dict[BusRef, Expression] = defaultdict(float)
 
     for name, grid in study.grids.items():
         exports: dict[int, Expression] = defaultdict(float)
@@ -99,6 +103,7 @@ def proxy_model(study: Study, bids: Sequence[Bid] | None) -> Block:
             angles += own_angles.items()
             for bus, mw in own_exports.items():
                 exports[bus] += mw
+                injections[BusRef(name, bus)] += mw
             far_angles, far_exports = boundary_of(model.ties[side], between, side[1])
             proxy = proxy_bus(study, side[1], far_angles)
             far_exports[proxy] = far_exports.get(proxy, 0.0) + model.sent[side]
@@ -106,8 +111,14 @@ def proxy_model(study: Study, bids: Sequence[Bid] | None) -> Block:
             model.rules.add(model.sent[side] == -model.sent[side[1], name])
         add_area(model.area[name], grid, {}, exports)
         for bus, angle in angles:
-            model.rules.add(model.area[name].angle[bus] == angle)
+            add_angle_law(model, model.area[name].angle[bus], angle)
+        for line, flow in zip(grid.lines, model.area[name].flow.values(), strict=True):
+            if isinstance(line.branch, AcBranch):
+                injections[BusRef(name, line.from_bus)] += flow
+                injections[BusRef(name, line.to_bus)] -= flow
 
+    if study.public.corridors:
+        _limit_real_flows(model, study, injections)
     for interface in public.market.interface_limits:
         if interface.areas in ties_between:
             model.sent[interface.areas].bounds = -interface.limit_mw, interface.limit_mw
@@ -116,6 +127,34 @@ def proxy_model(study: Study, bids: Sequence[Bid] | None) -> Block:
     cost += model.links.cost + sum(area.cost for area in model.area.values())
     model.cost = pyo.Objective(expr=cost)
     return model
+
+
+def _limit_real_flows(model: Block, study: Study, injections: Mapping[BusRef, Expression]) -> None:
+    """Corridors limit what flows on the whole AC grid when each area injects as it planned."""
+    public = study.public
+    named = dict(zip(public.tie_names, public.ties, strict=True))
+    lines = {name: tie for name, tie in named.items() if isinstance(tie.branch, AcBranch)}
+    whole, numbers = merged_grid(study.grids, list(lines.values()))
+    whole = idle_network(whole)
+    exports = defaultdict(float, {numbers[end]: -mw for end, mw in injections.items()})
+    # The last boundary bus of each island takes up what the plans leave over there.
+    islands = Groups(numbers.values())
+    for line in whole.lines:
+        islands.join(line.from_bus, line.to_bus)
+    boundary = (
+        numbers[BusRef(a, bus)] for a, buses in public.boundary_buses.items() for bus in buses
+    )
+    model.left_over = pyo.VarList()
+    for bus in {islands.leader(bus): bus for bus in boundary}.values():
+        exports[bus] += model.left_over.add()
+    model.real = pyo.Block()
+    add_area(model.real, whole, {}, exports)
+    on_ties = list(model.real.flow.values())[len(whole.lines) - len(lines) :]
+    flows = dict(zip(lines, on_ties, strict=True))
+    flows |= zip((n for n in named if n not in lines), model.links.flow.values(), strict=True)
+    for corridor in public.corridors:
+        total = sum(sign * flows[name] for name, sign in corridor.ties)
+        model.rules.add((corridor.min_mw, total, corridor.max_mw))
 
 
 def _add_bids(model: Block, bids: Sequence[Bid]) -> Expression:

@@ -1,4 +1,4 @@
-"""The robust schedule (3.13) as one model, with a dispatch for each vertex of each area's set.
+"""The robust schedule as one model, with a dispatch for each vertex of each area's set.
 
 It shares nothing with the agents' search for the worst case. Where the vertices are too many, the
 model holds those that a local search finds, and its cost is a lower bound.
@@ -12,15 +12,15 @@ from itertools import combinations, product
 import pyomo.environ as pyo
 
 from so_agent.grid import Grid, Range
+from tieline.central.angle_laws import solve
 from tieline.central.dispatch import (
-    Block,
     CentralResult,
     Scenario,
     add_area,
     add_ties,
     boundary_of,
 )
-from tieline.central.solvers import minimise
+from tieline.central.solvers import Block
 from tieline.study import Study
 
 # Summed over all vertices. The model then takes some seconds.
@@ -87,7 +87,7 @@ def _solve(study: Study, vertices: Mapping[str, Sequence[Vertex]]) -> tuple[Cent
         add_area(block, grid, angles, exports, _scenario(grid, vertices[name][at]))
         model.within_worst.add(block.cost - model.worst[name] <= 0)
     model.cost = pyo.Objective(expr=model.ties.cost + sum(model.worst.values()))
-    solution = minimise(model)
+    solution = solve(model)
     if solution.status != "optimal":
         return CentralResult(solution.status), model
     flows = tuple(flow.value for flow in model.ties.flow.values())
@@ -125,7 +125,7 @@ def _price(grid: Grid, boundary: _Boundary, vertex: Vertex) -> tuple[float, dict
     model.area = pyo.Block()
     add_area(model.area, grid, angles, exports, _scenario(grid, vertex))
     model.cost = pyo.Objective(expr=model.area.cost + MISS_PRICE * sum(model.miss.values()))
-    solution = minimise(model)
+    solution = solve(model)
     if solution.status != "optimal":
         return math.inf, {}
     prices = {bus: solution.duals[row] for bus, row in model.area.balance.items()}

@@ -5,7 +5,7 @@ Pyomo has no interface to Clarabel, and HiGHS's own QP solver can loop on semide
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import clarabel
 import highspy
@@ -15,12 +15,19 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from shared.arrays import Vector
+from shared.numerics.highs import Highs, SolverError
+
+# Pyomo has no type information.
+Block: TypeAlias = Any
+Expression: TypeAlias = Any
 
 Status = Literal["optimal", "infeasible", "unbounded", "failed"]
 Terms = dict[int, float]
 
 # An interior-point method stalls on limits this far out, so they are checked afterwards.
 _FAR = 1e9
+# Beyond any real angle or flow, and the reduced cost there that is only rounding.
+_BOX, _NO_SLOPE = 1e6, 1e-6
 # Limits or reactances of very different sizes can stall Clarabel; one of these then gets through.
 _CLARABEL_TRIES: tuple[tuple[float, dict[str, float]], ...] = (
     (_FAR, {}),
@@ -121,12 +128,26 @@ def _limits(component: Any) -> tuple[float, float]:
 
 
 def _highs(program: _Program) -> tuple[Status, Vector, Vector]:
+    """No angle is a reference, and rounding can make their common shift look like a way down."""
+    found = _highs_within(program, math.inf)
+    if (
+        found[0] in ("unbounded", "failed")
+        and (held := _highs_within(program, _BOX))[0] == "optimal"
+    ):
+        return held
+    return found
+
+
+def _highs_within(program: _Program, box: float) -> tuple[Status, Vector, Vector]:
+    """Variables without limits are kept within ±`box`. If that costs anything, it is unbounded."""
     rows, columns = program.matrix.shape
     lp = highspy.HighsLp()
     lp.num_row_, lp.num_col_ = rows, columns
     lp.col_cost_ = program.as_vector(program.objective.linear)
-    lp.row_lower_, lp.col_lower_ = np.split(program.lower, [rows])
-    lp.row_upper_, lp.col_upper_ = np.split(program.upper, [rows])
+    lp.row_lower_, lower = np.split(program.lower, [rows])
+    lp.row_upper_, upper = np.split(program.upper, [rows])
+    free = np.isinf(lower) & np.isinf(upper)
+    lp.col_lower_, lp.col_upper_ = np.where(free, -box, lower), np.where(free, box, upper)
     matrix = program.matrix.tocsc()
     lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
     lp.a_matrix_.value_ = matrix.data
@@ -136,17 +157,20 @@ def _highs(program: _Program) -> tuple[Status, Vector, Vector]:
         highspy.HighsModelStatus.kUnbounded: "unbounded",
     }
     for method in ("simplex", "ipm"):
-        highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        # HiGHS has one pool for the whole process, and refuses a second size.
-        highs.setOptionValue("threads", 1)
+        highs = Highs()
         highs.setOptionValue("solver", method)
-        highs.passModel(lp)
+        try:
+            highs.passModel(lp)
+        except SolverError:
+            return "failed", np.empty(0), np.empty(0)
         highs.run()
         if highs.getModelStatus() in statuses:
             break
     solution = highs.getSolution()
     status = statuses.get(highs.getModelStatus(), "failed")
+    if status == "optimal" and box < math.inf:
+        is_held = np.abs(solution.col_dual)[free].max(initial=0.0) > _NO_SLOPE
+        status = "unbounded" if is_held else status
     return status, np.array(solution.col_value), np.array(solution.row_dual)
 
 

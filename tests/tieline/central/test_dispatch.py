@@ -10,8 +10,10 @@ from shared.model.branches import AcBranch, Cost, DcLink
 from shared.model.ties import BusRef, Interconnection, Tie
 from so_agent.grid import Bus, Generator, Grid, Line, Load, Range, Wind
 from tests.support.random_grids import random_study
+from tieline.central import solvers
 from tieline.central.dispatch import Scenario, joint_model, solve_central
 from tieline.central.solvers import minimise
+from tieline.inputs import load_study
 from tieline.study import Study
 
 A, B = BusRef("a", 1), BusRef("b", 1)
@@ -73,7 +75,7 @@ def test_an_island_has_its_own_price():
 
 def test_a_scenario_replaces_the_middle():
     study = pair(AcBranch(0.1, 5), b=SHEDDING | WINDY)
-    result = solve_central(study, {"b": Scenario([20], [110], [30])})
+    result = solve_central(study, scenarios={"b": Scenario([20], [110], [30])})
     assert result.cost == pytest.approx(5 * 10 + 5 * 50 + 80 * 30)
 
 
@@ -119,3 +121,15 @@ def test_squares_in_constraints_give_the_same_optimum(seed):
     model.above = pyo.Constraint(list(study.grids), rule=lambda m, a: m.bound[a] >= m.area[a].cost)
     model.total = pyo.Objective(expr=model.ties.cost + sum(model.bound.values()))
     assert minimise(model).objective == pytest.approx(solve_central(study).cost, rel=1e-6)
+
+
+def test_a_bounded_grid_that_highs_calls_unbounded_is_solved_within_a_box(monkeypatch):
+    within = solvers._highs_within
+
+    def fooled(program, box):
+        return ("unbounded", None, None) if box == math.inf else within(program, box)
+
+    monkeypatch.setattr(solvers, "_highs_within", fooled)
+    assert solve_central(load_study("two-area-44", costs="linear")).cost == pytest.approx(
+        4039.779, abs=1e-3
+    )
