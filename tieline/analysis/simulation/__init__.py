@@ -1,0 +1,1 @@
+"""A rolling schedule over a day or a year, with the agents on this machine."""
