@@ -1,0 +1,1 @@
+"""Noise on an operator's offers: drawn once, kept at home, and the source of every answer."""
