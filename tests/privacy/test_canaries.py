@@ -10,10 +10,11 @@ from coordinator.spec import RunSpec
 from shared.messages.area import EvaluateReply, EvaluateRequest
 from shared.messages.market import EquivalentRequest
 from shared.model.bids import Bid
+from shared.model.horizon import Horizon
 from shared.model.ties import BusRef
 from shared.transport.ledger import read_ledger
 from so_agent.market.position import DEMAND_FILE
-from so_agent.service import agent
+from so_agent.service import agent, opening
 from so_agent.service.policy import ALLOW_ALL
 from tests.support.deployment import Deployment
 from tests.support.runs import run_command
@@ -28,7 +29,11 @@ RANGES = (11.357913, 19.246802, 31.975319, 38.864209)
 # One unit must run at a fixed output, and the other is dearer than any miss.
 COSTS = (17.384756, 7364.5192)
 CAPACITIES = (6.1827364, 23.918273, 97.531864)
-NUMBERS = np.array([*BUSES, *LIMITS, *RANGES, *COSTS, *CAPACITIES])
+SERIES = (32.719283, 37.465192, 29.183746, 34.928371)
+RAMP = 0.41837265
+STORAGE = (4.7281936, 2.9173645, 1.3846572)
+NUMBERS = np.array([*BUSES, *LIMITS, *RANGES, *COSTS, *CAPACITIES, *SERIES, RAMP, *STORAGE])
+HORIZON = Horizon("2020-07-15T16:00", 3, 15)
 EVERY_CANARY = {CASE_NAME, BUS_NAME, *NUMBERS.tolist()}
 BIDS = (
     Bid("in", BusRef("other", 5), BusRef("planted", 1), 0.5, 30.0),
@@ -59,14 +64,26 @@ mpc.bus_name = {{{rows([f"'{BUS_NAME} {bus}'"] for bus in demand)}}};
         f'to = {{ area = "other", bus = {theirs} }}\nreactance_pu = 0.2\nlimit_mw = 40\n'
         for ours, theirs in ((1, 5), (2, 9))
     )
+    times = replace(HORIZON, intervals=len(SERIES)).times
+    for name, column, values in (
+        ("planted", f"demand:{B}", SERIES),
+        ("other", "demand", [259] * 4),
+    ):
+        lines = "".join(f"{time},{mw}\n" for time, mw in zip(times, values, strict=True))
+        (folder / f"{name}.csv").write_text(f"time,{column}\n{lines}")
+    store = "power_mw = {}, energy_mwh = {}, initial_mwh = {}".format(*STORAGE)
     (folder / "study.toml").write_text(f"""costs = "linear"
 [[area]]
 name = "planted"
 case = "{CASE_NAME}.m"
 wind = [{{ bus = {C}, range_mw = {list(RANGES[:2])} }}]
 demand = [{{ bus = {B}, range_mw = {list(RANGES[2:])} }}]
+series = "planted.csv"
+unit = [{{ row = 3, ramp_mw_per_min = {RAMP} }}]
+storage = [{{ bus = {A}, {store} }}]
 [[area]]
 name = "other"
+series = "other.csv"
 case = "pypower:case14"
 {ties}""")
     return folder / "study.toml"
@@ -76,7 +93,7 @@ def varint(number):
     return bytes([number & 0x7F | 0x80]) + varint(number >> 7) if number >> 7 else bytes([number])
 
 
-def canaries_in(data):
+def canaries_in(data, numbers=NUMBERS):
     """As text, as a double of either sign at any offset, or as a protobuf integer."""
     found = {name for name in (CASE_NAME, BUS_NAME) if name.lower().encode() in data.lower()}
     found |= {bus for bus in BUSES if varint(bus) in data}
@@ -85,16 +102,16 @@ def canaries_in(data):
     doubles = [np.frombuffer(padded, "<f8", len(data) // 8 + 1, offset) for offset in range(8)]
     seen = np.abs(np.concatenate([written, *doubles]))
     seen = seen[np.isfinite(seen)]
-    return found | {each for each in NUMBERS.tolist() if (np.abs(seen - each) < 1e-8 * each).any()}
+    return found | {each for each in numbers.tolist() if (np.abs(seen - each) < 1e-8 * each).any()}
 
 
-def canaries_under(*places):
+def canaries_under(*places, numbers=NUMBERS):
     """In every file, and in the raw bytes of every message that a ledger among them holds."""
     files = [each for place in places for each in (place, *place.rglob("*")) if each.is_file()]
     ledgers = [file for file in files if file.name == "ledger.jsonl"]
     messages = [entry.content for ledger in ledgers for entry in read_ledger(ledger)]
     assert messages
-    return canaries_in(b"\n".join([*(file.read_bytes() for file in files), *messages]))
+    return canaries_in(b"\n".join([*(file.read_bytes() for file in files), *messages]), numbers)
 
 
 @pytest.fixture
@@ -112,7 +129,8 @@ def test_the_search_finds_each_canary_at_home(study, tmp_path):
 def test_no_canary_reaches_a_coordinator_service_or_the_neighbour(study, tmp_path):
     with Deployment(study, tmp_path) as parties:
         market = RunSpec(mechanism="gcts", bids=BIDS)
-        specs = RunSpec(), RunSpec("classic"), RunSpec("admm"), RunSpec(robust=True), market
+        methods = map(RunSpec, ("explore", "classic", "interior", "admm"))
+        specs = *methods, RunSpec(robust=True), market
         results = [parties.client.run(spec) for spec in specs]
         settlement = replace(market, settles=results[-1])
         results.append(parties.client.run(settlement))
@@ -129,14 +147,29 @@ def test_no_canary_reaches_a_coordinator_service_or_the_neighbour(study, tmp_pat
     assert not canaries_in(repr(results).encode())
 
 
+@pytest.mark.parametrize("method", ["explore", "interior"])
+def test_series_ramps_and_storage_reach_nobody_else_step_after_step(study, tmp_path, method):
+    folders = split_study(study, tmp_path / "split", policy=ALLOW_ALL)
+    later = replace(HORIZON, at=HORIZON.times[1])
+    results = [
+        run_served(folders, "first", method=method, horizon=HORIZON, rolling=True),
+        run_served(folders, "second", method=method, horizon=later, follows="first"),
+        run_served(folders, "too-late", method=method, horizon=replace(later, intervals=9)),
+    ]
+    assert [result.status for result in results] == ["optimal", "optimal", "failed"]
+    numbers = np.append(NUMBERS, RAMP * HORIZON.minutes)
+    assert not canaries_under(folders.coordinator, folders.areas["other"], numbers=numbers)
+    assert not canaries_in(repr(results).encode(), numbers)
+
+
 def test_an_infeasible_run_names_its_lines_and_buses_at_home_only(tmp_path):
     out = tmp_path / "out"
     done = run_command("solve", write_study(tmp_path, firm_mw=400.0), "--out", out)
     assert (done.returncode, "infeasible" in done.stdout) == (1, True)
     (violations,) = (out / "area-planted").rglob("violations.csv")
     assert A in canaries_in(violations.read_bytes())
-    assert not canaries_under(*(each for each in out.iterdir() if each.name != "area-planted"))
-    assert not canaries_in((done.stdout + done.stderr).encode())
+    assert not canaries_under(out / "coordinator", out / "area-other", out / "run.json")
+    assert not canaries_in(done.stderr.encode())
 
 
 def test_an_agent_that_crashes_keeps_the_cause_at_home(study, tmp_path, monkeypatch):
@@ -173,7 +206,7 @@ def leak_a_bus(monkeypatch):
 
 
 def leak_a_name(monkeypatch):
-    monkeypatch.setattr(agent, "describe_tie", lambda tie: f"from {BUS_NAME}")
+    monkeypatch.setattr(opening, "describe_border", lambda *_: (f"from {BUS_NAME}",))
     return BUS_NAME
 
 

@@ -7,22 +7,23 @@ from pathlib import Path
 from typing import Any
 
 from shared.errors import InputError
-from shared.numerics.linear_program import SolverError
+from shared.files.folders import RUNS_FOLDER
 from shared.transport.ledger import read_ledger
-from so_agent.grid import Grid
-from so_agent.market.equivalent import boundary_equivalent
-from so_agent.service.folder import AreaFolder, read_area_folder
+from so_agent.privacy.declaring import all_draws, read_declaration
+from so_agent.service.data.versions import data_of_run, version_of_run
+from so_agent.service.folder import read_area_data, read_area_name
+from so_agent.service.opening import AreaData
 from tieline.audit.counts import Disclosure, disclosed_by_area, disclosed_by_owner
-from tieline.audit.curious import guess
 from tieline.audit.finding import find_ledgers
-from tieline.audit.network import guess_susceptances, susceptances
-from tieline.audit.scoring import Score, score, score_area
-from tieline.audit.transcript import read_transcript
+from tieline.audit.inference import AuditedRun, infer
+from tieline.audit.scoring import Score
+from tieline.audit.spending import Spending, spending
+from tieline.audit.transcript import Transcript, read_transcript
 
 
 @dataclass(frozen=True)
 class AreaAudit:
-    """`inference` needs the area's own folder, and holds its private values.
+    """`inference` needs the area's own folder, and holds its private values. So does `noise`.
 
     `ledgers_agree` needs both sides: all that the coordinator received is in the area's ledger.
     """
@@ -31,6 +32,7 @@ class AreaAudit:
     disclosed: Disclosure
     inference: dict[str, Score] | None = None
     ledgers_agree: bool | None = None
+    noise: Spending | None = None
 
 
 @dataclass(frozen=True)
@@ -55,34 +57,48 @@ def audit(place: str | Path, run_id: str | None = None) -> Audit:
     for folder, ledgers in found.areas.items():
         if not ledgers:
             continue
-        own, agree = read_area_folder(folder), None
+        name, agree = read_area_name(folder), None
         if central:
             sent = _replies(ledgers).get("coordinator", set())
-            agree = received.get(own.name, set()) <= sent
-        inference = _inference(own, folder, ledgers)
-        areas[own.name] = AreaAudit(own.name, disclosed_by_owner(*ledgers), inference, agree)
+            agree = received.get(name, set()) <= sent
+        runs = _with_their_data(folder, ledgers)
+        scales = [run.declaration.scale for run in runs if run.declaration]
+        areas[name] = AreaAudit(
+            name,
+            disclosed_by_owner(*ledgers),
+            infer(runs or [AuditedRun(Transcript(), read_area_data(folder))]),
+            agree,
+            spending(all_draws(folder), scales, len(runs) - len(scales)) if scales else None,
+        )
     in_order = sorted(areas, key=lambda name: (len(name) * name.isdigit(), name))
     return Audit(tuple(found.runs), tuple(areas[name] for name in in_order))
 
 
-def _inference(own: AreaFolder, folder: Path, ledgers: list[Path]) -> dict[str, Score]:
-    transcript = read_transcript(ledgers)
-    buses = own.public.boundary_buses[own.name]
-    if not transcript.has_size(2 * len(buses)):
-        raise InputError(
-            f"{folder} has ledgers of runs with other boundary buses than it has now;"
-            " choose one of its present runs with --run"
-        )
-    network = score(guess_susceptances(transcript), _own_susceptances(own.grid, buses))
-    return score_area(guess(transcript), own.grid) | {"equivalent_susceptances": network}
-
-
-def _own_susceptances(grid: Grid, boundary_buses: tuple[int, ...]) -> list[float]:
-    try:
-        return susceptances(boundary_equivalent(grid, boundary_buses)).tolist()
-    except SolverError:
-        # Where the reactances of a loop cancel, there is no equivalent to recover.
-        return []
+def _with_their_data(home: Path, ledgers: list[Path]) -> list[AuditedRun]:
+    """Each run with the data and the noise that it had. A settlement notes its clearing's."""
+    versions: dict[str | None, AreaData] = {}
+    runs = []
+    for ledger in ledgers:
+        transcript = read_transcript([ledger])
+        if not transcript.has_content:
+            continue
+        run_id = ledger.parent.name
+        try:
+            if (version := version_of_run(home, run_id)) not in versions:
+                versions[version] = data_of_run(home, run_id) or read_area_data(home)
+        except InputError as error:
+            hint = ", or choose another with --run" * (len(ledgers) > 1)
+            raise InputError(f"{error}{hint}") from None
+        declaration = read_declaration(home / RUNS_FOLDER / run_id)
+        run = AuditedRun(transcript, versions[version], declaration)
+        has_same_offers = not run.declaration or run.declaration.fits(run.data.grid)
+        if not transcript.has_size(2 * len(run.boundary_buses)) or not has_same_offers:
+            raise InputError(
+                f"{home}: run {run_id} had other boundary buses or offers than the data that is"
+                " kept for it; choose another run with --run"
+            )
+        runs.append(run)
+    return runs
 
 
 def _replies(ledgers: Iterable[Path]) -> dict[str, set[tuple[str, int, bytes]]]:

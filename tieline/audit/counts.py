@@ -7,20 +7,23 @@ from pathlib import Path
 from typing import Any
 
 from shared.errors import InputError
-from shared.messages.area import EvaluateReply
-from shared.messages.baseline import ProposeReply
-from shared.messages.market import DispatchReply, EquivalentReply
+from shared.messages.area import EvaluateReply, OpenReply
+from shared.messages.interior import FactoriseReply
+from shared.messages.intervals import ChainsReply
+from shared.messages.market import EquivalentReply
 from shared.messages.robust import WorstCaseReply
 from shared.transport.ledger import Entry, read_ledger
 from shared.transport.wire import WireError
+from so_agent.service.disclosure import metered_pieces
 
 
 @dataclass(frozen=True)
 class Disclosure:
     """`messages` and `bytes` count both ways, as a run's result does. The rest left the area.
 
-    A real-time gradient counts as a piece. Each worst-case check gives a verdict, and some of
-    them a value too.
+    `pieces` are Benders cuts, counted as the policy's caps count them. Each worst-case check gives
+    a verdict, and some of them a value too. `intervals` are those of runs with times, and `seams`
+    the labels that say whether ramps or storage bind between two of them.
     """
 
     messages: int = 0
@@ -33,6 +36,9 @@ class Disclosure:
     worst_case_values: int = 0
     equivalents: int = 0
     refusals: int = 0
+    intervals: int = 0
+    seams: int = 0
+    curvatures: int = 0
 
 
 def disclosed_by_area(*coordinator_ledgers: Path) -> dict[str, Disclosure]:
@@ -69,17 +75,21 @@ def _counts(entry: Entry, reply: Any) -> dict[str, int]:
     counts = {"messages": entry.traffic.messages, "bytes": entry.traffic.bytes}
     if entry.kind in ("reply", "fault"):
         counts |= {"bytes_sent": entry.traffic.bytes, "refusals": int(entry.kind == "fault")}
+    if reply is not None and not isinstance(reply, WorstCaseReply):
+        counts["pieces"] = metered_pieces(reply)
     match reply:
-        case EvaluateReply(answers, renewed):
+        case OpenReply(horizon=horizon) if horizon:
+            counts["intervals"] = horizon.intervals
+        case EvaluateReply(answers):
             faces = [len(answer.region.offsets) for answer in answers if answer.region]
-            pieces = len(answers) + len(renewed)
-            counts |= {"pieces": pieces, "regions": len(faces), "faces": sum(faces)}
-        case ProposeReply(proposal):
-            counts["pieces"] = int(proposal is not None)
-        case DispatchReply():
-            counts["pieces"] = 1
+            counts |= {"regions": len(faces), "faces": sum(faces)}
+        case ChainsReply(answers, chains):
+            every = *chains, *(answer.chain for answer in answers)
+            counts["seams"] = sum(len(chain.labels) for chain in every)
         case WorstCaseReply(bound=bound):
             counts |= {"worst_case_checks": 1, "worst_case_values": int(bound is not None)}
+        case FactoriseReply():
+            counts["curvatures"] = 1
         case EquivalentReply():
             counts["equivalents"] = 1
     return counts

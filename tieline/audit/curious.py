@@ -10,6 +10,7 @@ only that unit moves, so the piece's extent that way is its capacity. The shares
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -27,6 +28,7 @@ MOST_BUSES_FOR_PLANES = 16
 PLANES_FROM_PIECES = 20_000
 PLANES_FROM_REGION = 500
 MOST_EXTENTS = 4000
+EVENEST_CUTS = 5
 
 
 @dataclass(frozen=True)
@@ -51,20 +53,20 @@ class _Pieces:
         return self.slopes[:, self.slopes.shape[1] // 2 :]
 
 
-def guess(transcript: Transcript) -> Guesses:
-    prices = [slope[len(slope) // 2 :] for slope in transcript.final_slopes]
+def guess(transcript: Transcript, *, thorough: bool = True) -> Guesses:
+    """Unless `thorough`, it only reads off the boundary prices."""
+    met = [answer.piece.slope for answer in transcript.answers if answer.feasible]
+    prices = [slope[len(slope) // 2 :] for slope in (*transcript.final_slopes, *met)]
     spans, ends = [], []
-    if transcript.answers and len(transcript.states[0]):
+    if thorough and transcript.answers and len(transcript.states[0]):
         random = np.random.default_rng(0)
         pieces = _distinct_pieces(transcript)
-        met = (answer.piece.slope for answer in transcript.answers if answer.feasible)
-        prices += [slope[len(slope) // 2 :] for slope in met]
         for which, shares in (_at_boundary_buses(pieces), _from_pieces(pieces, random)):
             prices.append((pieces.prices[which] * shares).sum(axis=1))
-            for row in random.permutation(len(which))[:MOST_EXTENTS]:
-                span, exports = _extent(pieces, which[row], shares[row])
-                spans.append(span)
-                ends.append(exports)
+            rows = random.permutation(len(which))[:MOST_EXTENTS]
+            span, exports = _extents(pieces, which[rows], shares[rows])
+            spans.append(span)
+            ends.append(exports)
         with_regions = [answer for answer in transcript.answers if answer.region]
         for answer in with_regions[-MOST_REGIONS:]:
             assert answer.region
@@ -77,6 +79,36 @@ def guess(transcript: Transcript) -> Guesses:
     return Guesses(
         found[~is_penalty], distinct_values(spans), distinct_values([np.abs(end) for end in ends])
     )
+
+
+def pooled(parts: Iterable[Guesses]) -> Guesses:
+    columns = zip(*((each.prices, each.spans, each.ends) for each in parts), strict=True)
+    return Guesses(*(distinct_values(list(column)) for column in columns))
+
+
+def demand_change(before: Transcript, after: Transcript) -> float:
+    """One estimate in MW, or NaN. A cut rises by about its price for each MW of net demand.
+
+    That is exact if the price is the same at all buses, so the most even cuts are used.
+    """
+    earlier, later = _intercepts(before), _intercepts(after)
+    found = []
+    for slope in earlier.keys() & later.keys():
+        prices = np.array(slope[len(slope) // 2 :])
+        if prices.any() and (mean := prices.mean()):
+            found.append((np.ptp(prices) / abs(mean), (later[slope] - earlier[slope]) / mean))
+    evenest = [mw for _, mw in sorted(found)[:EVENEST_CUTS]]
+    return float(np.median(evenest)) if evenest else math.nan
+
+
+def _intercepts(transcript: Transcript) -> dict[tuple[float, ...], float]:
+    """The highest that is known for each slope."""
+    found: dict[tuple[float, ...], float] = {}
+    for piece in (answer.piece for answer in transcript.answers):
+        if not math.isnan(piece.intercept):
+            slope = tuple(np.round(piece.slope, 6).tolist())
+            found[slope] = max(piece.intercept, found.get(slope, -math.inf))
+    return found
 
 
 def distinct_values(parts: list[Vector]) -> Vector:
@@ -110,7 +142,7 @@ def _at_boundary_buses(pieces: _Pieces) -> tuple[Indices, Matrix]:
 def _from_pieces(pieces: _Pieces, random: np.random.Generator) -> tuple[Indices, Matrix]:
     """Planes that hold more pieces than it takes to fix them, with each of those pieces."""
     prices = pieces.prices
-    total, count = prices.shape
+    count = prices.shape[1]
     which, found = [np.empty(0, dtype=np.int32)], [np.empty((0, count))]
     if 1 < count <= MOST_BUSES_FOR_PLANES:
         unlike = distinct_rows(prices)
@@ -118,11 +150,11 @@ def _from_pieces(pieces: _Pieces, random: np.random.Generator) -> tuple[Indices,
         shares, sound = _shares_along(chosen[:, 1:] - chosen[:, :1])
         planes = np.column_stack([shares, (shares * chosen[sound, 0]).sum(axis=1)])
         within = ROUNDING * (1 + np.abs(prices).max(axis=1) / 100)
-        for plane in planes[distinct_rows(planes)]:
-            on_it = np.abs(prices @ plane[:-1] - plane[-1]) <= within
-            if on_it[unlike].sum() > count:
-                which.append(np.arange(total, dtype=np.int32)[on_it])
-                found.append(np.tile(plane[:-1], (on_it.sum(), 1)))
+        for some in np.array_split(planes[distinct_rows(planes)], 1 + len(planes) // 2000):
+            on_it = np.abs(some[:, :-1] @ prices.T - some[:, -1:]) <= within
+            plane, piece = np.nonzero(on_it & (on_it[:, unlike].sum(axis=1) > count)[:, None])
+            which.append(piece.astype(np.int32))
+            found.append(some[plane, :-1])
     return np.concatenate(which), np.concatenate(found)
 
 
@@ -158,16 +190,18 @@ def _shares_along(normals: np.ndarray) -> tuple[Matrix, Indices]:
     return shares[plausible], sound[plausible].astype(np.int32)
 
 
-def _extent(pieces: _Pieces, piece: int, shares: Vector) -> tuple[Vector, Vector]:
-    """How far along the shares a piece stays the highest known, and the export at each end."""
-    state = pieces.states[piece]
-    heights = pieces.slopes @ state + pieces.intercepts
-    gains = (pieces.prices - pieces.prices[piece]) @ shares
-    overtakes = np.abs(gains) > 100 * ROUNDING
-    steps = (heights[piece] - heights[overtakes]) / gains[overtakes]
-    ahead = gains[overtakes] > 0
-    reach = np.array([steps[~ahead].max(initial=-np.inf), steps[ahead].min(initial=np.inf)])
-    return np.diff(reach), state[len(shares) :].sum() + reach
+def _extents(pieces: _Pieces, which: Indices, shares: Matrix) -> tuple[Vector, Vector]:
+    """How far along its shares each piece stays the highest known, and the exports at the ends."""
+    states, rows = pieces.states[which], np.arange(len(which))
+    heights = states @ pieces.slopes.T + pieces.intercepts
+    gains = shares @ pieces.prices.T
+    gains -= gains[rows, which, None]
+    with np.errstate(all="ignore"):
+        steps = (heights[rows, which, None] - heights) / gains
+    back = steps.max(axis=1, where=gains < -100 * ROUNDING, initial=-np.inf)
+    ahead = steps.min(axis=1, where=gains > 100 * ROUNDING, initial=np.inf)
+    exports = states[:, shares.shape[1] :].sum(axis=1)
+    return ahead - back, np.concatenate([exports + back, exports + ahead])
 
 
 def _widths(region: Region, shares: Matrix) -> Vector:

@@ -10,7 +10,7 @@ import numpy as np
 from shared.arrays import Matrix, Vector
 from shared.messages.market import EquivalentReply
 from tieline.audit.curious import MOST_PIECES, ROUNDING, distinct_rows, distinct_values
-from tieline.audit.transcript import Transcript
+from tieline.audit.transcript import MOST_CURVATURES, Transcript
 
 MOST_STARTS = 100
 # Weaker links than this share of the strongest are rounding.
@@ -26,21 +26,27 @@ def susceptances(equivalent: EquivalentReply) -> Vector:
 
 
 def guess_susceptances(transcript: Transcript) -> Vector:
+    """Each row of a curvature is a change of the slope, and obeys the same law."""
     found = [susceptances(each) for each in transcript.equivalents]
     if transcript.answers and len(transcript.states[0]):
-        by_angle, by_export = _uneven_slopes(transcript)
-        crossed = by_export @ by_angle.T
-        sizes = np.linalg.norm(by_angle, axis=1)
-        agree = np.abs(crossed - crossed.T) <= ROUNDING * np.add.outer(sizes, sizes)
-        for start in np.argsort(-agree.sum(axis=0), kind="stable")[:MOST_STARTS].tolist():
-            group = _agreeing_group(agree, start)
-            found.append(_fixed_links(by_angle[group], by_export[group]))
+        found += _from_slopes(np.array([answer.piece.slope for answer in transcript.answers]))
+        for (curvature,) in transcript.curvatures[-MOST_CURVATURES:]:
+            found += _from_slopes(curvature / max(np.abs(curvature).max(), ROUNDING))
     return distinct_values(found)
 
 
-def _uneven_slopes(transcript: Transcript) -> tuple[Matrix, Matrix]:
+def _from_slopes(slopes: Matrix) -> list[Vector]:
+    by_angle, by_export = _uneven_slopes(slopes)
+    crossed = by_export @ by_angle.T
+    sizes = np.linalg.norm(by_angle, axis=1)
+    agree = np.abs(crossed - crossed.T) <= ROUNDING * np.add.outer(sizes, sizes)
+    starts = np.argsort(-agree.sum(axis=0), kind="stable")[:MOST_STARTS].tolist()
+    groups = {tuple(_agreeing_group(agree, start)) for start in starts}
+    return [_fixed_links(by_angle[list(group)], by_export[list(group)]) for group in groups]
+
+
+def _uneven_slopes(slopes: Matrix) -> tuple[Matrix, Matrix]:
     """μ and λ, with λ of mean zero and length one. Equal prices at all buses say nothing of B."""
-    slopes = np.array([answer.piece.slope for answer in transcript.answers])
     by_angle, by_export = np.hsplit(slopes[distinct_rows(slopes)[:MOST_PIECES]], 2)
     by_export = by_export - by_export.mean(axis=1, keepdims=True)
     lengths = np.linalg.norm(by_export, axis=1)

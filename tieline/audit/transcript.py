@@ -1,38 +1,84 @@
 """What a coordinator has seen of one area's cost."""
 
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from shared.arrays import Vector
-from shared.messages.area import Answer, EvaluateRequest, FinishRequest, Objective
+from shared.arrays import Matrix, Vector
+from shared.messages.area import Answer, EvaluateRequest, FinishRequest, Objective, OpenReply, Piece
 from shared.messages.baseline import Proposal, ProposeReply
+from shared.messages.interior import (
+    AssessReply,
+    AssessRequest,
+    FactoriseReply,
+    FactoriseRequest,
+    Move,
+    Standing,
+    curvature_places,
+    packed_length,
+    unpacked,
+)
+from shared.messages.intervals import Chain, ChainsReply, ChainsRequest
 from shared.messages.market import DispatchReply, EquivalentReply
+from shared.model.horizon import Horizon
+from shared.model.states import by_interval, over_intervals
 from shared.transport.ledger import Entry, read_ledger
 from shared.transport.wire import WireError
 from tieline.audit.counts import reply_in
 
+# Of each run. The last are the sharpest, and each may be large.
+MOST_CURVATURES = 8
+
 
 @dataclass
 class Transcript:
-    """`answers` go with `states`. `final_slopes` are the multipliers of schedules."""
+    """Runs with the same times. `answers` go with `states`, and `levels` with both.
+
+    An answer's levels are the intercepts of its intervals, where the area gave them one by one.
+    `final_slopes` are the multipliers of schedules. A curvature has a block for each interval.
+    """
 
     states: list[Vector] = field(default_factory=list)
     answers: list[Answer] = field(default_factory=list)
+    levels: list[tuple[float, ...]] = field(default_factory=list)
     final_slopes: list[Vector] = field(default_factory=list)
+    curvatures: list[Matrix] = field(default_factory=list)
     equivalents: list[EquivalentReply] = field(default_factory=list)
     penalties: set[float] = field(default_factory=set)
+    horizon: Horizon | None = None
+
+    @property
+    def intervals(self) -> int:
+        return self.horizon.intervals if self.horizon else 1
+
+    @property
+    def has_content(self) -> bool:
+        return bool(self.answers or self.final_slopes or self.equivalents)
 
     def add(self, request: Any, reply: Any) -> None:
         match request, reply:
+            case _, OpenReply(horizon=horizon):
+                self.horizon = horizon
             case EvaluateRequest(Objective.COST, probes, penalty), _:
                 self.penalties.update(penalty[-1:].tolist())
-                self.states += [probe.state for probe in probes[: len(reply.answers)]]
-                self.answers += reply.answers[: len(probes)]
+                for probe, answer in zip(probes, reply.answers, strict=False):
+                    self._note(probe.state, answer)
+            case ChainsRequest(Objective.COST, states, penalty), ChainsReply(answers, chains):
+                self.penalties.update(penalty[-1:].tolist())
+                for state, each in zip(states, answers, strict=False):
+                    self._note_chain(state, each.chain, each.feasible)
+                for chain in chains if request.guides else ():
+                    self._note_chain(request.guides[0].state, chain, feasible=False)
+            case FactoriseRequest(Move(Objective.COST) as move), FactoriseReply(standing):
+                self._note_standing(move, standing)
+                self._note_curvature(len(move.state), reply)
+            case AssessRequest(Move(Objective.COST) as move), AssessReply(standing):
+                self._note_standing(move, standing)
             case FinishRequest(multipliers=slope), _ if len(slope):
                 self.final_slopes.append(slope)
             case _, DispatchReply(gradient):
@@ -40,14 +86,62 @@ class Transcript:
             case _, EquivalentReply():
                 self.equivalents.append(reply)
             case _, ProposeReply(Proposal(state, cost, piece)):
-                self.states.append(state)
-                self.answers.append(Answer(cost, True, piece))
+                self._note(state, Answer(cost, True, piece))
+
+    def extend(self, other: "Transcript") -> None:
+        for name in ("states", "answers", "levels", "final_slopes", "curvatures", "equivalents"):
+            getattr(self, name).extend(getattr(other, name))
+        self.penalties |= other.penalties
+
+    def by_interval(self) -> list["Transcript"]:
+        """Each interval as if it had been a run of its own. An unknown intercept is NaN."""
+        count = self.intervals
+        if count == 1:
+            return [self]
+        parts = [Transcript(penalties=set(self.penalties)) for _ in range(count)]
+        for state, answer, levels in zip(self.states, self.answers, self.levels, strict=True):
+            slopes, states = by_interval(answer.piece.slope, count), by_interval(state, count)
+            for at, part in enumerate(parts):
+                piece = Piece(slopes[at], levels[at] if levels else math.nan)
+                part._note(states[at], replace(answer, piece=piece, region=None))
+        for slope in self.final_slopes:
+            for part, own in zip(parts, by_interval(slope, count), strict=True):
+                part.final_slopes.append(own)
+        for curvature in self.curvatures:
+            for part, own in zip(parts, curvature, strict=True):
+                part.curvatures.append(own[None])
+        return parts
 
     def has_size(self, size: int) -> bool:
+        """`size` is that of one interval's boundary state."""
         vectors = [*self.states, *self.final_slopes, *(each.piece.slope for each in self.answers)]
         widths = [each.region.normals.shape[1] for each in self.answers if each.region]
         widths += [2 * len(each.parts) for each in self.equivalents]
-        return bool((np.array([*map(len, vectors), *widths]) == size).all())
+        return bool((np.array([*map(len, vectors), *widths]) == size * self.intervals).all())
+
+    def _note(self, state: Vector, answer: Answer, levels: tuple[float, ...] = ()) -> None:
+        self.states.append(state)
+        self.answers.append(answer)
+        self.levels.append(levels)
+
+    def _note_curvature(self, size: int, reply: FactoriseReply) -> None:
+        count = self.intervals
+        blocks = count if reply.by_interval else 1
+        if size % (2 * count) or len(reply.curvature) != packed_length(size, blocks):
+            return
+        curvature = unpacked(reply.curvature, size, blocks)
+        if blocks < count:
+            places = curvature_places(size, count)
+            curvature = curvature[0, places[..., None], places[:, None]]
+        self.curvatures = [*self.curvatures, curvature][-MOST_CURVATURES:]
+
+    def _note_standing(self, move: Move, standing: Standing) -> None:
+        self._note(move.state, Answer(standing.value, standing.feasible, standing.piece))
+
+    def _note_chain(self, state: Vector, chain: Chain, feasible: bool) -> None:
+        levels = tuple(piece.intercept for piece in chain.pieces)
+        piece = Piece(over_intervals(np.array([each.slope for each in chain.pieces])), sum(levels))
+        self._note(state, Answer(math.nan, feasible, piece), levels)
 
 
 def read_transcript(own_ledgers: Iterable[Path]) -> Transcript:

@@ -72,16 +72,36 @@ def test_a_scaled_region_still_gives_away_offers_and_capacities_inside_a_mesh(tm
     assert found["capacities"].recovered == (47.3, 58.9)
 
 
-@pytest.mark.parametrize("spec", [{}, {"method": "admm"}, {"mechanism": "to"}])
+@pytest.mark.parametrize(
+    "spec", [{}, {"method": "admm"}, {"method": "interior"}, {"mechanism": "to"}]
+)
 def test_pieces_give_away_the_equivalent_whether_or_not_it_is_released(tmp_path, spec):
     """A star of 0.1, 0.2 and 0.4 p.u. looks like a triangle of 0.35, 0.7 and 1.4 p.u."""
     lines = tuple(Line(bus, 4, AcBranch(x)) for bus, x in ((1, 0.1), (2, 0.2), (3, 0.4)))
     seller = Grid(tuple(map(Bus, range(1, 5))), lines, (unit(4, 147.3, 21.37),))
     policy = Policy(
-        release_regions=False, release_equivalent="mechanism" in spec, answer_baselines=True
+        release_regions=False,
+        release_equivalent="mechanism" in spec,
+        answer_baselines=True,
+        release_curvature=True,
     )
     found = inference(seller_and_buyer(seller, 1, 2, 3), tmp_path, policy, **spec)
     assert found["equivalent_susceptances"].recovered == pytest.approx([1 / 1.4, 1 / 0.7, 1 / 0.35])
+
+
+def test_curvature_is_counted_as_the_caps_count_it_and_shows_the_marginal_offer(tmp_path):
+    seller = Grid((Bus(1), Bus(2)), (Line(1, 2, AcBranch(0.1)),), (unit(2, 123.4, 27.31),))
+    found = inference(seller_and_buyer(seller, 1), tmp_path, method="interior", gap=1e-8)
+    assert found["offer_prices"].recovered == (27.31,)
+    sent = [
+        each
+        for each in read_ledger(ledger_path(tmp_path / "area-seller", "run"))
+        if each.kind == "reply"
+    ]
+    own = audit(tmp_path / "area-seller").areas[0].disclosed
+    assert own.curvatures == sum(each.rpc.endswith("Factorise") for each in sent) > 0
+    assert own.pieces > 3 * own.curvatures
+    assert "Curvature matrices" in audited(tmp_path)
 
 
 def test_two_far_probes_give_away_total_demand_and_capacity():
