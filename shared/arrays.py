@@ -5,4 +5,4 @@ from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
 Matrix = NDArray[np.float64]
-Indices = NDArray[np.int32]
+Indices = NDArray[np.signedinteger]

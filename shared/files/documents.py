@@ -4,15 +4,18 @@ A dataclass's method `check`, if it has one, raises ValueError for values that n
 Agents read their folders with this, so it imports nothing heavy.
 """
 
+import gc
 import json
 import math
 import tomllib
-from dataclasses import MISSING, fields, is_dataclass
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import MISSING, field, fields, is_dataclass
 from difflib import get_close_matches
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import Any, Literal, TypeVar, Union, cast, get_args, get_origin, get_type_hints
 
 from shared.errors import InputError
 from shared.files.text import read_text
@@ -20,6 +23,9 @@ from shared.files.text import read_text
 FORMAT_VERSION = 1
 
 Document = TypeVar("Document")
+Value = TypeVar("Value")
+# Turns what the parser gave into a value of one type, or raises _Mismatch.
+Builder = Callable[[Any], Any]
 
 _EXPECTED = {bool: "true or false", int: "a whole number", float: "a number", str: "a text"}
 # JSON has no infinity.
@@ -32,9 +38,16 @@ class _Mismatch(Exception):
         self.place = ""
 
 
+def added(default: Value) -> Value:
+    """A field that the first release lacked. It is written only where it is used, so that files
+    which use nothing new stay as they were, and an older Tieline refuses only what it cannot do."""
+    return field(default=default, metadata={"added": True})
+
+
 def to_json(document: object) -> bytes:
-    content = {"format_version": FORMAT_VERSION, **_plain(document)}
-    return json.dumps(content, allow_nan=False).encode() + b"\n"
+    with _without_collections():
+        content = {"format_version": FORMAT_VERSION, **_plain(document)}
+        return json.dumps(content, allow_nan=False, check_circular=False).encode() + b"\n"
 
 
 def read_document(path: Path, kind: type[Document]) -> Document:
@@ -47,7 +60,8 @@ def parse_document(
 ) -> Document:
     """`path` names the text's source. If `lenient`, keys that `kind` lacks are passed over."""
     try:
-        content = tomllib.loads(text) if is_toml else json.loads(text)
+        with _without_collections():
+            content = tomllib.loads(text) if is_toml else json.loads(text)
     except (ValueError, RecursionError) as error:
         problem = "not valid TOML" if is_toml else "the file is damaged"
         raise InputError(f"{path}: {problem}: {error}") from None
@@ -55,7 +69,10 @@ def parse_document(
         raise InputError(f"{path}: the file is damaged: it holds no keys")
     check_version(content.pop("format_version", FORMAT_VERSION if is_toml else None), path)
     try:
-        return _build(kind, _known_part(kind, content) if lenient else content)
+        with _without_collections():
+            return _builder(cast(Hashable, kind))(
+                _known_part(kind, content) if lenient else content
+            )
     except _Mismatch as error:
         place = f"{error.place.lstrip('.')}: " if error.place else ""
         raise InputError(f"{path}: {place}{error.cause}") from None
@@ -89,7 +106,15 @@ def field_types(kind: Any) -> dict[str, Any]:
 @cache
 def _field_types(kind: Any) -> dict[str, Any]:
     hints = get_type_hints(kind)
-    return {field.name: hints[field.name] for field in fields(kind)}
+    return {each.name: hints[each.name] for each in fields(kind)}
+
+
+@cache
+def _unwritten_values(kind: Any) -> dict[str, Any]:
+    """For each field, the value at which it is left out of a file, or MISSING."""
+    return {
+        each.name: each.default if "added" in each.metadata else MISSING for each in fields(kind)
+    }
 
 
 def alternatives(hint: Any) -> tuple[Any, ...]:
@@ -97,81 +122,131 @@ def alternatives(hint: Any) -> tuple[Any, ...]:
     return get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
 
 
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """A large grid is millions of new objects, none of them garbage, to be searched many times."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def _plain(value: Any) -> Any:
+    kind = type(value)
+    if kind is int or kind is str or value is None:
+        return value
     if isinstance(value, float):
         return str(value) if math.isinf(value) else value
+    if hasattr(kind, "__dataclass_fields__"):
+        return {
+            name: _plain(getattr(value, name))
+            for name, unwritten in _unwritten_values(cast(Hashable, kind)).items()
+            if unwritten is MISSING or getattr(value, name) != unwritten
+        }
     if isinstance(value, tuple | list):
         return [_plain(item) for item in value]
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
-    if is_dataclass(value):
-        return {name: _plain(getattr(value, name)) for name in field_types(type(value))}
     # A numpy integer becomes Python's own.
     return value.item() if hasattr(value, "item") else value
 
 
 def _known_part(hint: Any, value: Any) -> Any:
+    classes = [option for option in alternatives(hint) if is_dataclass(option)]
+    if classes and isinstance(value, dict):
+        hints = field_types(_meant(classes, value))
+        return {key: _known_part(hints[key], value[key]) for key in value if key in hints}
     for option in alternatives(hint):
-        if is_dataclass(option) and isinstance(option, type) and isinstance(value, dict):
-            hints = field_types(option)
-            return {key: _known_part(hints[key], value[key]) for key in value if key in hints}
         if get_args(option)[1:] == (...,) and isinstance(value, list):
             return [_known_part(get_args(option)[0], item) for item in value]
     return value
 
 
-def _build(hint: Any, value: Any) -> Any:
+def _meant(classes: list[Any], value: dict[str, Any]) -> Any:
+    return max(classes, key=lambda kind: len(value.keys() & _field_types(kind)))
+
+
+@cache
+def _builder(hint: Any) -> Builder:
+    """A type is looked into once, however many values of it a file holds."""
     if hint in _EXPECTED:
-        return _build_scalar(hint, value)
+        return partial(_build_scalar, hint)
     if is_dataclass(hint):
-        return _build_dataclass(hint, value)
-    origin, arguments = get_origin(hint), get_args(hint)
-    if origin is Literal:
-        if value not in arguments:
-            raise _Mismatch(f"{value!r} is unknown; {suggest(value, list(arguments))}")
-        return value
-    if origin is tuple:
-        if not isinstance(value, list):
-            raise _Mismatch("must be a list in [ ]")
-        hints = arguments[:1] * len(value) if arguments[-1] is ... else arguments
-        if len(hints) != len(value):
-            raise _Mismatch(f"must have {len(hints)} entries")
-        return tuple(_build_part(at, hints[at], item) for at, item in enumerate(value))
-    if origin is dict:
-        return {key: _build_part(key, arguments[1], item) for key, item in _table(value).items()}
-    if value is None and NoneType in arguments:
-        return None
-    options = [option for option in arguments if option is not NoneType]
-    if isinstance(value, dict) and all(map(is_dataclass, options)):
-        # The fault to name is that against the kind which the keys are meant for.
-        return _build(max(options, key=lambda kind: len(value.keys() & field_types(kind))), value)
-    *first, last = options
-    for option in first:
-        try:
-            return _build(option, value)
-        except _Mismatch:
-            continue
-    return _build(last, value)
+        return partial(_build_dataclass, hint)
+    builds = {Literal: _build_literal, tuple: _build_tuple, dict: _build_dict}
+    if build := builds.get(get_origin(hint)):
+        return partial(build, get_args(hint))
+    options = [option for option in get_args(hint) if option is not NoneType]
+    return partial(
+        _build_union, options, NoneType in get_args(hint), all(map(is_dataclass, options))
+    )
 
 
-def _build_scalar(hint: type, value: Any) -> Any:
-    if hint is float and (value in _INFINITIES or (type(value) is int and abs(value) < 1e300)):
-        return float(value)
-    if type(value) is not hint or value != value:
-        raise _Mismatch(f"must be {_EXPECTED[hint]}, not {value!r:.60}")
+@cache
+def _field_builders(kind: Any) -> dict[str, Builder]:
+    return {name: _builder(hint) for name, hint in field_types(kind).items()}
+
+
+@cache
+def _required_fields(kind: Any) -> tuple[str, ...]:
+    return tuple(f.name for f in fields(kind) if f.default is f.default_factory is MISSING)
+
+
+def _build_literal(choices: tuple[Any, ...], value: Any) -> Any:
+    if value not in choices:
+        raise _Mismatch(f"{value!r} is unknown; {suggest(value, list(choices))}")
     return value
 
 
+def _build_tuple(hints: tuple[Any, ...], value: Any) -> Any:
+    if not isinstance(value, list):
+        raise _Mismatch("must be a list in [ ]")
+    builds = [_builder(hints[0])] * len(value) if hints[-1] is ... else [*map(_builder, hints)]
+    if len(builds) != len(value):
+        raise _Mismatch(f"must have {len(builds)} entries")
+    return tuple(_build_parts(enumerate(value), builds).values())
+
+
+def _build_dict(hints: tuple[Any, ...], value: Any) -> Any:
+    return _build_parts(_table(value).items(), dict.fromkeys(value, _builder(hints[1])))
+
+
+def _build_union(options: list[Any], may_be_none: bool, are_classes: bool, value: Any) -> Any:
+    if value is None and may_be_none:
+        return None
+    if are_classes and isinstance(value, dict):
+        # The fault to name is that against the kind which the keys are meant for.
+        return _build_dataclass(_meant(options, value), value)
+    *first, last = options
+    for option in first:
+        try:
+            return _builder(option)(value)
+        except _Mismatch:
+            continue
+    return _builder(last)(value)
+
+
+def _build_scalar(hint: type, value: Any) -> Any:
+    if type(value) is hint and value == value:
+        return value
+    if hint is float and (value in _INFINITIES or (type(value) is int and abs(value) < 1e300)):
+        return float(value)
+    raise _Mismatch(f"must be {_EXPECTED[hint]}, not {value!r:.60}")
+
+
 def _build_dataclass(kind: Any, value: Any) -> Any:
-    hints = field_types(kind)
-    for key in _table(value):
-        if key not in hints:
-            raise _Mismatch(f"unknown key {key!r}; {suggest(key, list(hints))}")
-    if len(value) < len(hints):
-        for field in fields(kind):
-            if field.name not in value and field.default is field.default_factory is MISSING:
-                raise _Mismatch(f"{field.name} is missing")
-    parts = {key: _build_part(key, hints[key], item) for key, item in value.items()}
+    builds = _field_builders(kind)
+    if _table(value).keys() != builds.keys():
+        for key in value:
+            if key not in builds:
+                raise _Mismatch(f"unknown key {key!r}; {suggest(key, list(builds))}")
+        for name in _required_fields(kind):
+            if name not in value:
+                raise _Mismatch(f"{name} is missing")
+    parts = _build_parts(value.items(), builds)
     try:
         built = kind(**parts)
         if hasattr(kind, "check"):
@@ -181,12 +256,15 @@ def _build_dataclass(kind: Any, value: Any) -> Any:
     return built
 
 
-def _build_part(key: str | int, hint: Any, value: Any) -> Any:
-    try:
-        return _build(hint, value)
-    except _Mismatch as error:
-        error.place = (f"[{key + 1}]" if isinstance(key, int) else f".{key}") + error.place
-        raise
+def _build_parts(items: Iterable[tuple[Any, Any]], builds: Any) -> dict[Any, Any]:
+    parts = {}
+    for key, item in items:
+        try:
+            parts[key] = builds[key](item)
+        except _Mismatch as error:
+            error.place = (f"[{key + 1}]" if isinstance(key, int) else f".{key}") + error.place
+            raise
+    return parts
 
 
 def _table(value: Any) -> dict[str, Any]:

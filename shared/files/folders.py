@@ -1,14 +1,15 @@
 """Writing parties' folders: private, whole, and never over anything that is there."""
 
 import contextlib
+import hashlib
 import os
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from shared.errors import InputError
-from shared.transport.tls import area_label
 
 COORDINATOR_FOLDER = "coordinator"
 CLIENT_FOLDER = "client"
@@ -104,3 +105,12 @@ def _make_folder(folder: Path, made: list[Path]) -> None:
         _make_folder(folder.parent, made)
         folder.mkdir()
         made.append(folder)
+
+
+def area_label(area: str) -> str:
+    """The area's own DNS label. DNS ignores case, so only lower-case names stay as they are."""
+    words = re.findall(r"[a-z0-9]+", area.lower())
+    if area and len(area) <= 40 and area == "-".join(words):
+        return area
+    digest = hashlib.sha256(area.encode(errors="surrogatepass")).hexdigest()[:20]
+    return f"{'-'.join(words)[:19].rstrip('-') or 'area'}--{digest}"

@@ -2,16 +2,22 @@
 
 import os
 import re
+import threading
 import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Self
 
 # gRPC's own log lines would land in the middle of a user's output. It reads this on import.
 os.environ.setdefault("GRPC_VERBOSITY", "NONE")
 
 import grpc
-from grpc_health.v1 import health_pb2, health_pb2_grpc
+from grpc_health.v1 import health_pb2
 
 from shared.transport.addresses import Address
 from shared.transport.tls import Credentials
+from shared.transport.upkeep.renewal import Renewal
 
 MAX_MESSAGE_BYTES = 256 * 2**20
 MESSAGE_LIMITS = (
@@ -25,16 +31,72 @@ PASSING_FAILURES = {
     grpc.StatusCode.DEADLINE_EXCEEDED,
     grpc.StatusCode.INTERNAL,
 }
+# The standard health check has only a status, so these go with it as trailing metadata.
+PROBLEM_KEY = "tieline-problem"
+EXPIRY_KEY = "tieline-certificate-expires"
+
+
+@dataclass(frozen=True)
+class Health:
+    """`problem` is None for a peer that is serving. The expiry is in seconds since 1970."""
+
+    problem: str | None
+    reachable: bool = True
+    certificate_expires: float | None = None
+
+
+class Channel:
+    """A gRPC channel that connects anew once its credentials' files have been renewed."""
+
+    def __init__(
+        self, connect: Callable[[Credentials | None], grpc.Channel], credentials: Credentials | None
+    ) -> None:
+        self._connect = connect
+        self._renewal = Renewal(credentials) if credentials else None
+        self._credentials = credentials
+        self._channels = [connect(credentials)]
+        self._look_again_at = 0.0
+        self._lock = threading.Lock()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def unary_unary(self, path: str, **converters: Any) -> Any:
+        with self._lock:
+            if self._renewal and time.monotonic() >= self._look_again_at:
+                self._look_again_at = time.monotonic() + 0.1
+                if (renewed := self._renewal.current()) is not self._credentials:
+                    self._credentials = renewed
+                    # The last one stays open for the calls that it is carrying.
+                    for retired in self._channels[:-1]:
+                        retired.close()
+                    self._channels = [self._channels[-1], self._connect(renewed)]
+            return self._channels[-1].unary_unary(path, **converters)
+
+    def close(self) -> None:
+        with self._lock:
+            self._renewal = None
+            for channel in self._channels:
+                channel.close()
 
 
 def open_channel(
     address: Address, role: str, credentials: Credentials | None, silence_s: float = 10.0
-) -> grpc.Channel:
+) -> Channel:
     """A channel that accepts only a holder of `role` at the other end.
 
     It is dropped after about twice `silence_s` without an answer to a ping. gRPC answers pings
     from its own threads, so a peer that is busy for minutes stays connected.
     """
+    return Channel(partial(_connect, address, role, silence_s), credentials)
+
+
+def _connect(
+    address: Address, role: str, silence_s: float, credentials: Credentials | None
+) -> grpc.Channel:
     silence_ms = int(1000 * silence_s)
     options: list[tuple[str, int | str]] = [
         *MESSAGE_LIMITS,
@@ -62,21 +124,32 @@ def open_channel(
     return grpc.secure_channel(target, secured, [*options, ("grpc.ssl_target_name_override", role)])
 
 
-def health_problem(channel: grpc.Channel, timeout_s: float, patience_s: float = 0.0) -> str | None:
+def health_problem(channel: Channel, timeout_s: float, patience_s: float = 0.0) -> str | None:
     """Why the peer is still not serving after `patience_s`, or None as soon as it is."""
     patience_ends = time.monotonic() + patience_s
-    while (problem := _check_health(channel, timeout_s)) and time.monotonic() < patience_ends:
+    while (
+        problem := check_health(channel, timeout_s).problem
+    ) and time.monotonic() < patience_ends:
         time.sleep(0.02)
     return problem
 
 
-def _check_health(channel: grpc.Channel, timeout_s: float) -> str | None:
+def check_health(channel: Channel, timeout_s: float) -> Health:
+    check = channel.unary_unary(
+        "/grpc.health.v1.Health/Check",
+        response_deserializer=health_pb2.HealthCheckResponse.FromString,
+    )
     try:
-        check = health_pb2_grpc.HealthStub(channel).Check
-        reply = check(health_pb2.HealthCheckRequest(), timeout=timeout_s)
+        reply, call = check.with_call(b"", timeout=timeout_s)
     except grpc.RpcError as error:
-        return describe_failure(error)
-    return None if reply.status == health_pb2.HealthCheckResponse.SERVING else "it is stopping"
+        return Health(describe_failure(error), reachable=False)
+    told = dict(call.trailing_metadata() or ())
+    is_serving = reply.status == health_pb2.HealthCheckResponse.SERVING
+    expires = told.get(EXPIRY_KEY, "")
+    return Health(
+        None if is_serving else _printable(told.get(PROBLEM_KEY, "it is stopping")),
+        certificate_expires=float(expires) if re.fullmatch(r"[0-9]{1,11}", expires) else None,
+    )
 
 
 def describe_failure(error: grpc.RpcError) -> str:
@@ -86,5 +159,8 @@ def describe_failure(error: grpc.RpcError) -> str:
         # The name that gRPC checks is the role.
         return "the certificate of the server there is another party's"
     details = re.sub(r"^[A-Z_]+: ipv[46]:\S+: ", "", details)
-    printable = "".join(c if c.isprintable() else " " for c in details[:300])
-    return printable or error.code().name
+    return _printable(details) or error.code().name
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in text[:300])

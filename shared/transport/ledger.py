@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, BinaryIO, Literal, get_args
 
@@ -15,6 +16,7 @@ from shared.files.documents import FORMAT_VERSION, check_version
 from shared.files.folders import RUNS_FOLDER
 from shared.messages.common import Traffic
 from shared.transport import wire
+from shared.transport.upkeep.durable import make_folder, sync
 
 # A fault is a reply of fixed text. A loss is no message: it notes a call that brought no reply.
 Kind = Literal["request", "reply", "fault", "loss"]
@@ -61,18 +63,32 @@ def traffic_of(entries: Iterable[Entry]) -> Traffic:
     return sum((entry.traffic for entry in entries), Traffic())
 
 
-def append_entry(path: Path, entry: Entry) -> None:
-    """Write before sending and before acting, so that nothing unrecorded has any effect."""
+def append_entry(path: Path, entry: Entry, *, durable: bool = False) -> None:
+    """Write before sending and before acting, so that nothing unrecorded has any effect.
+
+    Every entry survives a kill. A `durable` one, and all before it, survive a power cut.
+    """
     head = {"format_version": FORMAT_VERSION, **vars(entry), "bytes": entry.traffic.bytes}
     del head["content"]
     # Base64 needs no escaping, so the long part goes round the JSON encoder.
     start = json.dumps(head)[:-1].encode() + b', "content": "'
     line = b"".join((start, base64.b64encode(entry.content), b'"}\n'))
     with _appending:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(path.parent, durable=False)
         with path.open("a+b") as file:
             _cut_torn_line(file)
             file.write(line)
+    # Outside the lock, so that the entries of several areas or runs wait for the disk together.
+    if durable:
+        sync(path)
+        _sync_names(path, path.stat().st_ino)
+
+
+@lru_cache(maxsize=256)
+def _sync_names(ledger: Path, inode: int) -> None:
+    """Once for each ledger: its name, its run's, and that of the folder of runs."""
+    for folder in ledger.parents[:3]:
+        sync(folder)
 
 
 def read_ledger(path: Path) -> Iterator[Entry]:

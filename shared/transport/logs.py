@@ -38,5 +38,7 @@ def log_warning(event: str, **details: object) -> None:
     _logger.warning(event, extra={"details": details})
 
 
-def log_error(event: str, error: BaseException, **details: object) -> None:
-    _logger.error(event, exc_info=error, extra={"details": {**details, "error": str(error)}})
+def log_error(event: str, error: BaseException | None = None, **details: object) -> None:
+    """An `error` is logged with its traceback."""
+    cause = {} if error is None else {"error": str(error)}
+    _logger.error(event, exc_info=error, extra={"details": details | cause})

@@ -1,27 +1,31 @@
 """What every server of Tieline has: TLS, roles, health, limits and a clean stop."""
 
+import contextlib
 import gc
 import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, NoReturn
 
+# First, so that it sets gRPC's log level.
+from shared.transport.channels import EXPIRY_KEY, MESSAGE_LIMITS, PROBLEM_KEY  # isort: split
+
 import grpc
-from grpc_health.v1 import health, health_pb2_grpc
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
 from shared.errors import TielineError
 from shared.messages.common import Fault
 from shared.messages.rpc import Rpc
 from shared.transport.addresses import Address
-
-# First, so that it sets gRPC's log level.
-from shared.transport.channels import MESSAGE_LIMITS
-from shared.transport.logs import log, log_warning, start_logging
+from shared.transport.logs import log, log_error, log_warning, start_logging
 from shared.transport.tls import Credentials
+from shared.transport.upkeep.disk import Disk
+from shared.transport.upkeep.metrics import Metric, MetricsServer
+from shared.transport.upkeep.renewal import Renewal, expiries
 
 STOP_GRACE_S = 5.0
 
@@ -38,7 +42,8 @@ _OPTIONS = (
 class Server:
     """Serves `callers`, and reports its health to them and to holders of its own `role`.
 
-    Call `add_method` before `start`. Without credentials, it serves anyone.
+    Call `add_method` before `start`. Without credentials, it serves anyone. It is healthy
+    only while it can write to its `disk`.
     """
 
     def __init__(
@@ -49,14 +54,18 @@ class Server:
         role: str,
         callers: Collection[str],
         workers: int,
+        disk: Disk | None = None,
     ) -> None:
         self.has_tls = credentials is not None
         self.run_ended = threading.Event()
+        self.disk = disk
+        self.renewal = Renewal(credentials) if credentials else None
+        self.metrics_server: MetricsServer | None = None
         guards: list[grpc.ServerInterceptor] = [_RoleGuard(role, callers)] if credentials else []
         self.grpc_server = grpc.server(ThreadPoolExecutor(workers), None, guards, _OPTIONS)
-        self._health = health.HealthServicer()
+        self._health = _Health(self)
         health_pb2_grpc.add_HealthServicer_to_server(self._health, self.grpc_server)
-        self.address = Address(address.host, self._bind(address, credentials))
+        self.address = Address(address.host, self._bind(address))
 
     def add_method(self, rpc: Rpc, serve: Callable[[Rpc, bytes, Any], bytes]) -> None:
         """`serve` gets the request's bytes and gRPC's context, and returns the reply's bytes."""
@@ -66,21 +75,56 @@ class Server:
             [grpc.method_handlers_generic_handler(service, {method: handler})]
         )
 
+    def problem(self) -> str | None:
+        """Why the server cannot do its work now. Its callers are told, so nothing private."""
+        cause = self.disk and self.disk.problem()
+        return f"it cannot write to its disk ({cause})" if cause else None
+
+    def expiries(self) -> dict[str, float]:
+        """When its `certificate` and its `authority` end. Empty for the keys of one launch."""
+        credentials = self.renewal and self.renewal.current()
+        return expiries(credentials) if credentials and credentials.source else {}
+
+    def metrics(self) -> Iterator[Metric]:
+        yield Metric("tieline_healthy", "1 if the health check passes.", self.problem() is None)
+        if self.disk:
+            writable, free = self.disk.problem() is None, self.disk.free_bytes()
+            yield Metric("tieline_disk_writable", "1 if the folder can be written.", writable)
+            yield Metric("tieline_disk_free_bytes", "Space left on the folder's disk.", free)
+        yield Metric(
+            "tieline_certificate_expiry_timestamp_seconds",
+            "When the server's own certificate and its authority's expire.",
+            self.expiries(),
+            ("which",),
+        )
+
+    def serve_metrics(self, address: Address) -> None:
+        self.metrics_server = MetricsServer(address, self.metrics)
+
     def every_second(self) -> None:
-        """Housekeeping. Python does not see how large a run's solvers are, so left to itself it
-        would keep those of hundreds of ended runs before collecting them."""
+        """Housekeeping."""
+        self._health.refresh()
+        if self.renewal:
+            self.renewal.warn_of_expiry()
+        # Python does not see how large a run's solvers are, so left to itself it would keep those
+        # of hundreds of ended runs before collecting them.
         if self.run_ended.is_set():
             self.run_ended.clear()
             gc.collect()
 
     def start(self) -> None:
         self.grpc_server.start()
-        log("listening", address=str(self.address), tls=self.has_tls)
+        metrics = {"metrics": str(self.metrics_server.address)} if self.metrics_server else {}
+        if self.renewal:
+            self.renewal.warn_of_expiry()
+        log("listening", address=str(self.address), tls=self.has_tls, **metrics)
 
     def stop(self, grace_s: float = STOP_GRACE_S) -> None:
         """Refuse new calls, and give those under way `grace_s` to end."""
         self._health.enter_graceful_shutdown()
         self.grpc_server.stop(grace_s).wait(grace_s + 1)
+        if self.metrics_server:
+            self.metrics_server.stop()
         log("stopped")
 
     def serve_and_exit(self) -> NoReturn:
@@ -93,30 +137,75 @@ class Server:
         # What is loaded by now stays for good, and collections are quick if they pass it over.
         gc.freeze()
         self.start()
+        last_failure = ""
         try:
             while not stopping.wait(1.0):
-                self.every_second()
+                try:
+                    self.every_second()
+                    last_failure = ""
+                except (OSError, TielineError) as error:
+                    if str(error) != last_failure:
+                        log_error("housekeeping failed", error)
+                    last_failure = str(error)
         finally:
             self.stop()
-        sys.stderr.flush()
+        # The log may be on a disk that is full.
+        with contextlib.suppress(OSError):
+            sys.stderr.flush()
         # A solve cannot be interrupted, and an ordinary exit would wait for its thread.
         os._exit(0)
 
-    def _bind(self, address: Address, credentials: Credentials | None) -> int:
+    def _bind(self, address: Address) -> int:
         try:
-            if credentials is None:
+            if self.renewal is None:
                 return self.grpc_server.add_insecure_port(str(address))
-            secured = grpc.ssl_server_credentials(
-                [(credentials.key.encode(), credentials.certificate.encode())],
-                credentials.authority.encode(),
-                require_client_auth=True,
-            )
-            return self.grpc_server.add_secure_port(str(address), secured)
+            return self.grpc_server.add_secure_port(str(address), _following(self.renewal))
         except RuntimeError:
             raise TielineError(
                 f"cannot listen on {address}: the port is taken or reserved,"
                 " or the host is not this machine"
             ) from None
+
+
+def _following(renewal: Renewal) -> grpc.ServerCredentials:
+    in_use = renewal.current()
+
+    def configuration() -> Any:
+        pair = in_use.key.encode(), in_use.certificate.encode()
+        return grpc.ssl_server_certificate_configuration([pair], in_use.authority.encode())
+
+    def renewed() -> Any:
+        """gRPC asks before each new connection."""
+        nonlocal in_use
+        before, in_use = in_use, renewal.current()
+        return None if in_use is before else configuration()
+
+    return grpc.dynamic_ssl_server_credentials(configuration(), renewed, True)
+
+
+class _Health(health.HealthServicer):
+    def __init__(self, server: Server) -> None:
+        super().__init__()
+        self._server = server
+        self._problem: str | None = None
+        self._refreshing = threading.Lock()
+
+    def refresh(self) -> str | None:
+        with self._refreshing:
+            before, self._problem = self._problem, self._server.problem()
+            if self._problem != before:
+                statuses = health_pb2.HealthCheckResponse
+                self.set("", statuses.NOT_SERVING if self._problem else statuses.SERVING)
+            return self._problem
+
+    def Check(self, request: Any, context: grpc.ServicerContext) -> Any:
+        told = []
+        if problem := self.refresh():
+            told.append((PROBLEM_KEY, problem.encode("ascii", "replace").decode()))
+        if ends := self._server.expiries():
+            told.append((EXPIRY_KEY, str(int(min(ends.values())))))
+        context.set_trailing_metadata(tuple(told))
+        return super().Check(request, context)
 
 
 class _RoleGuard(grpc.ServerInterceptor):

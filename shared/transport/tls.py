@@ -1,11 +1,12 @@
 """Mutual TLS. A party's role is a DNS name in its certificate, whatever its host is called."""
 
-import hashlib
-import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 from shared.errors import InputError
+from shared.files.folders import area_label
 from shared.files.text import read_text
 from shared.transport.addresses import Address
 
@@ -17,14 +18,8 @@ CERTIFICATE_FILE = "tls/cert.pem"
 KEY_FILE = "tls/key.pem"
 CERTIFICATE_DAYS = 365
 
-
-def area_label(area: str) -> str:
-    """The area's own DNS label. DNS ignores case, so only lower-case names stay as they are."""
-    words = re.findall(r"[a-z0-9]+", area.lower())
-    if area and len(area) <= 40 and area == "-".join(words):
-        return area
-    digest = hashlib.sha256(area.encode(errors="surrogatepass")).hexdigest()[:20]
-    return f"{'-'.join(words)[:19].rstrip('-') or 'area'}--{digest}"
+_MOST_BYTES = 2**20
+_CURVES = {"secp256r1": "P-256", "secp384r1": "P-384", "secp521r1": "P-521"}
 
 
 def area_role(area: str) -> str:
@@ -32,12 +27,22 @@ def area_role(area: str) -> str:
 
 
 @dataclass(frozen=True)
+class Source:
+    folder: Path
+    role: str
+
+
+@dataclass(frozen=True)
 class Credentials:
-    """PEM texts: the authority to trust, and a party's own certificate chain and key."""
+    """PEM texts: the authority to trust, and a party's own certificate chain and key.
+
+    Servers and channels follow the files of those that have a `source`.
+    """
 
     authority: str
     certificate: str
     key: str = field(repr=False)
+    source: Source | None = field(default=None, compare=False)
 
     def files(self) -> dict[str, bytes]:
         texts = self.authority, self.certificate, self.key
@@ -49,10 +54,15 @@ def read_credentials(folder: Path, role: str) -> Credentials | None:
     """The folder's credentials, checked to be fit for `role`; None if it has no tls/."""
     if not (folder / KEY_FILE).parent.exists():
         return None
-    names = AUTHORITY_FILE, CERTIFICATE_FILE, KEY_FILE
-    credentials = Credentials(*(read_text(folder / name) for name in names))
-    _check_credentials(folder, credentials, role)
+    credentials = read_unchecked(Source(folder.absolute(), role))
+    check_credentials(credentials, folder)
     return credentials
+
+
+def read_unchecked(source: Source) -> Credentials:
+    names = AUTHORITY_FILE, CERTIFICATE_FILE, KEY_FILE
+    authority, certificate, key = (read_text(source.folder / name, _MOST_BYTES) for name in names)
+    return Credentials(authority, certificate, key, source)
 
 
 def credentials_for(
@@ -87,7 +97,49 @@ def caller_credentials(
     raise InputError(f"{folder} has no certificates in tls/; `tieline certificates` issues them")
 
 
-def _check_credentials(folder: Path, credentials: Credentials, role: str) -> None:
+@lru_cache(maxsize=8)
+def certificates_in(text: str) -> list[Any]:
+    """Raises ValueError if the PEM text holds none."""
+    from cryptography import x509
+
+    return x509.load_pem_x509_certificates(text.encode())
+
+
+def require_usable_key(public_key: Any, place: object) -> None:
+    """With any other kind, gRPC starts and then fails every handshake without saying why."""
+    from cryptography.hazmat.primitives.asymmetric import ec, rsa
+
+    if isinstance(public_key, rsa.RSAPublicKey):
+        return
+    kind = type(public_key).__name__.removesuffix("PublicKey")
+    if isinstance(public_key, ec.EllipticCurvePublicKey):
+        kind = _CURVES.get(public_key.curve.name, public_key.curve.name)
+    if kind not in ("P-256", "P-384"):
+        raise InputError(
+            f"{place}: the key is of the type {kind}, which gRPC cannot use."
+            " Make a new key of the type ECDSA P-256, ECDSA P-384 or RSA"
+        )
+
+
+def check_credentials(credentials: Credentials, shown: Path | None = None) -> None:
+    """`shown` is their source's folder as the user named it."""
+    from cryptography.exceptions import UnsupportedAlgorithm
+
+    assert credentials.source
+    folder = shown or credentials.source.folder
+    path = folder / CERTIFICATE_FILE
+    try:
+        require_usable_key(certificates_in(credentials.certificate)[0].public_key(), path)
+        path = folder / AUTHORITY_FILE
+        certificates_in(credentials.authority)
+    except (ValueError, UnsupportedAlgorithm):
+        raise InputError(f"{path}: not a certificate in PEM form") from None
+    _shake_hands(folder, credentials, credentials.source.role)
+    if read_unchecked(credentials.source) != credentials:
+        raise InputError(f"{folder / 'tls'}: the files changed while they were read")
+
+
+def _shake_hands(folder: Path, credentials: Credentials, role: str) -> None:
     """Shake hands with ourselves, because gRPC does not say what is wrong with a certificate."""
     import ssl
 
