@@ -13,9 +13,12 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--listen", required=True, metavar="HOST:PORT")
     parser.add_argument("--insecure", action="store_true", help="serve without TLS")
+    parser.add_argument("--metrics", metavar="HOST:PORT", help="serve Prometheus metrics there")
     options = parser.parse_args()
     try:
-        serve_folder(options.folder, options.listen, insecure=options.insecure)
+        serve_folder(
+            options.folder, options.listen, insecure=options.insecure, metrics=options.metrics
+        )
     except TielineError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(error.exit_status)

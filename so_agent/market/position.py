@@ -3,10 +3,13 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from shared.files.documents import to_json
+from shared.errors import InputError
+from shared.files.documents import added, to_json
 from shared.files.tables import read_table
 from shared.messages.area import FinishRequest
+from shared.model.horizon import Horizon
 from so_agent.grid import Grid, Load, Range
+from so_agent.time.outlook import Outlook
 
 POSITION_FILE = "position.json"
 DEMAND_FILE = "actual-demand.csv"
@@ -16,16 +19,44 @@ SAME_MW = 1e-9
 
 @dataclass(frozen=True)
 class Position:
-    """The clearing's last word to the area. See FinishRequest."""
+    """The clearing's last word to the area; see FinishRequest.
+
+    A clearing with a time also keeps that, and the outputs and stored energy that it started from.
+    """
 
     state: tuple[float, ...]
     multipliers: tuple[float, ...]
     penalty: tuple[float, ...]
+    horizon: Horizon | None = added(None)
+    initial_mw: tuple[float | None, ...] = added(())
+    stored_mwh: tuple[float, ...] = added(())
+
+    def resumed(self, outlook: Outlook) -> Outlook:
+        """The clearing's outlook, from that of its data at its time."""
+        if self.horizon is None:
+            return outlook
+        (grid,) = outlook.grids
+        if (len(grid.generators), len(grid.storage)) != (
+            len(self.initial_mw),
+            len(self.stored_mwh),
+        ):
+            raise InputError("the clearing was made with other units or storage")
+        starts = zip(grid.generators, self.initial_mw, strict=True)
+        units = tuple(replace(unit, initial_mw=mw) for unit, mw in starts)
+        return Outlook((replace(grid, generators=units),), self.horizon, self.stored_mwh)
 
 
-def keep_position(folder: Path, finish: FinishRequest) -> None:
+def keep_position(folder: Path, finish: FinishRequest, outlook: Outlook | None = None) -> None:
     vectors = finish.state, finish.multipliers, finish.penalty
-    position = Position(*(tuple(vector.tolist()) for vector in vectors))
+    state, multipliers, penalty = (tuple(vector.tolist()) for vector in vectors)
+    position = Position(state, multipliers, penalty)
+    if outlook and outlook.horizon:
+        position = replace(
+            position,
+            horizon=outlook.horizon,
+            initial_mw=tuple(unit.initial_mw for unit in outlook.grids[0].generators),
+            stored_mwh=outlook.starting_mwh,
+        )
     (folder / POSITION_FILE).write_bytes(to_json(position))
 
 

@@ -6,13 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from shared.arrays import Vector
-from shared.files.documents import to_json
+from shared.files.documents import added, to_json
 from shared.messages.market import SettleRequest
 from shared.model.branches import DcLink
 from so_agent.dispatch.formulation import Formulation
+from so_agent.dispatch.tables import write_rounded, write_tables
 from so_agent.grid import Grid
 from so_agent.market.realtime import Outcome
-from so_agent.service.results import write_rounded, write_tables
+from so_agent.time.outlook import Outlook
 
 STATEMENT_FILE = "statement.json"
 PAYMENTS_FILE = "payments.csv"
@@ -22,8 +23,9 @@ PAYMENTS_FILE = "payments.csv"
 class Statement:
     """`net_revenue` is what loads, bids and HVDC ties pay, less what generators are paid.
 
-    It equals `congestion_rent` + `shifter_rent` + `link_rent` + `imbalance_value` (Theorem 6).
-    `local_surplus` is (4.12) without the consumers' constant utility.
+    It equals `congestion_rent` + `shifter_rent` + `link_rent` + `imbalance_value`: the revenue
+    adequacy of the publication's Theorem 6. `congestion_rent` includes that of flowgates.
+    `local_surplus` is the area's welfare without the consumers' constant utility.
     """
 
     demand: str
@@ -41,21 +43,27 @@ class Statement:
     link_rent: float
     imbalance_value: float
     local_surplus: float
+    notice: str = added("")
 
 
 @dataclass(frozen=True)
 class PricedDispatch:
     """`duals` price the rows of `formulation`. `demand` is "actual" or "forecast"."""
 
-    grid: Grid
+    outlook: Outlook
     formulation: Formulation
     outcome: Outcome
     duals: Vector
     demand: str
+    notice: str = ""
+
+    @property
+    def grid(self) -> Grid:
+        return self.outlook.grid
 
     def write(self, folder: Path, outside: SettleRequest) -> None:
         prices = self.duals[self.formulation.balance_rows]
-        write_tables(folder, self.grid, replace(self.outcome.dispatch, prices=prices))
+        write_tables(folder, self.outlook, replace(self.outcome.dispatch, prices=prices))
         write_rounded(
             folder / PAYMENTS_FILE,
             ("kind", "row", "bus", "supplied_mw", "price", "paid"),
@@ -65,14 +73,16 @@ class PricedDispatch:
 
     def statement(self, outside: SettleRequest) -> Statement:
         places, dispatch, duals = self.formulation, self.outcome.dispatch, self.duals
-        paid = dict.fromkeys(("generator", "wind", "load"), 0.0)
+        paid = dict.fromkeys(("generator", "storage", "wind", "load"), 0.0)
         for kind, *_, mw, price in self._items():
             paid[kind] += mw * price
         price_at, is_ac = self._prices(), places.flow_columns >= 0
-        limit_prices = (places.data.matrix.T @ duals)[places.flow_columns[is_ac]]
+        # Without the rows of flowgates, a line's price includes its part in theirs.
+        by_angle = abs(places.data.matrix[:, places.angle_columns]).sum(axis=1) > 0
+        in_network = by_angle | np.isin(np.arange(len(duals)), places.balance_rows)
+        limit_prices = (places.data.matrix.T @ (duals * in_network))[places.flow_columns[is_ac]]
         line_rent = float(limit_prices @ dispatch.flow_mw[is_ac])
-        shifts = places.data.row_lower.copy()
-        shifts[places.balance_rows] = 0.0
+        shifts = places.data.row_lower * by_angle
         link_rent = 0.0
         for line, mw in zip(self.grid.lines, dispatch.flow_mw.tolist(), strict=True):
             if isinstance(line.branch, DcLink):
@@ -88,7 +98,7 @@ class PricedDispatch:
             imbalance_mw=self.outcome.imbalance_mw,
             penalty=self.outcome.penalty,
             load_payments=-paid["load"],
-            generator_payments=paid["generator"] + paid["wind"],
+            generator_payments=paid["generator"] + paid["storage"] + paid["wind"],
             bid_payments=outside.bid_payments,
             link_payments=outside.link_payments,
             net_revenue=inside + outside.bid_payments + outside.link_payments,
@@ -97,6 +107,7 @@ class PricedDispatch:
             link_rent=link_rent,
             imbalance_value=float(unmet),
             local_surplus=-inside - dispatch.cost + line_rent + link_rent,
+            notice=self.notice,
         )
 
     def _prices(self) -> dict[int, float]:
@@ -108,7 +119,10 @@ class PricedDispatch:
         grid, dispatch, price_at = self.grid, self.outcome.dispatch, self._prices()
         shunts = [bus for bus in grid.buses if bus.shunt_mw]
         items: list[tuple[str, object, int]] = [
-            *(("generator", unit.row, unit.bus) for unit in grid.generators),
+            *(
+                ("generator" if unit.kind == "generator" else "storage", unit.row, unit.bus)
+                for unit in grid.generators
+            ),
             *(("wind", "", wind.bus) for wind in grid.winds),
             *(("load", "", load.bus) for load in grid.loads),
             *(("load", "", bus.number) for bus in shunts),

@@ -3,12 +3,10 @@
 import pickle
 import threading
 import time
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, cast
 
-from shared.files.folders import RUNS_FOLDER
 from shared.messages.area import (
     FinishReply,
     FinishRequest,
@@ -16,10 +14,8 @@ from shared.messages.area import (
     OpenRequest,
     Outcome,
     Region,
-    RunKind,
 )
 from shared.messages.common import (
-    PROTOCOL_VERSION,
     RUN_ID,
     AreaFault,
     Fault,
@@ -27,22 +23,24 @@ from shared.messages.common import (
     Reply,
     Request,
 )
-from shared.messages.protocol import RPCS, describe_tie
+from shared.messages.market import DispatchRequest
+from shared.messages.protocol import RPCS
 from shared.model.ties import Interconnection
+from shared.transport.logs import log_warning
 from so_agent.grid import Grid
-from so_agent.regions.export_limits import export_reach
 from so_agent.run import Run
+from so_agent.service.data.serving import ServedData
 from so_agent.service.disclosure import PieceMeter, count_instances, metered_pieces, without_regions
-from so_agent.service.handlers import area, baseline, market, robust
+from so_agent.service.handlers.table import HANDLERS
+from so_agent.service.history.journal import Journal
+from so_agent.service.opening import AreaData, open_reply, open_run
 from so_agent.service.policy import ALLOW_ALL, Policy
+from so_agent.time.series import Series
 
-HANDLERS: dict[type, Callable[[Run, Any], Any]] = {
-    request: handler
-    for topic in (area, robust, market, baseline)
-    for request, handler in topic.HANDLERS.items()
-}
 _RPC_OF = {rpc.request: rpc for rpc in RPCS}
 _FINISHED_REMEMBERED = 1000
+# The coordinator recovers from these by itself.
+OUT_OF_STEP = (Fault.UNKNOWN_RUN, Fault.OUTDATED)
 
 
 @dataclass
@@ -50,16 +48,22 @@ class _OpenRun:
     """`answered` holds, by round, the latest request and those that built state, with outcomes."""
 
     run: Run
+    data: AreaData
     attempt: int
     used_at: float = field(default_factory=time.monotonic)
     lock: threading.Lock = field(default_factory=threading.Lock)
     answered: dict[int, tuple[Request[Any], Any]] = field(default_factory=dict)
     latest_round: int = -1
     built_to_round: int = 0
+    abandoned_by: Header | None = None
 
 
 class Agent:
-    """`public` needs to hold only this area's ties. Results go under `folder`, if there is one."""
+    """`public` needs to hold only this area's ties. Results go under `folder`, if there is one.
+
+    With `served`, each run gets its own version of the folder's data, in place of that given here.
+    If `durable`, results are on the disk before they are acknowledged.
+    """
 
     def __init__(
         self,
@@ -68,10 +72,14 @@ class Agent:
         public: Interconnection,
         folder: Path | None = None,
         policy: Policy = ALLOW_ALL,
+        series: Series | None = None,
+        *,
+        served: ServedData | None = None,
+        durable: bool = False,
     ) -> None:
         self.name = name
-        self._grid = grid
-        self._public = public
+        self.journal = Journal(folder, durable=durable)
+        self._data = served or AreaData(name, public, grid, series)
         self._folder = folder
         self._policy = policy
         self._meter = PieceMeter(policy, folder)
@@ -83,15 +91,35 @@ class Agent:
     def open_runs(self) -> int:
         return len(self._runs)
 
+    @property
+    def open_run_ids(self) -> list[str]:
+        return list(self._runs)
+
     def handle(self, header: Header, request: Request[Reply]) -> Reply:
         if not RUN_ID.fullmatch(header.run_id):
             raise AreaFault(Fault.BAD_REQUEST)
-        self._policy.check_rpc(_RPC_OF[type(request)])
-        if isinstance(request, OpenRequest):
-            return cast(Reply, self._open(header, request))
-        if isinstance(request, FinishRequest):
-            return cast(Reply, self._finish(header, request))
-        return self._answer_once(header, request)
+        try:
+            self._policy.check_rpc(_RPC_OF[type(request)])
+            if isinstance(request, OpenRequest):
+                return cast(Reply, self._open(header, request))
+            if isinstance(request, FinishRequest):
+                return cast(Reply, self._finish(header, request))
+            return self._answer_once(header, request)
+        except Exception as error:
+            self.note_failure(header, request, error)
+            raise
+
+    def note_failure(self, header: Header, request: object, error: Exception) -> None:
+        """Put the whole reason, of which the coordinator gets a fixed text, in the run's folder."""
+        if isinstance(error, AreaFault):
+            if error.fault in OUT_OF_STEP:
+                return
+            told = error.fault.value
+            reason = f"{told.partition(';')[0]}: {error.__cause__}" if error.__cause__ else told
+        else:
+            what = Fault.CANNOT_WRITE if isinstance(error, OSError) else Fault.SOLVER_FAILED
+            reason = f"{what.value.partition(';')[0]}: {error}"
+        self.journal.refused(header, request, f"this area's agent refused: {reason}")
 
     def drop_idle_runs(self) -> list[str]:
         """Their coordinator can still go on with them, as after a restart."""
@@ -104,7 +132,15 @@ class Agent:
             ]
             for run_id in idle:
                 del self._runs[run_id]
+                log_warning("idle run dropped", run=run_id)
+                self.journal.dropped(run_id)
         return idle
+
+    def give_up_on(self, run_id: str) -> None:
+        """A run that an earlier process left unfinished has not been taken up again."""
+        with self._lock:
+            if run_id not in self._runs:
+                self.journal.dropped(run_id)
 
     def _open(self, header: Header, request: OpenRequest) -> OpenReply:
         self._policy.check_kind(request.kind)
@@ -113,30 +149,43 @@ class Agent:
             held = self._runs.get(header.run_id)
             if held and held.run.kind is not request.kind:
                 raise AreaFault(Fault.BAD_REQUEST)
-            if not self._is_finished(header) and (not held or held.attempt < header.attempt):
-                if not held and len(self._runs) >= self._policy.max_open_runs:
-                    raise AreaFault(Fault.POLICY_OPEN_RUNS)
-                run = self._new_run(header.run_id, request.kind)
+            is_new = not self._is_finished(header) and (not held or held.attempt < header.attempt)
+            if is_new and not held and len(self._runs) >= self._policy.max_open_runs:
+                raise AreaFault(Fault.POLICY_OPEN_RUNS)
+            data = held.data if held else self._data_for(header.run_id)
+            if is_new:
+                self.journal.opened(header, request)
+                run = open_run(data, self._policy, self._folder, header.run_id, request)
                 self._runs[header.run_id] = _OpenRun(
-                    run, header.attempt, built_to_round=header.round
+                    run, data, header.attempt, built_to_round=header.round
                 )
-        ties = tuple(map(describe_tie, self._public.ties_of(self.name)))
-        return OpenReply(PROTOCOL_VERSION, self.name, ties, self._policy.release_regions)
+        return open_reply(data, self._policy, request)
 
-    def _new_run(self, run_id: str, kind: RunKind) -> Run:
-        folder = self._folder / RUNS_FOLDER / run_id if self._folder else None
-        reach = export_reach(self._public, self.name)
-        run = Run(kind, self._grid, self._public.boundary_buses[self.name], folder, reach)
-        if kind is RunKind.ROBUST:
-            robust.prepare(run)
-        return run
+    def _data_for(self, run_id: str) -> AreaData:
+        if isinstance(self._data, AreaData):
+            return self._data
+        return self._data.for_run(run_id, self._policy.max_data_age_s)
+
+    def _note_settlement(self, run_id: str, clearing: str) -> None:
+        self.journal.settles(run_id, clearing)
+        if isinstance(self._data, ServedData):
+            self._data.share(clearing, run_id)
 
     def _finish(self, header: Header, request: FinishRequest) -> FinishReply:
-        if self._is_finished(header):
+        held = self._runs.get(header.run_id)
+        if request.outcome is Outcome.ABANDONED:
+            # This needs no state, so it does not wait for a solve that is under way.
+            if held and held.attempt <= header.attempt:
+                held.abandoned_by = header
+            self.journal.abandoned(header)
+        elif self._is_finished(header):
             return FinishReply()
-        # Abandoning needs no state, so it does not wait for a solve that is under way.
-        if request.outcome is not Outcome.ABANDONED:
+        else:
             self._answer_once(header, request)
+            self.journal.finished(header.run_id)
+            if held and held.abandoned_by:
+                # The coordinator gave up while the results were being written.
+                self.journal.abandoned(held.abandoned_by)
         with self._lock:
             held = self._runs.get(header.run_id)
             if held and held.attempt <= header.attempt:
@@ -195,5 +244,7 @@ class Agent:
             reply = without_regions(handler(run, without_regions(request)))
             if count_instances(Region, reply):
                 raise AreaFault(Fault.POLICY_REGIONS)
+        if isinstance(request, DispatchRequest):
+            self._note_settlement(run_id, request.clearing_run_id)
         self._meter.release(run_id, metered_pieces(reply))
         return reply

@@ -10,8 +10,10 @@ from typing import Any
 from shared.files.documents import field_types, read_document, to_json
 from shared.messages.area import Answer, Piece, Probe
 from shared.messages.common import AreaFault, Fault
+from shared.messages.interior import FactoriseReply, SearchReply
 from shared.messages.market import DispatchReply
 from shared.messages.robust import WorstCaseReply
+from shared.transport.upkeep.durable import make_folder, replace_file
 from so_agent.service.policy import Policy
 
 RELEASED_FILE = "released.json"
@@ -32,7 +34,14 @@ def count_instances(kind: type, message: Any) -> int:
 
 
 def metered_pieces(reply: Any) -> int:
-    """Worst-case checks and real-time gradients can map a cost too, so each counts as a piece."""
+    """Worst-case checks and real-time gradients can map a cost too, so each counts as a piece.
+
+    So does each row of a curvature and each direction's slope, which hold as many numbers as one.
+    """
+    if isinstance(reply, FactoriseReply):
+        return 1 + len(reply.standing.piece.slope) + len(reply.slopes)
+    if isinstance(reply, SearchReply):
+        return len(reply.slopes)
     return 1 if isinstance(reply, WorstCaseReply | DispatchReply) else count_instances(Piece, reply)
 
 
@@ -89,7 +98,5 @@ class PieceMeter:
                 raise AreaFault(Fault.POLICY_PIECES_PER_HOUR)
             self._released = _Released(by_run, tuple(by_minute.items()))
             if self._path:
-                draft = self._path.with_suffix(".draft")
-                draft.parent.mkdir(parents=True, exist_ok=True)
-                draft.write_bytes(to_json(self._released))
-                draft.replace(self._path)
+                make_folder(self._path.parent)
+                replace_file(self._path, to_json(self._released))

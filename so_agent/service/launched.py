@@ -8,6 +8,7 @@ an agent for each pair of pipes, and clears up after the launcher.
 
 import contextlib
 import gc
+import importlib
 import json
 import os
 import shutil
@@ -15,6 +16,7 @@ import signal
 import sys
 import threading
 import traceback
+from itertools import chain
 from pathlib import Path
 from typing import BinaryIO, NoReturn
 
@@ -26,6 +28,13 @@ from shared.transport.wire import message_classes
 from so_agent.service.server import AgentServer
 
 LOG_FILE = "agent.log"
+# What an agent imports only when it serves a method, by the policy's key for that method.
+LOADED_FOR = {
+    "release_curvature": ("so_agent.interior.path", "scipy.sparse.linalg"),
+    "answer_baselines": ("so_agent.proposals",),
+}
+# On Windows, loading a compiled library can hang while another thread reads standard input.
+LOADED_ON_DEMAND = ("clarabel", "sqlite3", *chain(*LOADED_FOR.values()))
 
 
 def run_agent(orders: BinaryIO, report: BinaryIO) -> NoReturn:
@@ -43,7 +52,8 @@ def run_agent(orders: BinaryIO, report: BinaryIO) -> NoReturn:
         folder = Path(given["folder"])
         with (folder / LOG_FILE).open("ab") as log:
             os.dup2(log.fileno(), sys.stderr.fileno())
-        server = AgentServer(folder, Address("127.0.0.1", 0), Credentials(**given["credentials"]))
+        credentials = Credentials(**given["credentials"])
+        server = AgentServer(folder, Address("127.0.0.1", 0), credentials, lasting=False)
         answer(pid=os.getpid(), port=server.address.port)
         # Nobody reads the report from now on, so stray output must not fill its pipe.
         os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
@@ -57,7 +67,9 @@ def run_agent(orders: BinaryIO, report: BinaryIO) -> NoReturn:
         os._exit(1)
 
 
-def fork_agents(pipes: list[list[int]], scratch: str | None) -> None:
+def fork_agents(pipes: list[list[int]], scratch: str | None, opt_in: str) -> None:
+    for module in LOADED_FOR.get(opt_in, ()):
+        importlib.import_module(module)
     # No gRPC object may exist yet: its threads would not survive the fork.
     for rpc in RPCS:
         message_classes(rpc)
@@ -98,4 +110,6 @@ if __name__ == "__main__":
     if sys.argv[1:]:
         fork_agents(**json.loads(sys.argv[1]))
     else:
+        for module in LOADED_ON_DEMAND:
+            importlib.import_module(module)
         run_agent(sys.stdin.buffer, sys.stdout.buffer)

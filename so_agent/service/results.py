@@ -1,99 +1,124 @@
-"""The tables that an operator keeps of a run, in its own folder."""
+"""What an operator keeps of a run, in its own folder."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from shared.arrays import Vector
-from shared.files.documents import FORMAT_VERSION
-from shared.files.tables import write_table
-from shared.messages.area import Objective
+from shared.files.documents import FORMAT_VERSION, to_json
+from shared.messages.area import FinishRequest, Objective
 from shared.messages.common import AreaFault, Fault
 from shared.model.costs import UNLIMITED_MW
+from shared.numerics.power_flow import Groups
 from so_agent.dispatch.formulation import Scenario
 from so_agent.dispatch.solution import Dispatch, dispatch_at, joint_prices
+from so_agent.dispatch.tables import Row, write_tables, write_timed
 from so_agent.grid import Grid
+from so_agent.privacy.true_dispatch import cost_of, true_dispatch
 from so_agent.run import Run
+from so_agent.time.plan import PLAN_FILE, plan_of
 
+SUMMARY_FILE = "summary.json"
 VIOLATED_MW = 1e-6
+NO_PRICES = (
+    "prices.csv is empty, because only a deterministic run or a clearing that reaches its optimum"
+    " determines nodal prices"
+)
 
 
-def write_dispatch(run: Run, state: Vector, penalty: Vector, multipliers: Vector) -> None:
-    """Write the dispatch, line flows and nodal prices at mid-range values."""
+def write_dispatch(run: Run, finish: FinishRequest) -> None:
+    """Write the dispatch, flows and nodal prices at mid-range values, and the ties' schedule."""
     if run.folder is None:
         return
-    model = run.program(Objective.COST)
-    model.set_scenario(Scenario.middle(run.grid))
-    dispatch = dispatch_at(model, state, penalty)
+    outlook, count = run.outlook, len(run.outlook.grids)
+    dispatch = run.final_dispatch(finish) or _solve_at(run, finish)
     if np.abs(dispatch.generator_mw).max(initial=0.0) >= UNLIMITED_MW * (1 - 1e-9):
         raise AreaFault(Fault.UNBOUNDED)
-    if len(multipliers):
-        dispatch = replace(dispatch, prices=joint_prices(model, state, penalty, multipliers))
-    write_tables(run.folder, run.grid, dispatch)
-    _write_summary(run.folder, status="scheduled", cost=dispatch.cost)
-
-
-def write_tables(folder: Path, grid: Grid, dispatch: Dispatch) -> None:
-    injections = [
-        *(("generator", u.row, u.bus, u.min_mw, u.max_mw) for u in grid.generators),
-        *(("wind", "", wind.bus, 0.0, wind.available_mw.middle) for wind in grid.winds),
-        *(
-            ("load", "", load.bus, least.middle, load.mw.middle)
-            for load in grid.loads
-            for least in [load.mw if load.shed_cost is None else load.min_mw]
-        ),
-    ]
-    amounts = np.concatenate([dispatch.generator_mw, dispatch.wind_mw, dispatch.load_mw])
-    write_rounded(
-        folder / "dispatch.csv",
-        ("kind", "row", "bus", "min_mw", "max_mw", "mw"),
-        ((*item, mw) for item, mw in zip(injections, amounts, strict=True)),
-    )
-    write_rounded(
-        folder / "flows.csv",
-        ("row", "from_bus", "to_bus", "min_mw", "max_mw", "flow_mw"),
-        (
-            (line.row, line.from_bus, line.to_bus, *line.branch.flow_bounds(), mw)
-            for line, mw in zip(grid.lines, dispatch.flow_mw, strict=True)
-        ),
-    )
-    buses = (bus.number for bus in grid.buses)
-    write_rounded(folder / "prices.csv", ("bus", "price"), zip(buses, dispatch.prices, strict=True))
+    # An area without ties has no multipliers, and needs none.
+    priced = len(finish.multipliers) == len(finish.state)
+    has_price = priced & _reached_by_supply(run.grid, run.boundary_buses)
+    dispatch = replace(dispatch, prices=np.where(has_price, dispatch.prices, np.nan))
+    summary: dict[str, object] = {} if priced else {"notice": NO_PRICES}
+    declared = dispatch
+    if run.true_outlook:
+        summary["declared_cost"], outlook = declared.cost / count, run.true_outlook
+        dispatch, problem = true_dispatch(run, finish, declared)
+        summary |= {"dispatch_notice": problem} if problem else {}
+    write_tables(run.folder, outlook, dispatch)
+    _write_ties(run, run.folder, finish.tie_flows)
+    if outlook.horizon:
+        # Later answers start from the plan, so it must not depend on the true offers.
+        if run.rolling or not run.true_outlook:
+            plan = plan_of(run.outlook, declared.generator_mw)
+            (run.folder / PLAN_FILE).write_bytes(to_json(plan))
+        parts = zip(outlook.intervals, dispatch.by_interval(count), strict=True)
+        exports = np.split(np.split(finish.state, 2)[1], count)
+        rows = [[(cost_of(*part), mw.sum())] for part, mw in zip(parts, exports, strict=True)]
+        write_timed(run.folder / "intervals.csv", outlook, ("cost", "net_export_mw"), rows)
+    net_export_mw = round(float(np.split(finish.state, 2)[1].sum()) / count, 6) + 0.0
+    cost = dispatch.cost / count
+    write_summary(run.folder, status="scheduled", cost=cost, net_export_mw=net_export_mw, **summary)
 
 
 def write_violations(run: Run, state: Vector, penalty: Vector) -> None:
     """Write the lines and buses behind the area's shortfall."""
     if run.folder is None:
         return
-    model = run.program(Objective.SHORTFALL)
-    found = dispatch_at(model, state, penalty)
-    rows: list[tuple[object, ...]] = [
-        ("unserved demand" if mw > 0 else "surplus supply", bus.number, "", "", abs(mw))
-        for bus, mw in zip(run.grid.buses, found.imbalance_mw, strict=True)
-        if abs(mw) > VIOLATED_MW
-    ]
-    rows += [
-        ("overloaded line", line.from_bus, line.to_bus, line.row, mw)
-        for line, mw in zip(run.grid.lines, found.overload_mw, strict=True)
-        if mw > VIOLATED_MW
-    ]
-    write_rounded(run.folder / "violations.csv", ("kind", "bus", "to_bus", "row", "mw"), rows)
-    _write_summary(run.folder, status="infeasible", shortfall_mw=found.cost)
+    found = dispatch_at(run.program(Objective.SHORTFALL), state, penalty)
+    outlook = run.outlook
+    parts = zip(outlook.intervals, found.by_interval(len(outlook.grids)), strict=True)
+    header = "kind", "bus", "to_bus", "row", "mw"
+    write_timed(run.folder / "violations.csv", outlook, header, [_violations(*p) for p in parts])
+    write_summary(run.folder, status="infeasible", shortfall_mw=found.cost)
 
 
-def write_rounded(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """A table whose figures have six decimals, and no minus sign in front of a zero."""
-
-    def tidy(cell: object) -> object:
-        return round(float(cell), 6) + 0.0 if isinstance(cell, float) else cell
-
-    path.parent.mkdir(parents=True, exist_ok=True)
-    write_table(path, header, ([tidy(cell) for cell in row] for row in rows))
-
-
-def _write_summary(folder: Path, **summary: object) -> None:
+def write_summary(folder: Path, **summary: object) -> None:
     text = json.dumps({"format_version": FORMAT_VERSION, **summary}, indent=2)
-    (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
+    (folder / SUMMARY_FILE).write_text(text + "\n", encoding="utf-8")
+
+
+def _solve_at(run: Run, finish: FinishRequest) -> Dispatch:
+    model = run.program(Objective.COST)
+    model.set_scenario(Scenario.middle(run.grid))
+    dispatch = dispatch_at(model, finish.state, finish.penalty)
+    if not len(finish.multipliers):
+        return dispatch
+    prices = joint_prices(model, finish.state, finish.penalty, finish.multipliers)
+    return replace(dispatch, prices=prices)
+
+
+def _reached_by_supply(grid: Grid, boundary_buses: tuple[int, ...]) -> np.ndarray:
+    """Which buses lie in a part of the network that holds a unit, a wind farm or a tie."""
+    parts = Groups(bus.number for bus in grid.buses)
+    for line in grid.lines:
+        parts.join(line.from_bus, line.to_bus)
+    sources = *boundary_buses, *(unit.bus for unit in grid.generators), *(w.bus for w in grid.winds)
+    supplied = set(map(parts.leader, sources))
+    return np.array([parts.leader(bus.number) in supplied for bus in grid.buses], dtype=bool)
+
+
+def _write_ties(run: Run, folder: Path, flows_mw: Vector) -> None:
+    """A coordinator of the first release does not send the ties' flows."""
+    if not len(flows_mw):
+        return
+    ends = [
+        (tie.name, *vars(tie.from_end).values(), *vars(tie.to_end).values()) for tie in run.ties
+    ]
+    rows = [
+        [(*tie, mw) for tie, mw in zip(ends, flows, strict=True)]
+        for flows in flows_mw.reshape(-1, len(ends)).tolist()
+    ]
+    header = "name", "from_area", "from_bus", "to_area", "to_bus", "flow_mw"
+    write_timed(folder / "ties.csv", run.outlook, header, rows)
+
+
+def _violations(grid: Grid, found: Dispatch) -> Iterator[Row]:
+    for bus, mw in zip(grid.buses, found.imbalance_mw, strict=True):
+        if abs(mw) > VIOLATED_MW:
+            yield "unserved demand" if mw > 0 else "surplus supply", bus.number, "", "", abs(mw)
+    for line, mw in zip(grid.lines, found.overload_mw, strict=True):
+        if mw > VIOLATED_MW:
+            yield "overloaded line", line.from_bus, line.to_bus, line.row, mw

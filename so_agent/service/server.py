@@ -1,14 +1,20 @@
 """An agent behind gRPC: each message goes into the ledger, and each error out as a fixed text."""
 
+import contextlib
 import os
+import time
+from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NoReturn
+
+from shared.files.folders import RUNS_FOLDER
+from shared.transport.serving import Server  # isort: split
 
 import grpc
 
 from shared.errors import InputError
-from shared.files.folders import RUNS_FOLDER
-from shared.messages.area import FinishRequest, OpenRequest
+from shared.messages.area import FinishRequest, OpenRequest, Outcome
 from shared.messages.common import RUN_ID, AreaFault, Fault, Header
 from shared.messages.protocol import RPCS
 from shared.messages.rpc import Rpc
@@ -16,51 +22,131 @@ from shared.transport import tls, wire
 from shared.transport.addresses import Address
 from shared.transport.channels import MAX_MESSAGE_BYTES
 from shared.transport.ledger import Direction, Entry, Kind, append_entry, ledger_path
-from shared.transport.logs import log, log_error, log_warning
-from shared.transport.serving import Server
-from so_agent.service.agent import Agent
-from so_agent.service.data.versions import fingerprint_of, require_same_data
-from so_agent.service.folder import read_area_folder, read_area_name
+from shared.transport.logs import log, log_error, log_warning, start_logging
+from shared.transport.upkeep.disk import Disk
+from shared.transport.upkeep.metrics import Metric
+from so_agent.service.agent import OUT_OF_STEP, Agent
+from so_agent.service.data.serving import ServedData
+from so_agent.service.folder import read_area_name, read_policy
+from so_agent.service.history.records import RECORD_FILE
+from so_agent.service.history.retention import RunKeeper
 
 WORKERS = 32
+SWEEP_EVERY_S = 60.0
 # Requests that name no valid run are recorded here. No run's id begins with an underscore.
 NO_RUN = Header("_unreadable", 0)
 
 
 class AgentServer(Server):
-    """The agent of the operator's `folder`."""
+    """The agent of the operator's `folder`.
 
-    def __init__(self, folder: Path, address: Address, credentials: tls.Credentials | None) -> None:
-        own = read_area_folder(folder)
-        self._fingerprint = fingerprint_of(folder)
-        self.agent = Agent(own.name, own.grid, own.public, folder, own.policy)
+    One that is not `lasting` serves a single local run: it does not wait for the disk to confirm
+    its writes, and does no housekeeping in the folder.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        address: Address,
+        credentials: tls.Credentials | None,
+        *,
+        lasting: bool = True,
+    ) -> None:
+        self._served = ServedData(folder, durable=lasting)
+        self._policy = read_policy(folder)
+        own = self._served.in_service.data
+        self.agent = Agent(
+            own.name,
+            own.grid,
+            own.public,
+            folder,
+            self._policy,
+            served=self._served,
+            durable=lasting,
+        )
         self._folder = folder
+        self._lasting = lasting
+        self._keeper = RunKeeper(folder, self._policy)
+        self._sweep_at = 0.0
+        self._orphans_due = time.monotonic() + self._policy.idle_run_s
+        self._requests: Counter[str] = Counter()
+        self._refusals: Counter[str] = Counter()
+        self._busy_s = 0.0
         runs = folder / RUNS_FOLDER
         if not os.access(runs if runs.exists() else folder, os.W_OK | os.X_OK):
             raise InputError(f"{runs} cannot be written, and the agent must keep its ledger there")
-        role = tls.area_role(own.name)
         super().__init__(
-            address, credentials, role=role, callers=[tls.COORDINATOR], workers=WORKERS
+            address,
+            credentials,
+            role=tls.area_role(own.name),
+            callers=[tls.COORDINATOR],
+            workers=WORKERS,
+            disk=Disk(runs),
         )
         for rpc in RPCS:
             self.add_method(rpc, self._serve)
 
     def every_second(self) -> None:
-        for run_id in self.agent.drop_idle_runs():
-            log("idle run dropped", run=run_id)
+        if self.agent.drop_idle_runs():
             self.run_ended.set()
+        is_sweep_due = self.run_ended.is_set() or time.monotonic() >= self._sweep_at
         super().every_second()
+        self.agent.journal.catch_up()
+        if self._lasting:
+            if is_sweep_due:
+                self._sweep()
+            self._served.look()
+
+    def metrics(self) -> Iterator[Metric]:
+        yield from super().metrics()
+        journal, held, served = self.agent.journal, self._keeper.holdings, self._served
+        for name, meaning, values, *labels in (
+            ("open_runs", "Runs whose state the agent holds.", self.agent.open_runs),
+            ("runs_total", "Runs that have ended.", journal.endings, "status"),
+            ("requests_total", "Requests from the coordinator.", self._requests, "rpc"),
+            ("refusals_total", "Requests answered with a fault.", self._refusals, "fault"),
+            ("busy_seconds_total", "Time spent answering requests.", self._busy_s),
+            (
+                "last_schedule_timestamp_seconds",
+                "When the last schedule came; 0 if none has since the start.",
+                journal.last_scheduled_at or 0,
+            ),
+            ("data_age_seconds", "The age of the data in service.", served.in_service.age_s),
+            ("data_refused", "1 if the folder's newest data is unfit.", bool(served.refusal)),
+            ("kept_runs", "Runs in the folder.", held.runs),
+            ("needed_runs", "Runs that retention may not remove.", held.needed),
+            ("kept_bytes", "The size of those runs and of the data that they used.", held.bytes),
+        ):
+            yield Metric(f"tieline_agent_{name}", meaning, values, tuple(labels))
+
+    def _sweep(self) -> None:
+        self._sweep_at = time.monotonic() + min(SWEEP_EVERY_S, self._policy.idle_run_s)
+        if removed := self._keeper.sweep(self.agent.open_run_ids):
+            log("old runs removed", runs=removed)
+            self._served.drop_unused_copies()
+        if time.monotonic() >= self._orphans_due:
+            for run in self._keeper.unfinished():
+                if run.status != "failed" and (run.folder / RECORD_FILE).exists():
+                    self.agent.give_up_on(run.run_id)
 
     def _serve(self, rpc: Rpc, data: bytes, context: grpc.ServicerContext) -> bytes:
-        header = _header_of(rpc, data)
+        header, began = _header_of(rpc, data), time.monotonic()
+        self._requests[rpc.method.rpartition(".")[2]] += 1
 
         def record(direction: Direction, kind: Kind, content: bytes) -> None:
             entry = Entry(
                 header.run_id, header.round, "coordinator", rpc.method, direction, kind, content
             )
-            append_entry(ledger_path(self._folder, header.run_id), entry)
+            # One wait for the disk covers both the request and its reply.
+            durable = self._lasting and direction == "sent"
+            try:
+                append_entry(ledger_path(self._folder, header.run_id), entry, durable=durable)
+            except OSError as error:
+                if kind != "fault":
+                    self._note_unrecorded(rpc, data, error)
+                raise
 
-        place = {"run": header.run_id, "round": header.round, "rpc": rpc.method}
+        place: dict[str, Any] = {"run": header.run_id, "round": header.round, "rpc": rpc.method}
         try:
             record("received", "request", data)
             reply = self._reply(rpc, data)
@@ -68,39 +154,58 @@ class AgentServer(Server):
             return reply
         except AreaFault as error:
             fault = error.fault
-            log_warning("request refused", **place, fault=fault.value, cause=error.__cause__)
+            write = log if fault in OUT_OF_STEP else log_warning
+            write("request refused", **place, fault=fault.value, cause=error.__cause__)
         except Exception as error:
             fault = Fault.CANNOT_WRITE if isinstance(error, OSError) else Fault.SOLVER_FAILED
             log_error("request failed", error, **place)
+        finally:
+            self._busy_s += time.monotonic() - began
+        self._refusals[fault.name.lower()] += 1
         try:
             record("sent", "fault", fault.value.encode())
         except OSError as error:
-            log_error("ledger not written", error, **place)
+            log_error("ledger not written", **place, cause=error)
         return context.abort(grpc.StatusCode.FAILED_PRECONDITION, fault.value)
+
+    def _note_unrecorded(self, rpc: Rpc, data: bytes, error: OSError) -> None:
+        """Without a ledger nothing takes effect, except the withdrawal of a schedule."""
+        with contextlib.suppress(wire.WireError, AreaFault):
+            header, request = wire.decode_request(rpc, data)
+            if isinstance(request, FinishRequest) and request.outcome is Outcome.ABANDONED:
+                self.agent.handle(header, request)
+            elif RUN_ID.fullmatch(header.run_id):
+                self.agent.note_failure(header, request, error)
 
     def _reply(self, rpc: Rpc, data: bytes) -> bytes:
         try:
             header, request = wire.decode_request(rpc, data)
         except wire.WireError as error:
             raise AreaFault(Fault.BAD_REQUEST) from error
-        if isinstance(request, OpenRequest) and RUN_ID.fullmatch(header.run_id):
-            require_same_data(self._folder / RUNS_FOLDER / header.run_id, self._fingerprint)
         reply = self.agent.handle(header, request)
         _log_milestone(header, request, reply)
         if isinstance(request, FinishRequest):
             self.run_ended.set()
         encoded = wire.encode_reply(rpc, reply)
         if len(encoded) > MAX_MESSAGE_BYTES:
-            raise AreaFault(Fault.REPLY_TOO_LARGE)
+            self.agent.note_failure(header, request, too_large := AreaFault(Fault.REPLY_TOO_LARGE))
+            raise too_large
         return encoded
 
 
-def serve_folder(folder: Path, listen: str, *, insecure: bool = False) -> NoReturn:
+def serve_folder(
+    folder: Path, listen: str, *, insecure: bool = False, metrics: str | None = None
+) -> NoReturn:
     """Serve until SIGTERM or SIGINT, then end the process."""
+    start_logging()
     address = Address.parse(listen, "--listen")
+    scraped_at = None if metrics is None else Address.parse(metrics, "--metrics")
     role = tls.area_role(read_area_name(folder))
     credentials = tls.credentials_for(folder, role, [address], insecure=insecure)
-    AgentServer(folder, address, credentials).serve_and_exit()
+    server = AgentServer(folder, address, credentials)
+    if scraped_at:
+        server.serve_metrics(scraped_at)
+    server.serve_and_exit()
 
 
 def _header_of(rpc: Rpc, data: bytes) -> Header:

@@ -46,9 +46,11 @@ def finish(run: Run, request: FinishRequest) -> FinishReply:
         run.check_states(request.state, request.penalty)
         if len(request.multipliers):
             run.check_states(request.multipliers)
-        write_dispatch(run, request.state, request.penalty, request.multipliers)
+        if len(request.tie_flows) not in (0, len(run.ties) * len(run.outlook.grids)):
+            raise AreaFault(Fault.BAD_REQUEST)
+        write_dispatch(run, request)
         if run.kind is RunKind.MARKET and run.folder:
-            keep_position(run.folder, request)
+            keep_position(run.folder, request, run.outlook)
     elif request.outcome is Outcome.INFEASIBLE:
         run.check_states(request.state, request.penalty)
         write_violations(run, request.state, request.penalty)

@@ -1,9 +1,14 @@
 """The requests of market.proto."""
 
+from dataclasses import astuple, dataclass, replace
+from pathlib import Path
+from typing import cast
+
 import numpy as np
 
 from shared.errors import InputError
 from shared.files.documents import read_document
+from shared.files.folders import RUNS_FOLDER
 from shared.messages.area import RunKind
 from shared.messages.common import RUN_ID, AreaFault, Fault
 from shared.messages.market import (
@@ -14,57 +19,91 @@ from shared.messages.market import (
     SettleReply,
     SettleRequest,
 )
+from shared.model.branches import AcBranch
 from so_agent.dispatch.formulation import Scenario
 from so_agent.dispatch.solution import FINAL_ACCURACY
 from so_agent.market.equivalent import boundary_equivalent
 from so_agent.market.position import DEMAND_FILE, POSITION_FILE, Position, read_demand, with_demand
 from so_agent.market.prices import look_ahead_duals, nearest_duals
-from so_agent.market.realtime import RealTime
+from so_agent.market.realtime import Outcome, RealTime
 from so_agent.market.statement import PricedDispatch
+from so_agent.privacy.declaring import keep_declaration, read_declaration
+from so_agent.privacy.true_dispatch import bounded, cost_of, or_declared
 from so_agent.run import Run
+from so_agent.service.data.versions import data_of_run
+from so_agent.service.opening import AreaData, OpenedRun, outlook_of, require_same_noise
+from so_agent.time.outlook import Outlook
 
 
 class _Settling:
-    """Holds a real-time dispatch until the coordinator has priced the bids."""
+    """Holds a real-time dispatch until the coordinator has priced the bids.
+
+    `network` is the grid that the equivalent comes from: the clearing's, once that is known.
+    """
 
     def __init__(self, run: Run) -> None:
+        self.network = run.grid
+        self.sent: EquivalentReply | None = None
         self.dispatch: PricedDispatch | None = None
+
+
+@dataclass(frozen=True)
+class _Cleared:
+    """The area as it was cleared. `true` is None unless the offers in `outlook` have noise."""
+
+    position: Position
+    outlook: Outlook
+    true: Outlook | None
+    actual_demand: dict[int, float] | None
 
 
 def equivalent(run: Run, request: EquivalentRequest) -> EquivalentReply:
     if run.kind is not RunKind.MARKET:
         raise AreaFault(Fault.BAD_REQUEST)
-    return boundary_equivalent(run.grid, run.boundary_buses)
+    held = run.state_of(_Settling)
+    held.sent = boundary_equivalent(held.network, run.boundary_buses)
+    return held.sent
 
 
 def dispatch(run: Run, request: DispatchRequest) -> DispatchReply:
     is_sound = RUN_ID.fullmatch(request.clearing_run_id) and request.penalty > 0
     if run.kind is not RunKind.MARKET or not is_sound:
         raise AreaFault(Fault.BAD_REQUEST)
-    kept = run.folder and run.folder.parent / request.clearing_run_id
-    if kept is None or not (kept / POSITION_FILE).is_file():
-        raise AreaFault(Fault.UNKNOWN_CLEARING)
-    has_demand = (kept / DEMAND_FILE).exists()
-    try:
-        position = read_document(kept / POSITION_FILE, Position)
-        demand = read_demand(kept / DEMAND_FILE, run.grid) if has_demand else {}
-    except InputError as error:
-        raise AreaFault(Fault.BAD_OWN_FILE) from error
-    state, multipliers, penalty = map(np.array, vars(position).values())
+    cleared = _recall(cast(OpenedRun, run), request.clearing_run_id)
+    position, forecast, buses = cleared.position, cleared.outlook.grid, run.boundary_buses
+    state, multipliers, penalty = map(np.array, astuple(position)[:3])
     if not np.array_equal(state, request.state) or len(multipliers) != len(state):
         raise AreaFault(Fault.UNKNOWN_CLEARING)
     run.check_states(state, penalty)
+    held = run.state_of(_Settling)
+    # A coordinator of the first release asks for the equivalent before it names the clearing.
+    if held.sent and not _is_same(held.sent, boundary_equivalent(forecast, buses)):
+        raise AreaFault(Fault.DATA_CHANGED) from InputError("the clearing had another network")
+    held.network, weights = forecast, penalty / penalty[-1:]
 
-    grid, weights = with_demand(run.grid, demand), penalty / penalty[-1:]
-    real_time = RealTime(grid, run.boundary_buses, weights, request.penalty)
-    outcome = real_time.dispatch(state, Scenario.middle(grid), FINAL_ACCURACY)
-    duals = look_ahead_duals(run.grid, run.boundary_buses, state, penalty, multipliers)
+    def actual(outlook: Outlook) -> Outlook:
+        return replace(outlook, grids=(with_demand(outlook.grids[0], cleared.actual_demand or {}),))
+
+    def redispatch(outlook: Outlook) -> tuple[RealTime, Outcome]:
+        real_time = RealTime(outlook.grid, buses, weights, request.penalty)
+        return real_time, real_time.dispatch(state, Scenario.middle(outlook.grid), FINAL_ACCURACY)
+
+    declared = actual(cleared.outlook)
+    real_time, outcome = redispatch(declared)
+    duals = look_ahead_duals(forecast, buses, state, penalty, multipliers)
     # The same problem keeps its duals, which for quadratic costs are optimal within the run's gap.
-    if grid != run.grid:
+    if declared.grid != forecast:
         duals = nearest_duals(real_time.model, outcome.solved, duals, weights)
     places = real_time.model.formulation
-    source = "actual" if has_demand else "forecast"
-    run.state_of(_Settling).dispatch = PricedDispatch(grid, places, outcome, duals, source)
+    source = "forecast" if cleared.actual_demand is None else "actual"
+    held.dispatch = PricedDispatch(declared, places, outcome, duals, source)
+    if cleared.true:
+        true = actual(cleared.true)
+        outcome, notice = or_declared(lambda: _checked(redispatch(true)[1]), outcome)
+        costed = replace(outcome.dispatch, cost=cost_of(true.grid, outcome.dispatch))
+        held.dispatch = replace(
+            held.dispatch, outcome=replace(outcome, dispatch=costed), notice=notice
+        )
     return DispatchReply(duals[places.state_rows])
 
 
@@ -74,6 +113,52 @@ def settle(run: Run, request: SettleRequest) -> SettleReply:
         raise AreaFault(Fault.BAD_REQUEST)
     priced.write(run.folder, request)
     return SettleReply()
+
+
+def _recall(run: OpenedRun, clearing_run_id: str) -> _Cleared:
+    """The data, the time and the noise that the clearing had, whatever the folder holds now."""
+    kept = run.home and run.home / RUNS_FOLDER / clearing_run_id
+    if run.home is None or kept is None or not (kept / POSITION_FILE).is_file():
+        raise AreaFault(Fault.UNKNOWN_CLEARING)
+    try:
+        data = data_of_run(run.home, clearing_run_id) or run.data
+        if _physics_of_ties(data) != _physics_of_ties(run.data):
+            raise InputError("the clearing had other tie-lines")
+    except InputError as error:
+        raise AreaFault(Fault.DATA_CHANGED) from error
+    try:
+        position = read_document(kept / POSITION_FILE, Position)
+        true = position.resumed(outlook_of(data, position.horizon))
+        declaration = read_declaration(kept)
+        has_demand = (kept / DEMAND_FILE).exists()
+        demand = read_demand(kept / DEMAND_FILE, data.grid) if has_demand else None
+    except InputError as error:
+        raise AreaFault(Fault.BAD_OWN_FILE) from error
+    require_same_noise(declaration, run.offer_noise, data.grid)
+    if declaration is None:
+        return _Cleared(position, true, None, demand)
+    # The settlement's own folder says which offers it was answered from, as for any other run.
+    keep_declaration(cast(Path, run.folder), declaration)
+    return _Cleared(position, declaration.outlook(true), true, demand)
+
+
+def _physics_of_ties(data: AreaData) -> list[object]:
+    """What a settlement takes from the ties. Their limits show only in the clearing's prices."""
+    return [
+        (tie.from_end, tie.to_end, (link.reactance_pu, link.shift_deg))
+        if isinstance(link := tie.branch, AcBranch)
+        else (tie.from_end, tie.to_end, (link.loss_mw, link.loss_fraction))
+        for tie in data.public.ties_of(data.name)
+    ]
+
+
+def _is_same(one: EquivalentReply, other: EquivalentReply) -> bool:
+    return all(map(np.array_equal, astuple(one), astuple(other)))
+
+
+def _checked(outcome: Outcome) -> Outcome:
+    bounded(outcome.dispatch)
+    return outcome
 
 
 HANDLERS: dict = {EquivalentRequest: equivalent, DispatchRequest: dispatch, SettleRequest: settle}

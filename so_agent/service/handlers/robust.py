@@ -3,9 +3,9 @@
 from shared.messages.area import FinishRequest, Objective, Outcome, RunKind
 from shared.messages.common import AreaFault, Fault
 from shared.messages.robust import WorstCaseReply, WorstCaseRequest
+from so_agent.dispatch.tables import write_rounded
 from so_agent.robust.scenarios import ScenarioSet
 from so_agent.run import Run
-from so_agent.service.results import write_rounded
 
 
 def prepare(run: Run) -> None:

@@ -1,10 +1,13 @@
 """What each operator finds in its own folder after a run."""
 
+import json
 from collections import defaultdict
+from dataclasses import replace
 
 import pytest
 
 from shared.model.ties import BusRef
+from so_agent.grid import Bus
 from tests.support.demand import with_demand_scaled
 from tests.support.runs import read_rows, run_in_process
 from tieline.central.dispatch import solve_central
@@ -84,3 +87,26 @@ def test_a_shortfall_is_what_the_units_lack_and_its_places_stay_at_home(tmp_path
     for each in result.shortfalls:
         places = read_rows(folders[each.area] / "violations.csv")
         assert sum(float(row["mw"]) for row in places) == pytest.approx(each.shortfall_mw, abs=1e-3)
+
+
+def test_a_bus_that_no_unit_can_reach_has_no_price(study, tmp_path):
+    grid = study.grids["2"]
+    lonely = replace(grid, buses=(*grid.buses, Bus(99)))
+    _, folders = run_with_folders(replace(study, grids=study.grids | {"2": lonely}), tmp_path)
+    rows = read_rows(folders["2"] / "prices.csv")
+    assert [row["bus"] for row in rows if not row["price"]] == ["99"]
+
+
+def test_a_run_that_does_not_determine_prices_writes_none_and_says_why(tmp_path):
+    _, folders = run_with_folders(load_study("two-area-44-wind"), tmp_path, robust=True)
+    for folder in folders.values():
+        assert {row["price"] for row in read_rows(folder / "prices.csv")} == {""}
+        assert "determines nodal prices" in (folder / "summary.json").read_text()
+
+
+def test_an_operator_finds_the_schedule_of_its_ties(study, tmp_path):
+    _, folders = run_with_folders(study, tmp_path)
+    flows = {row["name"]: float(row["flow_mw"]) for row in read_rows(folders["1"] / "ties.csv")}
+    assert flows == pytest.approx({"2:15-1:5": 36.85, "2:28-1:9": 50.0}, abs=0.01)
+    summary = json.loads((folders["1"] / "summary.json").read_text())
+    assert summary["net_export_mw"] == pytest.approx(-86.85, abs=0.01)

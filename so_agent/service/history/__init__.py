@@ -1,0 +1,1 @@
+"""An operator's own record of its runs: how each ended, and which may be removed."""
