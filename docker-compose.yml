@@ -44,7 +44,10 @@ services:
         cd /split
         # To clear a market, each operator agrees to release its network reduced to the boundary.
         sed -i "s/^release_equivalent = false/release_equivalent = true/" area-*/policy.toml
-        cp -R area-1 area-2 area-3 coordinator client /volumes
+        # A volume that has been filled may hold newer data by now.
+        for party in area-1 area-2 area-3 coordinator client; do
+          test -e /volumes/$$party/tls/key.pem || cp -R $$party /volumes
+        done
         chown -R 10001:10001 /volumes/*
     volumes:
       - split:/split

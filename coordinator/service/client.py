@@ -1,15 +1,19 @@
 """The client of a running coordinator."""
 
 import contextlib
+import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
 
+from shared.transport.channels import PASSING_FAILURES, describe_failure, open_channel  # isort: split
+
 import grpc
 
 from coordinator.results.schedule import Bounds, OnProgress, Schedule
 from coordinator.service import local_clients, payloads
+from coordinator.service.status import Status
 from coordinator.spec import RunSpec
 from shared.errors import InputError, TielineError
 from shared.files.documents import parse_document
@@ -18,12 +22,13 @@ from shared.messages.common import Reply, Request, new_run_id
 from shared.model.ties import Interconnection
 from shared.transport import tls, wire
 from shared.transport.addresses import Address
-from shared.transport.channels import PASSING_FAILURES, describe_failure, open_channel
 
 CALL_TIMEOUT_S = 30.0
 # A mistyped address should fail soon; a coordinator that has answered may be restarting.
 FIRST_PATIENCE_S = 5.0
 PATIENCE_S = 60.0
+REMINDER_S = 60.0
+LONGEST_PAUSE_S = 0.5
 
 _RPC_OF = {rpc.request: rpc for rpc in messages.RPCS}
 _BAD_INPUT = (grpc.StatusCode.INVALID_ARGUMENT, grpc.StatusCode.NOT_FOUND)
@@ -41,9 +46,10 @@ class Client:
     ) -> None:
         self.name = f"the coordinator at {address}"
         self._address = address
-        self._credentials = credentials
+        self.credentials = credentials
         self._patience_s = patience_s
         self._has_answered = False
+        self._told_at: dict[str, float] = {}
         self._channel = open_channel(address, tls.COORDINATOR, credentials)
 
     def __enter__(self) -> Self:
@@ -75,6 +81,8 @@ class Client:
         seen = 0
         while True:
             reply = self._call(messages.WatchRequest(run_id, seen))
+            for awaited in reply.waiting_for:
+                self._tell_waiting_for(awaited)
             for bounds in map(payloads.bounds_from_json, reply.bounds_json):
                 seen = bounds.round
                 yield bounds
@@ -104,11 +112,32 @@ class Client:
         """The newest runs first."""
         runs: list[messages.RunSummary] = []
         while (wanted := min(limit - len(runs), 2**31)) > 0:
-            page = self._call(messages.ListRequest(wanted, runs[-1].run_id if runs else "")).runs
+            try:
+                request = messages.ListRequest(wanted, runs[-1].run_id if runs else "")
+                page = self._call(request).runs
+            except InputError:
+                if not runs:
+                    raise
+                # Retention has removed the run at which the last page ended.
+                runs.pop()
+                continue
             if not page:
                 break
             runs += page
         return runs
+
+    def status(self, steps: int = 0) -> Status:
+        """With the clock's latest `steps`, if it has one."""
+        return payloads.status_from_json(self._call(messages.StatusRequest(steps)).status_json)
+
+    def _tell_waiting_for(self, awaited: str) -> None:
+        """On standard error, and once a minute for the same cause."""
+        now = time.monotonic()
+        if now - self._told_at.get(awaited, -REMINDER_S) >= REMINDER_S:
+            self._told_at[awaited] = now
+            text = "".join(c if c.isprintable() else " " for c in awaited)
+            clear = "\x1b[K" if sys.stderr.isatty() else ""
+            print(f"{clear}waiting for {text}", file=sys.stderr, flush=True)
 
     def _call(self, request: Request[Reply], within_s: float | None = None) -> Reply:
         rpc = _RPC_OF[type(request)]
@@ -125,8 +154,10 @@ class Client:
             except grpc.RpcError as error:
                 if error.code() not in PASSING_FAILURES or time.monotonic() >= patience_ends:
                     raise self._explain(error) from None
+            if self._has_answered and pause_s == LONGEST_PAUSE_S:
+                self._tell_waiting_for(f"{self.name}, which cannot be reached")
             time.sleep(pause_s)
-            pause_s = min(2 * pause_s, 0.5)
+            pause_s = min(2 * pause_s, LONGEST_PAUSE_S)
             self._before_retry()
 
     def _before_retry(self) -> None:
@@ -143,7 +174,7 @@ class Client:
         if not self._has_answered:
             cause += ". Check that it is running, and " + (
                 "that it has certificates from the same authority as yours"
-                if self._credentials
+                if self.credentials
                 else "pass --credentials if it has certificates"
             )
         return Unreachable(f"{self.name} could not be reached: {cause}")
@@ -157,9 +188,9 @@ class _LocalClient(Client):
 
     def _before_retry(self) -> None:
         announced = _announced_credentials(self._address)
-        if announced and announced != self._credentials and not self._has_answered:
+        if announced and announced != self.credentials and not self._has_answered:
             self._channel.close()
-            self._credentials = announced
+            self.credentials = announced
             self._channel = open_channel(self._address, tls.COORDINATOR, announced)
 
 

@@ -5,15 +5,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from coordinator.spec import PATIENCE_S
 from shared.errors import InputError
 from shared.files.documents import FORMAT_VERSION, read_document, suggest, to_json
 from shared.files.folders import require_party_file
 from shared.model.ties import Interconnection
 from shared.transport.addresses import Address
+from shared.transport.upkeep.retention import KEEP_RUNS_DAYS, KEEP_RUNS_MB, Retention
 
 PUBLIC_FILE = "interconnection.json"
 SETTINGS_FILE = "coordinator.toml"
-PATIENCE_S = 30.0
 MAX_CONCURRENT_RUNS = 8
 MAX_WAITING_RUNS = 100
 
@@ -27,6 +28,7 @@ class CoordinatorFolder:
     patience_s: float
     max_concurrent_runs: int
     max_waiting_runs: int
+    retention: Retention = field(default_factory=Retention)
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class _Settings:
     patience_s: float = PATIENCE_S
     max_concurrent_runs: int = MAX_CONCURRENT_RUNS
     max_waiting_runs: int = MAX_WAITING_RUNS
+    keep_runs_days: float | None = None
+    keep_runs_mb: float | None = None
     agents: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -43,6 +47,7 @@ class _Settings:
             raise ValueError("max_concurrent_runs must be at least 1")
         if self.max_waiting_runs < 0:
             raise ValueError("max_waiting_runs must not be negative")
+        Retention(self.keep_runs_days, self.keep_runs_mb)
 
 
 def coordinator_files(public: Interconnection, agents: Mapping[str, Address]) -> dict[str, bytes]:
@@ -55,6 +60,11 @@ def coordinator_files(public: Interconnection, agents: Mapping[str, Address]) ->
         "# How many runs go on at once, and how many more may wait for their turn.",
         f"max_concurrent_runs = {MAX_CONCURRENT_RUNS}",
         f"max_waiting_runs = {MAX_WAITING_RUNS}",
+        "",
+        "# Runs are removed, with their ledgers, once they are this old or take up this much.",
+        "# Those that are still needed stay. Without these two keys, every run is kept.",
+        f"keep_runs_days = {KEEP_RUNS_DAYS:g}",
+        f"keep_runs_mb = {KEEP_RUNS_MB:g}",
         "",
         '# Where each area\'s agent listens: "NAME" = "HOST:PORT".',
         "[agents]",
@@ -72,7 +82,12 @@ def read_coordinator_folder(folder: Path) -> CoordinatorFolder:
     settings = read_document(folder / SETTINGS_FILE, _Settings)
     agents = _addresses(settings.agents.items(), public, folder / SETTINGS_FILE)
     return CoordinatorFolder(
-        public, agents, settings.patience_s, settings.max_concurrent_runs, settings.max_waiting_runs
+        public,
+        agents,
+        settings.patience_s,
+        settings.max_concurrent_runs,
+        settings.max_waiting_runs,
+        Retention(settings.keep_runs_days, settings.keep_runs_mb),
     )
 
 

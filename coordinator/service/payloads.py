@@ -3,6 +3,7 @@
 from dataclasses import fields
 
 from coordinator.results.schedule import Bounds, Schedule
+from coordinator.service.status import Status
 from coordinator.spec import RunSpec
 from shared.errors import InputError, TielineError
 from shared.files.documents import Document, parse_document, to_json
@@ -28,6 +29,10 @@ def bounds_to_json(bounds: Bounds) -> str:
 
 def bounds_from_json(text: str) -> Bounds:
     return _from_coordinator(text, Bounds)
+
+
+def status_from_json(text: str) -> Status:
+    return _from_coordinator(text, Status)
 
 
 def result_to_reply(result: Schedule) -> ResultReply:

@@ -1,5 +1,7 @@
 """The coordinator's runs from submission to result: a bounded number at once, the rest in turn."""
 
+import contextlib
+import re
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -7,8 +9,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from coordinator.links.channel import Link
-from coordinator.links.remote_area import check_run_id, remote_areas
+from coordinator.links.remote_area import RemoteArea, check_run_id, remote_areas
+from coordinator.results.market import Clearing
 from coordinator.results.schedule import Bounds, Schedule
+from coordinator.runs.changed_ties import ties_for
 from coordinator.runs.execution import execute
 from coordinator.service import payloads
 from coordinator.service.folder import CoordinatorFolder
@@ -22,6 +26,10 @@ from shared.transport.logs import log, log_error, log_warning
 # A run that brings the coordinator down, say by its size, must not do so for ever.
 MOST_STARTS = 10
 WATCH_S = 1.0
+# A client hears whom its run waits for once a reply has been outstanding for this long.
+LONG_WAIT_S = 3.0
+
+CLOCK_RUN_ID = re.compile(r"clock-\d{8}T\d{4}(-r[0-9a-f]{8})?(-\d)?", re.IGNORECASE)
 
 _OVERDUE = "the deadline was reached before the run had its turn, so it has no schedule"
 
@@ -32,9 +40,14 @@ class QueueFull(TielineError):
 
 @dataclass
 class _Pending:
-    """`due` is the run's deadline in seconds since 1970, while it has yet to start."""
+    """`due` is the run's deadline in seconds since 1970, while it has yet to start.
+
+    An `urgent` run is the clock's, which does not wait for its turn.
+    """
 
     due: float | None = None
+    urgent: bool = False
+    areas: Mapping[str, RemoteArea] = field(default_factory=dict)
     cancelled: threading.Event = field(default_factory=threading.Event)
 
 
@@ -45,7 +58,7 @@ class RunQueue:
         settings: CoordinatorFolder,
         store: Store,
         links: Mapping[str, Link],
-        on_ended: Callable[[], None],
+        on_ended: Callable[[Schedule], None],
     ) -> None:
         self._folder = folder
         self._settings = settings
@@ -57,13 +70,24 @@ class RunQueue:
         self._running: dict[str, _Pending] = {}
         self._unstored: list[Schedule] = []
         self._stopping = False
+        self._complaint = ""
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        """How many runs are under way, and how many wait for their turn."""
+        return len(self._running), len(self._waiting)
+
+    @property
+    def problem(self) -> str | None:
+        """Why a result or a start could not be stored, for as long as that lasts."""
+        return self._complaint or None
 
     def resume(self) -> None:
         """Take up the runs that an earlier coordinator left unfinished."""
         with self._news:
             for run_id in self._store.requeue_unfinished():
                 log("run resumed", run=run_id)
-                self._waiting[run_id] = _Pending()
+                self._waiting[run_id] = _Pending(urgent=bool(CLOCK_RUN_ID.fullmatch(run_id)))
                 if self._store.summary(run_id).cancelled:
                     self._waiting[run_id].cancelled.set()
             self.advance()
@@ -76,19 +100,31 @@ class RunQueue:
         for link in self._links.values():
             link.close()
 
-    def submit(self, run_id: str, spec_json: str) -> RunSummary:
+    def submit(self, run_id: str, spec_json: str, *, by_clock: bool = False) -> RunSummary:
         check_run_id(run_id)
-        spec = payloads.spec_from_json(spec_json)
+        if CLOCK_RUN_ID.fullmatch(run_id) and not by_clock:
+            raise InputError(f"ids such as {run_id} are kept for the coordinator's clock")
+        spec = self._with_cleared_ties(payloads.spec_from_json(spec_json))
+        ties_for(self._settings.public, spec)
         spec_json = payloads.spec_to_json(spec)
         with self._news:
             try:
                 known = self._store.find(run_id)
             except UnknownRun:
-                self._add(run_id, spec, spec_json)
+                self._add(run_id, spec, spec_json, by_clock)
                 return self._store.summary(run_id)
         if (known.summary.run_id, known.spec_json) != (run_id, spec_json):
             raise InputError(f"another run already has the id {known.summary.run_id}")
         return known.summary
+
+    def _with_cleared_ties(self, spec: RunSpec) -> RunSpec:
+        """A settlement has its clearing's outages, which an older client does not pass on."""
+        if spec.settles is None:
+            return spec
+        cleared: RunSpec | Clearing = spec.settles
+        with contextlib.suppress(UnknownRun):
+            cleared = payloads.spec_from_json(self._store.find(spec.settles.run_id).spec_json)
+        return replace(spec, without_ties=cleared.without_ties, tie_limits=cleared.tie_limits)
 
     def cancel(self, run_id: str) -> RunSummary:
         with self._news:
@@ -108,8 +144,25 @@ class RunQueue:
                 bounds = self._store.progress(run.run_id, after_round)
                 left = ends - time.monotonic()
                 if bounds or run.state is RunState.ENDED or left <= 0 or self._stopping:
-                    return WatchReply(run, bounds)
+                    return WatchReply(run, bounds, self._waiting_for(run.run_id))
                 self._news.wait(left)
+
+    def result(self, run_id: str) -> Schedule:
+        """Wait for the run to end."""
+        with self._news:
+            while not self._stopping:
+                if reply := self._store.result(run_id):
+                    return payloads.result_from_reply(reply)
+                self._news.wait()
+        raise TielineError("the coordinator is stopping")
+
+    def _waiting_for(self, run_id: str) -> tuple[str, ...]:
+        if pending := self._running.get(run_id):
+            awaited = (area.awaited(LONG_WAIT_S) for area in pending.areas.values())
+            return tuple(filter(None, awaited))
+        if self._complaint:
+            return (f"the coordinator's store: {self._complaint}",)
+        return ("its turn, behind other runs",) if run_id in self._waiting else ()
 
     def advance(self) -> None:
         """Store results, and start the runs that have room. After a full disk, call it again."""
@@ -122,13 +175,16 @@ class RunQueue:
                     del self._unstored[0]
                 for run_id, pending in list(self._waiting.items()):
                     self._admit(run_id, pending)
+                self._complaint = ""
             except TielineError as error:
-                log_warning("store not written", cause=error)
+                if str(error) != self._complaint:
+                    log_error("store not written", cause=error)
+                self._complaint = str(error)
 
     def _admit(self, run_id: str, pending: _Pending) -> None:
         if pending.cancelled.is_set():
             self._end(_failure(run_id, "the run was cancelled"))
-        elif len(self._running) < self._settings.max_concurrent_runs:
+        elif pending.urgent or len(self._running) < self._settings.max_concurrent_runs:
             self._store.mark_started(run_id)
             self._running[run_id] = pending
             threading.Thread(target=self._run, args=(run_id,), daemon=True).start()
@@ -138,12 +194,10 @@ class RunQueue:
             return
         del self._waiting[run_id]
 
-    def _add(self, run_id: str, spec: RunSpec, spec_json: str) -> None:
-        running, waiting = len(self._running), len(self._waiting)
-        if (
-            running + waiting
-            >= self._settings.max_concurrent_runs + self._settings.max_waiting_runs
-        ):
+    def _add(self, run_id: str, spec: RunSpec, spec_json: str, urgent: bool) -> None:
+        running, waiting = self.counts
+        room = self._settings.max_concurrent_runs + self._settings.max_waiting_runs
+        if running + waiting >= room and not urgent:
             raise QueueFull(
                 f"the coordinator is full: {running} running and {waiting} waiting"
                 " (max_concurrent_runs, max_waiting_runs); try again later"
@@ -153,27 +207,26 @@ class RunQueue:
         self._store.add(run_id, spec.kind, spec_json)
         log("run submitted", run=run_id, kind=spec.kind)
         due = None if spec.deadline_s is None else time.time() + spec.deadline_s
-        self._waiting[run_id] = _Pending(due)
+        self._waiting[run_id] = _Pending(due, urgent)
         self.advance()
 
     def _run(self, run_id: str) -> None:
-        cancelled = self._running[run_id].cancelled
+        pending = self._running[run_id]
         try:
-            result = self._execute(self._store.find(run_id), cancelled)
+            result = self._execute(self._store.find(run_id), pending)
         except TielineError as error:
             result = _failure(run_id, str(error))
         except Exception as error:
             log_error("run broke down", error, run=run_id)
             result = _failure(run_id, "the coordinator broke down; its log says why")
         # This ends any call that still waits for another area.
-        cancelled.set()
-        self._on_ended()
+        pending.cancelled.set()
         with self._news:
             del self._running[run_id]
             self._unstored.append(result)
             self.advance()
 
-    def _execute(self, run: StoredRun, cancelled: threading.Event) -> Schedule:
+    def _execute(self, run: StoredRun, pending: _Pending) -> Schedule:
         run_id, started = run.summary.run_id, time.monotonic()
         if run.starts > MOST_STARTS:
             raise TielineError(f"the run was interrupted {MOST_STARTS} times")
@@ -185,13 +238,16 @@ class RunQueue:
                 self._store.add_progress(run_id, bounds.round, text, seconds)
                 self._news.notify_all()
 
+        pending.areas = remote_areas(
+            self._links, self._folder, run_id, pending.cancelled, durable=True
+        )
         return execute(
             self._settings.public,
             _with_time_left(run),
-            remote_areas(self._links, self._folder, run_id, cancelled),
+            pending.areas,
             run_id=run_id,
             on_progress=on_progress,
-            cancelled=cancelled,
+            cancelled=pending.cancelled,
             earlier_runs=self._folder,
         )
 
@@ -205,7 +261,8 @@ class RunQueue:
             reply = payloads.result_to_reply(result)
         self._store.mark_ended(run_id, result.status, result.cost, reply)
         outcome = {key: getattr(result, key) for key in ("status", "reason", "rounds", "seconds")}
-        log("run ended", run=run_id, **outcome)
+        (log if result.status == "optimal" else log_warning)("run ended", run=run_id, **outcome)
+        self._on_ended(result)
         self._news.notify_all()
 
 

@@ -1,24 +1,33 @@
 """The coordinator behind gRPC. It takes runs from clients only."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NoReturn
+
+from shared.transport.serving import STOP_GRACE_S, Server  # isort: split
 
 import grpc
 
 from coordinator.links.channel import connect
+from coordinator.results.schedule import Schedule
 from coordinator.service import local_clients
+from coordinator.service.clock import Clock
 from coordinator.service.folder import SETTINGS_FILE, parse_agent_options, read_coordinator_folder
+from coordinator.service.monitor import Monitor
 from coordinator.service.queue import QueueFull, RunQueue
+from coordinator.service.retention import RunRetention
 from coordinator.service.store import Store, UnknownRun
+from coordinator.service.timetable import ClockSettings
 from shared.errors import InputError, TielineError
 from shared.files.documents import to_json
+from shared.files.folders import RUNS_FOLDER
 from shared.messages import coordinator as messages
 from shared.messages.rpc import Rpc
 from shared.transport import tls, wire
 from shared.transport.addresses import Address
 from shared.transport.logs import log_error
-from shared.transport.serving import STOP_GRACE_S, Server
+from shared.transport.upkeep.disk import Disk
+from shared.transport.upkeep.metrics import Metric
 
 WORKERS = 64
 MOST_LISTED = 1000
@@ -41,17 +50,30 @@ class CoordinatorServer(Server):
         address: Address,
         credentials: tls.Credentials | None,
         agents: Mapping[str, Address],
+        clock: ClockSettings | None = None,
     ) -> None:
         settings = read_coordinator_folder(folder)
         self._folder = folder
         self._description = messages.DescribeReply(to_json(settings.public).decode())
         self._store = Store(folder)
         super().__init__(
-            address, credentials, role=tls.COORDINATOR, callers=[tls.CLIENT], workers=WORKERS
+            address,
+            credentials,
+            role=tls.COORDINATOR,
+            callers=[tls.CLIENT],
+            workers=WORKERS,
+            disk=Disk(folder, folder / RUNS_FOLDER),
         )
         in_order = {area: agents[area] for area in settings.public.areas}
         links = connect(in_order, credentials, settings.patience_s)
-        self._queue = RunQueue(folder, settings, self._store, links, self.run_ended.set)
+        self._queue = RunQueue(folder, settings, self._store, links, self._note_ending)
+        self._monitor = Monitor(links, self._store, self._queue)
+        self._retention = RunRetention(folder, settings.retention, self._store)
+        self._clock: Clock | None = None
+        if clock:
+            self._clock = Clock(
+                folder, settings.public, clock, self._store, self._queue, self._monitor.count_step
+            )
         for rpc in messages.RPCS:
             self.add_method(rpc, self._serve)
 
@@ -59,16 +81,33 @@ class CoordinatorServer(Server):
         self._queue.resume()
         local_clients.announce(self.address, self._folder if self.has_tls else None)
         super().start()
+        if self._clock:
+            self._clock.start()
 
     def stop(self, grace_s: float = STOP_GRACE_S) -> None:
+        if self._clock:
+            self._clock.stop()
         self._queue.stop()
         local_clients.announce(self.address, None)
         super().stop(grace_s)
         self._store.close()
 
     def every_second(self) -> None:
-        self._queue.advance()
         super().every_second()
+        self._queue.advance()
+        self._retention.apply_if_due()
+
+    def problem(self) -> str | None:
+        return super().problem() or self._queue.problem
+
+    def metrics(self) -> Iterator[Metric]:
+        yield from super().metrics()
+        yield from self._monitor.metrics(self._clock)
+
+    def _note_ending(self, result: Schedule) -> None:
+        self.run_ended.set()
+        self._monitor.count_run(result)
+        self._retention.is_due.set()
 
     def _serve(self, rpc: Rpc, data: bytes, context: grpc.ServicerContext) -> bytes:
         try:
@@ -96,15 +135,26 @@ class CoordinatorServer(Server):
                 if result := self._store.result(run_id):
                     return result
                 raise TielineError(f"run {run_id} has not ended")
+            case messages.StatusRequest(steps):
+                clock = self._clock.status(min(steps, MOST_LISTED)) if self._clock else None
+                status = self._monitor.status(self.problem(), self.expiries(), clock)
+                return messages.StatusReply(to_json(status).decode())
             case _:
                 return self._description
 
 
 def serve_folder(
-    folder: Path, listen: str, agent_options: Iterable[str] = (), *, insecure: bool = False
+    folder: Path,
+    listen: str,
+    agent_options: Iterable[str] = (),
+    *,
+    insecure: bool = False,
+    metrics: str | None = None,
+    clock: ClockSettings | None = None,
 ) -> NoReturn:
     """Serve until SIGTERM or SIGINT, then end the process."""
     address = Address.parse(listen, "--listen")
+    metrics_address = None if metrics is None else Address.parse(metrics, "--metrics")
     settings = read_coordinator_folder(folder)
     agents = settings.agents | parse_agent_options(agent_options, settings.public)
     for area in settings.public.areas:
@@ -115,4 +165,7 @@ def serve_folder(
             )
     addresses = [address, *agents.values()]
     credentials = tls.credentials_for(folder, tls.COORDINATOR, addresses, insecure=insecure)
-    CoordinatorServer(folder, address, credentials, agents).serve_and_exit()
+    server = CoordinatorServer(folder, address, credentials, agents, clock)
+    if metrics_address:
+        server.serve_metrics(metrics_address)
+    server.serve_and_exit()

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from coordinator.results.simulation import Step
 from shared.errors import InputError, TielineError
-from shared.files.documents import FORMAT_VERSION, check_version
+from shared.files.documents import FORMAT_VERSION, check_version, parse_document, to_json
 from shared.messages.coordinator import ResultReply, RunState, RunSummary
 
 STORE_FILE = "runs.sqlite"
@@ -45,6 +46,18 @@ PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
+# Made only when a clock first runs. The first release passes over tables that it does not know.
+_CLOCK_SCHEMA = (
+    "CREATE TABLE IF NOT EXISTS steps"
+    " (begins INTEGER PRIMARY KEY, decided_at REAL NOT NULL, step TEXT NOT NULL)",
+    "CREATE TABLE IF NOT EXISTS replays (settings TEXT PRIMARY KEY, began_at REAL NOT NULL)",
+)
+_DISK_ERRORS = (
+    sqlite3.SQLITE_FULL,
+    sqlite3.SQLITE_IOERR,
+    sqlite3.SQLITE_READONLY,
+    sqlite3.SQLITE_CANTOPEN,
+)
 _SUMMARY = "id, state, kind, submitted_at, cancelled, status, cost"
 
 
@@ -89,7 +102,8 @@ class Store:
         self._execute("UPDATE runs SET state = 'RUNNING', starts = starts + 1 WHERE id = ?", run_id)
 
     def mark_cancelled(self, run_id: str) -> None:
-        self._execute("UPDATE runs SET cancelled = 1 WHERE id = ? AND state != 'ENDED'", run_id)
+        statement = "UPDATE runs SET cancelled = 1 WHERE id = ? AND state != 'ENDED'"
+        self._execute(statement, run_id, durable=True)
 
     def add_progress(self, run_id: str, round_: int, bounds_json: str, seconds: float) -> None:
         self._execute("REPLACE INTO progress VALUES (?, ?, ?)", run_id, round_, bounds_json)
@@ -108,6 +122,9 @@ class Store:
         self._execute("UPDATE runs SET state = 'WAITING' WHERE state = 'RUNNING'")
         rows = self._execute("SELECT id FROM runs WHERE state = 'WAITING' ORDER BY number")
         return [run_id for (run_id,) in rows]
+
+    def has(self, run_id: str) -> bool:
+        return bool(self._execute("SELECT 1 FROM runs WHERE id = ?", run_id))
 
     def find(self, run_id: str) -> StoredRun:
         *summary, spec, starts, seconds = self._row(f"{_SUMMARY}, spec, starts, seconds", run_id)
@@ -129,6 +146,55 @@ class Store:
         query = f"SELECT {_SUMMARY} FROM runs WHERE number < ? ORDER BY number DESC LIMIT ?"
         return tuple(_summary(*row) for row in self._execute(query, before, limit))
 
+    def last_ended(self) -> str | None:
+        query = "SELECT id FROM runs WHERE state = 'ENDED' ORDER BY number DESC LIMIT 1"
+        return next((run_id for (run_id,) in self._execute(query)), None)
+
+    def ids(self, *, ended: bool) -> list[str]:
+        """Oldest first."""
+        query = "SELECT id FROM runs WHERE (state = 'ENDED') = ? ORDER BY number"
+        return [run_id for (run_id,) in self._execute(query, ended)]
+
+    def remove(self, run_id: str) -> None:
+        """SQLite uses the freed pages again, so the file stops growing and does not shrink."""
+        self._execute("DELETE FROM progress WHERE run = ?", run_id)
+        self._execute("DELETE FROM runs WHERE id = ?", run_id)
+
+    def remove_steps(self, decided_before: float) -> None:
+        """The latest step stays: it is what keeps the clock from running an interval again."""
+        if self._has_steps():
+            self._execute(
+                "DELETE FROM steps WHERE decided_at < ?"
+                " AND begins < (SELECT max(begins) FROM steps)",
+                decided_before,
+            )
+
+    def prepare_for_clock(self) -> None:
+        for statement in _CLOCK_SCHEMA:
+            self._execute(statement, durable=True)
+
+    def add_step(self, begins: int, step: Step) -> None:
+        """`begins` is the interval's start in seconds since 1970. No interval can get a second."""
+        row = begins, time.time(), to_json(step).decode()
+        self._execute("INSERT OR IGNORE INTO steps VALUES (?, ?, ?)", *row, durable=True)
+
+    def latest_steps(self, limit: int) -> list[Step]:
+        """Oldest first."""
+        if not self._has_steps():
+            return []
+        rows = self._execute("SELECT step FROM steps ORDER BY begins DESC LIMIT ?", limit)
+        return [parse_document(text, Step, self._path, lenient=True) for (text,) in reversed(rows)]
+
+    def replay_began_at(self, settings: str) -> float | None:
+        rows = self._execute("SELECT began_at FROM replays WHERE settings = ?", settings)
+        return rows[0][0] if rows else None
+
+    def add_replay(self, settings: str, began_at: float) -> None:
+        self._execute("INSERT INTO replays VALUES (?, ?)", settings, began_at, durable=True)
+
+    def _has_steps(self) -> bool:
+        return bool(self._execute("SELECT 1 FROM sqlite_master WHERE name = 'steps'"))
+
     def _row(self, columns: str, run_id: str) -> Any:
         if not (rows := self._execute(f"SELECT {columns} FROM runs WHERE id = ?", run_id)):
             raise UnknownRun(run_id)
@@ -141,7 +207,8 @@ class Store:
                 self._database.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
                 return self._database.execute(statement, values).fetchall()
             except sqlite3.Error as error:
-                raise TielineError(f"{self._path}: cannot be used: {error}") from None
+                cause = _disk_trouble(self._path, error) or f"{self._path}: cannot be used: {error}"
+                raise TielineError(cause) from None
 
 
 def ended_runs(folder: Path) -> Iterator[tuple[str, str, ResultReply]]:
@@ -165,6 +232,12 @@ def _summary(
     return RunSummary(run_id, RunState[state], kind, at, bool(cancelled), status, cost)
 
 
+def _disk_trouble(path: Path, error: sqlite3.Error) -> str | None:
+    if getattr(error, "sqlite_errorcode", 0) & 0xFF not in _DISK_ERRORS:
+        return None
+    return f"{path}: cannot be written, because its disk is full or refuses writes ({error})"
+
+
 def _connect(path: Path, timeout_s: float) -> sqlite3.Connection:
     return sqlite3.connect(path, timeout_s, isolation_level=None, check_same_thread=False)
 
@@ -178,7 +251,9 @@ def _claim(folder: Path) -> sqlite3.Connection:
     except sqlite3.Error as error:
         if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
             raise InputError(f"{folder}: another coordinator is using this folder") from None
-        raise InputError(f"{folder / LOCK_FILE}: cannot be written: {error}") from None
+        path = folder / LOCK_FILE
+        cause = _disk_trouble(path, error) or f"{path}: cannot be written: {error}"
+        raise InputError(cause) from None
     return claim
 
 
@@ -202,6 +277,8 @@ def _open(path: Path) -> sqlite3.Connection:
             raise sqlite3.DatabaseError("it is damaged")
         database.execute("PRAGMA journal_mode = WAL")
     except sqlite3.Error as error:
+        if trouble := _disk_trouble(path, error):
+            raise TielineError(f"{trouble}. Leave the store where it is, and make room") from None
         raise InputError(
             f"{path}: cannot be used: {error}. Restore it, or move it away to start with no runs"
         ) from None

@@ -20,12 +20,12 @@ TIELINE = [sys.executable, "-m", "tieline"]
 WAIT_S = 120
 
 
-def wait_until(condition, what="the condition"):
+def wait_until(condition, what="the condition", pause_s=0.01):
     """The condition's first true value."""
     ends = time.monotonic() + WAIT_S
     while not (value := condition()):
         assert time.monotonic() < ends, f"waited {WAIT_S} s for {what}"
-        time.sleep(0.01)
+        time.sleep(pause_s)
     return value
 
 
@@ -78,9 +78,12 @@ class Party:
 
 
 class Deployment:
-    """The coordinator reaches each `relayed` area through a Relay. `settings` are its own."""
+    """The coordinator reaches each `relayed` area through a Relay. `settings` are its own.
 
-    def __init__(self, study, folder, *, relayed=(), **settings):
+    So are the command's `options`, and the `program` that stands for `tieline`.
+    """
+
+    def __init__(self, study, folder, *, relayed=(), options=(), program=TIELINE, **settings):
         self.folder = folder / "split"
         self.folders = split_study(study, self.folder, policy=ALLOW_ALL)
         for key, value in settings.items():
@@ -91,7 +94,7 @@ class Deployment:
             area: Party([*TIELINE, "agent", path], folder / f"{path.name}.log")
             for area, path in self.folders.areas.items()
         }
-        self._command = [*TIELINE, "coordinator", self.folders.coordinator]
+        self._command = [*program, "coordinator", self.folders.coordinator, *options]
         self.coordinator = Party(self._command, folder / "coordinator.log")
 
     def __enter__(self):

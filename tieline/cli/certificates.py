@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from shared.transport.tls import CERTIFICATE_DAYS
-from tieline.cli.options import NewFolderOption
+from shared.transport.tls import CERTIFICATE_DAYS, CERTIFICATE_FILE
+from tieline.cli.options import NewFolderOption, flag
 
 app = typer.Typer(help="Issue the certificates for mutual TLS.", no_args_is_help=True)
 
@@ -34,16 +34,30 @@ def authority(out: NewFolderOption) -> None:
 
 @app.command()
 def issue(
-    folder: PartyArgument, authority: AuthorityOption, days: DaysOption = CERTIFICATE_DAYS
+    folder: PartyArgument,
+    authority: AuthorityOption,
+    days: DaysOption = CERTIFICATE_DAYS,
+    renew: Annotated[
+        bool, flag("--renew", "Replace the folder's certificate. Its server need not restart.")
+    ] = False,
 ) -> None:
     """Put a new key and certificate into a party's folder."""
+    from shared.errors import InputError
     from shared.files.folders import write_new_files
-    from tieline.parties.certificates import Authority
+    from tieline.parties import certificates
     from tieline.parties.roles import role_of_folder
 
-    role = role_of_folder(folder)
-    files = Authority.read(authority).issue(role, days).files()
-    write_new_files({folder / name: data for name, data in files.items()})
+    role, issuer = role_of_folder(folder), certificates.Authority.read(authority)
+    if renew:
+        certificates.renew(folder, role, issuer, days)
+    elif (folder / CERTIFICATE_FILE).exists():
+        raise InputError(
+            f"{folder / CERTIFICATE_FILE} already exists, and is not overwritten;"
+            " --renew replaces it"
+        )
+    else:
+        files = issuer.issue(role, days).files()
+        write_new_files({folder / name: data for name, data in files.items()})
     print(f"{folder / 'tls'} holds a certificate for {role}")
 
 

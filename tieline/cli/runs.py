@@ -1,22 +1,26 @@
-"""`tieline runs`: the runs that a coordinator holds."""
+"""`tieline runs`: the runs that a coordinator holds, or an operator's own."""
 
 import json
 from dataclasses import asdict
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from coordinator.results.market import Clearing, Settlement
+from shared.errors import InputError
 from tieline.cli.clear import show_clearing
 from tieline.cli.display import conclude, show_progress, show_schedule
-from tieline.cli.options import CredentialsOption, InsecureOption, JsonOption
+from tieline.cli.options import CoordinatorOption, CredentialsOption, InsecureOption, JsonOption
 from tieline.cli.settle import show_settlement
 
 if TYPE_CHECKING:
     from shared.messages.coordinator import RunSummary
 
-app = typer.Typer(help="List, fetch and cancel a coordinator's runs.", no_args_is_help=True)
+app = typer.Typer(
+    help="Look at a coordinator's runs, or at an operator's own.", no_args_is_help=True
+)
 
 RunArgument = Annotated[str, typer.Argument(metavar="ID", help="As `tieline runs list` shows it.")]
 AddressOption = Annotated[
@@ -26,13 +30,24 @@ AddressOption = Annotated[
 
 @app.command("list")
 def list_runs(
-    coordinator: AddressOption,
+    folder: Annotated[
+        Path | None,
+        typer.Argument(metavar="DIR", help="An operator's folder. Not with --coordinator."),
+    ] = None,
+    coordinator: CoordinatorOption = None,
     credentials: CredentialsOption = None,
     insecure: InsecureOption = False,
     limit: Annotated[int, typer.Option(metavar="N", min=1, help="Show the newest N.")] = 50,
     as_json: JsonOption = False,
 ) -> None:
-    """List runs, newest first."""
+    """List runs, newest first: an operator's own, or a coordinator's."""
+    if folder is not None and coordinator is None:
+        from tieline.cli.own_runs import list_own_runs
+
+        list_own_runs(folder, limit, as_json)
+        return
+    if folder is not None or coordinator is None:
+        raise InputError("give either an operator's folder or --coordinator HOST:PORT")
     from coordinator.service.client import connect
 
     with connect(coordinator, credentials, insecure=insecure) as client:
@@ -46,6 +61,20 @@ def list_runs(
     for run in runs:
         cost = "" if run["cost"] is None else f"{run['cost']:,.3f}"
         print(row(run["run_id"], run["submitted_at"], run["kind"], cost, _state(run)))
+
+
+@app.command()
+def show(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="An operator's folder.")],
+    run_id: Annotated[
+        str | None, typer.Argument(metavar="ID", help="The run to show. Default: the newest.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Show an operator the tie schedule that it must keep, or why a run gave none."""
+    from tieline.cli.own_runs import show_own_run
+
+    show_own_run(folder, run_id, as_json)
 
 
 @app.command()

@@ -15,6 +15,7 @@ from shared.errors import InputError
 from shared.files.folders import write_folders, write_new_files
 from shared.files.text import read_text
 from shared.transport import tls
+from shared.transport.upkeep.durable import replace_file
 
 AUTHORITY_DAYS = 3650
 AUTHORITY_CERTIFICATE = "ca.pem"
@@ -54,8 +55,9 @@ class Authority:
     def issue(self, role: str, days: float = tls.CERTIFICATE_DAYS) -> tls.Credentials:
         """A new key with its certificate."""
         key = _new_key()
-        texts = self.certificate.public_bytes(_PEM), self.certify(role, key.public_key(), days)
-        return tls.Credentials(*(text.decode() for text in (*texts, _key_pem(key))))
+        authority = self.certificate.public_bytes(_PEM)
+        own = self.certify(role, key.public_key(), days)
+        return tls.Credentials(authority.decode(), own.decode(), _key_pem(key).decode())
 
     def certify(self, role: str, public_key: Any, days: float) -> bytes:
         # Servers call too: the coordinator its agents, and any server its own health check.
@@ -76,6 +78,7 @@ def write_request(folder: Path, role: str, out: Path) -> None:
     """Write a signing request to `out`. The key is made in the folder, unless it has one."""
     key_file = folder / tls.KEY_FILE
     key = _load_key(key_file) if key_file.exists() else _new_key()
+    tls.require_usable_key(key.public_key(), key_file)
     request = (
         x509.CertificateSigningRequestBuilder()
         .subject_name(_name(role))
@@ -86,11 +89,35 @@ def write_request(folder: Path, role: str, out: Path) -> None:
     write_new_files({**new_key, out: request.public_bytes(_PEM)})
 
 
+def renew(folder: Path, role: str, authority: Authority, days: float) -> None:
+    """The key stays, so that one file changes and a running server never sees half a pair."""
+    if not (folder / tls.KEY_FILE).exists():
+        raise InputError(
+            f"{folder} has no {tls.KEY_FILE} to renew a certificate for; leave out --renew"
+        )
+    public_key = _load_key(folder / tls.KEY_FILE).public_key()
+    tls.require_usable_key(public_key, folder / tls.KEY_FILE)
+    if authority.certificate not in _load(
+        folder / tls.AUTHORITY_FILE, x509.load_pem_x509_certificates
+    ):
+        raise InputError(
+            f"{folder / tls.AUTHORITY_FILE} does not trust this authority. To change over, first"
+            " add the new authority's ca.pem to the end of every party's"
+        )
+    try:
+        replace_file(folder / tls.CERTIFICATE_FILE, authority.certify(role, public_key, days))
+    except OSError as error:
+        raise InputError(
+            f"{folder / tls.CERTIFICATE_FILE}: cannot be written: {error.strerror}"
+        ) from None
+
+
 def sign_request(authority: Authority, path: Path, role: str, out: Path, days: float) -> None:
     """Write cert.pem and ca.pem to `out`. The signer names the role; a request only claims one."""
     request = _load(path, x509.load_pem_x509_csr)
     if not request.is_signature_valid:
         raise InputError(f"{path}: the request's signature is not valid")
+    tls.require_usable_key(request.public_key(), path)
     claimed = [
         name
         for extension in request.extensions

@@ -1,11 +1,17 @@
 """Splitting a study into one folder for each party."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from coordinator.service.folder import coordinator_files
-from shared.files.folders import CLIENT_FOLDER, COORDINATOR_FOLDER, area_folder_names, write_folders
+from shared.files.folders import (
+    CLIENT_FOLDER,
+    COORDINATOR_FOLDER,
+    Files,
+    area_folder_names,
+    write_folders,
+)
 from shared.model.ties import Interconnection
 from shared.transport import tls
 from shared.transport.addresses import Address
@@ -32,11 +38,15 @@ def split_study(
     agents: Mapping[str, Address] | None = None,
     certificates: bool = True,
     image: str | None = None,
+    settings: Mapping[str, Files] | None = None,
+    authority: Authority | None = None,
 ) -> Folders:
     """With `certificates`, `out` also gets a client's credentials and the authority.
 
     `agents` are the addresses for the coordinator's folder, by default ports on loopback.
     With certificates and an `image`, it also gets a Compose file and Kubernetes manifests.
+    `settings` are further files for each area's folder, which say how to read its next case.
+    An existing `authority` issues the certificates in place of a new one, and is not copied.
     """
     public = study.public
     names = area_folder_names(public.areas)
@@ -44,15 +54,18 @@ def split_study(
     addresses = default_addresses(public) if agents is None else agents
     files = {folders.coordinator: coordinator_files(public, addresses)}
     for area, folder in folders.areas.items():
-        files[folder] = area_files(area, study.grids[area], public, policy)
+        own = replace(policy, offer_noise=study.offer_noise.get(area, policy.offer_noise))
+        files[folder] = area_files(area, study.grids[area], public, own, study.series.get(area))
+        files[folder] |= (settings or {}).get(area, {})
     beside = {}
     if certificates:
-        authority = Authority.create()
+        if authority is None:
+            authority = Authority.create()
+            files[out / AUTHORITY_FOLDER] = authority.files()
         files[folders.coordinator] |= authority.issue(tls.COORDINATOR).files()
         for area, folder in folders.areas.items():
             files[folder] |= authority.issue(tls.area_role(area)).files()
         files[out / CLIENT_FOLDER] = authority.issue(tls.CLIENT).files()
-        files[out / AUTHORITY_FOLDER] = authority.files()
         if image is not None:
             # Imported here, because every local run splits its study and needs none of this.
             from tieline.parties.containers.compose import COMPOSE_FILE, compose_file

@@ -40,6 +40,9 @@ def test_a_clearing_through_the_service_is_the_local_one(tieline, deployment):
     remote = json.loads(tieline(f"clear {at} --bids two-area-44-bids --json"))
     local = json.loads(tieline("clear two-area-44-wind --bids two-area-44-bids --json"))
     assert remote["status"] == "optimal"
+    # Only a local run knows each area's own cost.
+    for area in local["areas"]:
+        del area["cost"]
     assert remote | {"run_id": "", "seconds": 0} == local | {"run_id": "", "seconds": 0}
     assert "Cleared, MW" in tieline(f"runs fetch {remote['run_id']} {at}")
 

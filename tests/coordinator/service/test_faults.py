@@ -1,5 +1,6 @@
 """Runs that meet a fault. Area 2 is held at a chosen round, so that the fault strikes mid-run."""
 
+import json
 import re
 from dataclasses import replace
 
@@ -49,7 +50,7 @@ def test_an_agent_that_is_killed_and_restarted_rejoins(deployment, spec):
     assert (deployment.folders.areas["1"] / "runs" / run_id / "dispatch.csv").exists()
 
 
-def test_an_agent_that_comes_back_with_other_data_ends_the_run_and_serves_new_ones(deployment):
+def test_an_agent_that_comes_back_with_other_data_ends_its_run_on_the_old_data(deployment):
     """In the last round, no new piece could contradict those of the old grid."""
     client, agent, relay = deployment.client, deployment.agents["2"], deployment.relays["2"]
     undisturbed, path = client.run(RunSpec()), deployment.folders.areas["2"] / GRID_FILE
@@ -66,8 +67,10 @@ def test_an_agent_that_comes_back_with_other_data_ends_the_run_and_serves_new_on
     finally:
         path.write_bytes(to_json(grid))
         agent.restart()
-    assert result.status == "failed"
-    assert "area 2 did not answer: its grid or ties have changed" in result.reason
+    assert_same_optimum(result, undisturbed)
+    summary = json.loads((path.parent / "runs" / run_id / "summary.json").read_text())
+    before = json.loads((path.parent / "runs" / undisturbed.run_id / "summary.json").read_text())
+    assert summary["cost"] == pytest.approx(before["cost"])
 
 
 @pytest.mark.parametrize(

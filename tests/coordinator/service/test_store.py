@@ -7,11 +7,14 @@ import pytest
 
 from coordinator.results.schedule import Schedule, TieFlow
 from coordinator.service import payloads
+from coordinator.service.client import Client
 from coordinator.service.store import STORE_FILE, Store
 from coordinator.spec import RunSpec
 from shared.errors import InputError
+from shared.messages.coordinator import ListReply
 from shared.model.bids import Bid
 from shared.model.ties import BusRef
+from shared.transport.addresses import Address
 
 FLOW = TieFlow("1", 5, "2", 15, 36.85, None, False)
 
@@ -38,6 +41,19 @@ def test_runs_are_listed_in_pages(tmp_path):
             store.add(run_id, "robust", "{}")
         assert [run.run_id for run in store.newest(2)] == ["b", "a"]
         assert [run.run_id for run in store.newest(2, "a")] == ["c"]
+
+
+def test_a_list_is_whole_though_retention_removes_the_end_of_a_page(tmp_path, monkeypatch):
+    def two_at_a_time(request):
+        page = store.newest(2, request.before_run_id)
+        store.remove("c")
+        return ListReply(page)
+
+    with closing(Store(tmp_path)) as store, Client(Address("127.0.0.1", 0), None) as client:
+        for run_id in "abcd":
+            store.add(run_id, "robust", "{}")
+        monkeypatch.setattr(client, "_call", two_at_a_time)
+        assert [run.run_id for run in client.runs(9)] == ["d", "b", "a"]
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,16 @@
 
 from typing import Any
 
-from tieline.parties.containers.workloads import DATA, USER_ID, Parties, Party, literal, yaml_file
+from tieline.parties.containers.workloads import (
+    CONFIGURATION,
+    DATA,
+    SEED,
+    USER_ID,
+    Parties,
+    Party,
+    literal,
+    yaml_file,
+)
 
 COMPOSE_FILE = "docker-compose.yml"
 
@@ -45,17 +54,17 @@ def compose_file(parties: Parties) -> bytes:
 def _setup(parties: Parties) -> dict[str, Any]:
     """Copies each folder to its party's volume, since only its owner may read the folder itself.
 
-    Files are named one by one, so that runs made outside the containers replace none made inside.
+    Files are named one by one, so that nothing from outside replaces newer runs or data inside.
     """
-    mounts, script = [], []
+    mounts, script = [], [*literal([SEED.rstrip()])]
     for party in parties.everyone:
         source, volume = f"/split/{party.name}", f"/volumes/{party.name}"
         mounts += [
             {"type": "bind", "source": f"./{party.folder}", "target": source, "read_only": True},
             f"{party.name}:{volume}",
         ]
-        names = sorted({path.partition("/")[0] for path in party.files})
-        script.append(f"cd {source}; cp -RL {' '.join(names)} {volume}")
+        names = sorted({path.partition("/")[0] for path in party.files} & {"tls", *CONFIGURATION})
+        script.append(f"cd {source}; seed {volume}; cp -RL {' '.join(names)} {volume}")
     script.append(f"chown -R {USER_ID}:{USER_ID} /volumes/*")
     return {
         "image": parties.image,

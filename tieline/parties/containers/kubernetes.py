@@ -1,23 +1,48 @@
 """Kubernetes manifests for a split study: one file for each party, with its own secrets only."""
 
 import base64
+import gzip
 import io
 import tarfile
+from collections.abc import Mapping
 from pathlib import PurePosixPath
 from typing import Any
 
 from shared.transport import tls
-from tieline.parties.containers.workloads import DATA, USER_ID, Parties, Party, literal, yaml_file
+from so_agent.time.series_folder import SERIES_FILES
+from tieline.parties.containers.workloads import (
+    CONFIGURATION,
+    DATA,
+    FIRST_DATA,
+    SEED,
+    USER_ID,
+    Parties,
+    Party,
+    literal,
+    yaml_file,
+)
 
 KUBERNETES_FOLDER = "kubernetes"
 
 # `kubectl apply` repeats a Secret, in base64, in an annotation that may hold 256 KiB.
 SECRET_BYTES = 150_000
+# Before compression. A year of five-minute values is several times this.
+LARGEST_SERIES_BYTES = 4_000_000
 
 # The keys that cert-manager and `kubectl create secret tls` use.
 _TLS_KEYS = {"ca.crt": tls.AUTHORITY_FILE, "tls.crt": tls.CERTIFICATE_FILE, "tls.key": tls.KEY_FILE}
 _SOURCE = "/source"
-_UNPACK = f"cat {_SOURCE}/data-* | tar -xz -C {DATA}; cp -f {_SOURCE}/*.toml {DATA}"
+# It writes nothing if nothing has changed, so that a pod can start on a full disk.
+_UNPACK = f"""\
+{SEED}cd {_SOURCE}
+for name in *.toml; do cmp -s $name {DATA}/$name || cp -f $name {DATA}; done
+packed=$(cat data-* | sha256sum)
+test "$packed" != "$(cat {DATA}/.seeded 2>/dev/null)" || exit 0
+mkdir -p {DATA}/.unpacked
+cat data-* | tar -xz -C {DATA}/.unpacked
+cd {DATA}/.unpacked; seed {DATA}
+cd {DATA}; rm -r .unpacked; echo "$packed" > .seeded
+"""
 
 Manifest = dict[str, Any]
 
@@ -38,6 +63,12 @@ def kubernetes_files(parties: Parties) -> dict[str, bytes]:
     }
 
 
+def left_out(sizes: Mapping[str, int]) -> tuple[str, ...]:
+    """Which of a party's files, given with their sizes, no Secret carries."""
+    is_large = sum(sizes.get(name, 0) for name in SERIES_FILES) > LARGEST_SERIES_BYTES
+    return SERIES_FILES if is_large else ()
+
+
 def _network_policy(
     party: Party, *, callers: Party | None = None, called: tuple[Party, ...] = ()
 ) -> Manifest:
@@ -56,7 +87,7 @@ def _network_policy(
 
 
 def _server(party: Party, image: str) -> list[Manifest]:
-    settings = {name: data.decode() for name, data in party.files.items() if name.endswith(".toml")}
+    settings = {name: data.decode() for name, data in party.files.items() if name in CONFIGURATION}
     config = _manifest("v1", "ConfigMap", party, "-settings", data=settings)
     secrets = _data_secrets(party)
     sources = [{"configMap": _reference(config)}, *({"secret": _reference(s)} for s in secrets)]
@@ -81,7 +112,12 @@ def _server(party: Party, image: str) -> list[Manifest]:
         "template": pod,
         "volumeClaimTemplates": [{"metadata": {"name": "data"}, "spec": claim}],
     }
-    service = {"selector": _labels(party), "ports": [{"name": "grpc", "port": party.port}]}
+    service: Manifest = {
+        "selector": _labels(party),
+        "ports": [{"name": "grpc", "port": party.port}],
+    }
+    # There is no other replica to turn to, and a server that is not ready can still say why.
+    service["publishNotReadyAddresses"] = True
     return [
         _tls_secret(party),
         config,
@@ -92,12 +128,14 @@ def _server(party: Party, image: str) -> list[Manifest]:
 
 
 def _probes(party: Party) -> Manifest:
-    """Kubernetes' own gRPC probe cannot present a certificate."""
+    """Kubernetes' own gRPC probe cannot present a certificate. A restart would not mend a full
+    disk or an expired certificate, so only readiness depends on the health check."""
     check = {"exec": {"command": party.health_check}, "timeoutSeconds": 15}
+    listens = {"tcpSocket": {"port": party.port}, "timeoutSeconds": 15}
     return {
-        "startupProbe": check | {"periodSeconds": 3, "failureThreshold": 60},
+        "startupProbe": listens | {"periodSeconds": 3, "failureThreshold": 60},
         "readinessProbe": check | {"periodSeconds": 20},
-        "livenessProbe": check | {"periodSeconds": 60, "failureThreshold": 5},
+        "livenessProbe": listens | {"periodSeconds": 60, "failureThreshold": 5},
     }
 
 
@@ -149,15 +187,15 @@ def _tls_secret(party: Party) -> Manifest:
 
 
 def _data_secrets(party: Party) -> list[Manifest]:
-    """The party's JSON files as one compressed archive, cut into as many Secrets as it needs."""
-    packed = io.BytesIO()
-    with tarfile.open(fileobj=packed, mode="w:gz") as archive:
-        for name, data in party.files.items():
-            if name.endswith(".json"):
+    """The party's data as one compressed archive, cut into as many Secrets as it needs."""
+    tar, skipped = io.BytesIO(), left_out({name: len(data) for name, data in party.files.items()})
+    with tarfile.open(fileobj=tar, mode="w") as archive:
+        for name in FIRST_DATA:
+            if name in party.files and name not in skipped:
                 member = tarfile.TarInfo(name)
-                member.size, member.mode = len(data), 0o600
-                archive.addfile(member, io.BytesIO(data))
-    packed.seek(0)
+                member.size, member.mode = len(party.files[name]), 0o600
+                archive.addfile(member, io.BytesIO(party.files[name]))
+    packed = io.BytesIO(gzip.compress(tar.getvalue(), compresslevel=6, mtime=0))
     parts = iter(lambda: packed.read(SECRET_BYTES), b"")
     keyed = {f"data-{number:03}": _base64(part) for number, part in enumerate(parts)}
     return [_manifest("v1", "Secret", party, f"-{key}", data={key: keyed[key]}) for key in keyed]

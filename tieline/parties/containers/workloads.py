@@ -8,9 +8,17 @@ from typing import Any
 
 import yaml
 
+from coordinator.service import folder as coordinators
 from shared.errors import InputError
-from shared.files.folders import CLIENT_FOLDER, COORDINATOR_FOLDER, Files, area_folder_names
-from shared.transport.tls import area_label
+from shared.files.folders import (
+    CLIENT_FOLDER,
+    COORDINATOR_FOLDER,
+    Files,
+    area_folder_names,
+    area_label,
+)
+from so_agent.service.folder import DATA_FILES, POLICY_FILE
+from tieline.parties.updates.settings import OFFERS_FILE, SETTINGS_FILE
 
 # The image's user, and the folder that it may write to.
 USER_ID = 10001
@@ -18,6 +26,27 @@ DATA = "/data"
 
 COORDINATOR_PORT = 7100
 AGENT_PORT = 7101
+
+# Every start takes these from outside the volume.
+CONFIGURATION = (POLICY_FILE, coordinators.SETTINGS_FILE)
+# The volume may hold newer ones, from `tieline update`.
+FIRST_DATA = (*DATA_FILES, SETTINGS_FILE, OFFERS_FILE, coordinators.PUBLIC_FILE)
+
+# A shell function: `seed FOLDER` copies each of those from here, but only if it has changed here
+# since it was last copied. The digests in FOLDER/.seeded-* remember that.
+SEED = f"""\
+seed() {{
+  for name in {" ".join(FIRST_DATA)}; do
+    test -e $name || continue
+    now=$(sha256sum < $name); before=$(cat $1/.seeded-$name 2>/dev/null || true)
+    test "$now" != "$before" || continue
+    if test -n "$before" || test ! -e $1/$name; then
+      cp $name $1/.seeding; mv -f $1/.seeding $1/$name
+    fi
+    echo "$now" > $1/.seeded-$name
+  done
+}}
+"""
 
 _IMAGE = re.compile(r"[A-Za-z0-9][\w.:/@-]*", re.ASCII)
 

@@ -3,13 +3,19 @@
 import io
 import json
 import re
+import shutil
+import subprocess
 import tarfile
+import time
 from itertools import permutations
 
 import kubernetes_validate
 import pytest
 
-from shared.transport.tls import area_label
+from shared.files.folders import area_label
+from so_agent.service.folder import read_area_folder
+from tests.support.commands import command
+from tests.support.deployment import set_setting
 from tests.support.manifests import mounted_files, only, pod_of, read_manifests
 from tieline.inputs import load_study
 from tieline.parties.containers import kubernetes
@@ -125,3 +131,49 @@ def test_no_pod_has_privileges(parties):
         for container in (*pod["containers"], *pod.get("initContainers", ())):
             assert container["securityContext"]["capabilities"] == {"drop": ["ALL"]}
             assert not container["securityContext"]["allowPrivilegeEscalation"]
+
+
+def start_pod(split, tmp_path):
+    """Run area 1's init container here, with folders in place of its mounts."""
+    manifests = read_manifests(split)["area-1"]
+    pod, source, data = pod_of(manifests)["spec"], tmp_path / "source", tmp_path / "data"
+    for folder in (source, data):
+        folder.mkdir(exist_ok=True)
+    (volume,) = (each for each in pod["volumes"] if each["name"] == "source")
+    for name, content in mounted_files(manifests, volume).items():
+        (source / name).write_bytes(content)
+    *shell, script = pod["initContainers"][0]["command"]
+    places = {"/source": source, "/data": data}
+    subprocess.run(
+        [*shell, re.sub("/source|/data", lambda m: str(places[m[0]]), script)], check=True
+    )
+    return data
+
+
+@pytest.mark.skipif(not shutil.which("sha256sum"), reason="needs the image's shell tools")
+def test_a_pods_start_keeps_newer_data_until_the_manifests_bring_other_data(tmp_path):
+    split = tmp_path / "split"
+    command("split", "two-area-44", "--out", split, "--image", "own:1")
+    data = start_pod(split, tmp_path)
+    assert read_area_folder(data) == read_area_folder(split / "area-1")
+    assert time.time() - (data / "grid.json").stat().st_mtime < 600
+    command("update", data, "pypower:case14", "--demand-scale", 1.1)
+    newer = read_area_folder(data).grid
+    assert read_area_folder(start_pod(split, tmp_path)).grid == newer
+
+    authority = (split / "authority" / "ca.pem").read_bytes()
+    command(
+        "certificates", "issue", split / "area-1", "--authority", split / "authority", "--renew"
+    )
+    set_setting(split / "area-1" / "policy.toml", "max_open_runs", 7)
+    command("manifests", split)
+    manifests = read_manifests(split)["area-1"]
+    assert folder_in_pod(manifests) == folder_on_disk(split / "area-1")
+    assert folder_in_pod(manifests)["tls/ca.pem"] == authority
+    assert pod_of(manifests)["spec"]["containers"][0]["image"] == "own:1"
+    started = read_area_folder(start_pod(split, tmp_path))
+    assert (started.grid, started.policy.max_open_runs) == (newer, 7)
+
+    command("update", split / "area-1", "pypower:case14", "--demand-scale", 0.9)
+    command("manifests", split)
+    assert read_area_folder(start_pod(split, tmp_path)) == read_area_folder(split / "area-1")
