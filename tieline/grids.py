@@ -29,6 +29,11 @@ def merged_grid(grids: Mapping[str, Grid], ties: Sequence[Tie]) -> tuple[Grid, d
         moved("generators", "bus"),
         moved("loads", "bus"),
         moved("winds", "bus"),
+        flowgates=tuple(
+            replace(gate, lines=tuple((numbers[BusRef(area, b)], r, s) for b, r, s in gate.lines))
+            for area, grid in grids.items()
+            for gate in grid.flowgates
+        ),
     )
     return merged, numbers
 

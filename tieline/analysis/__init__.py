@@ -1,1 +1,1 @@
-"""Studies that run many schedules: sampling, and the systems of the published experiments."""
+"""Studies made of many runs: comparisons of markets and of robust schedules, and simulations."""

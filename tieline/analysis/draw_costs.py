@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from coordinator.boundary import TieModel
 from coordinator.methods.search.prober import FIRST_PRICE
 from coordinator.results.schedule import Schedule
+from coordinator.tie_model import TieModel
 from shared.model.branches import DcLink
 from shared.numerics.linear_program import LinearProgram, LpData, LpStatus
 from so_agent.dispatch.formulation import Scenario, formulate, scenario_bounds

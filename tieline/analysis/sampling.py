@@ -1,4 +1,4 @@
-"""The sampling study of section 3.5.1: schedules set against uniform draws from the box."""
+"""Schedules set against Monte Carlo samples, uniform over the ranges of wind and demand."""
 
 import multiprocessing
 import os
@@ -16,9 +16,9 @@ from coordinator.spec import RunSpec
 from shared.errors import InputError
 from so_agent.robust.uncertainty import Uncertainty
 from tieline.analysis.draw_costs import UnderSchedule, WithForesight
-from tieline.api.solving import require_ranges
-from tieline.local.in_process import local_areas
-from tieline.study import Study
+from tieline.analysis.privacy.true_costs import true_worst_cost
+from tieline.local.in_process import local_areas, with_noise_drawn
+from tieline.study import Study, require_ranges
 
 MOST_SAMPLES = 1_000_000
 # Each batch has its own seed and its own warm models, so results do not depend on the cores.
@@ -51,7 +51,7 @@ class PolicySummary:
     mean_regret: float | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class RobustComparison(Schedule):
     """The robust schedule, with the draws. A schedule that does not exist fails every draw."""
 
@@ -69,17 +69,21 @@ def compare_robust(
     *,
     on_progress: OnProgress | None = None,
     on_draws: Callable[[int], None] = lambda done: None,
+    in_parallel: bool = True,
 ) -> RobustComparison:
     check_request(study, samples, seed)
+    declared = with_noise_drawn(study)
     with threadpool_limits(1):
         robust, mid_range = (
             execute(
-                study.public, spec, local_areas(study), run_id="compare", on_progress=on_progress
+                study.public, spec, local_areas(declared), run_id="compare", on_progress=on_progress
             )
             for spec in (RunSpec(robust=True), RunSpec())
         )
+    robust = _with_notices(robust, study)
     draws: list[Sample] = []
-    for batch in _batches(partial(_batch, study, robust, mid_range, seed, samples), samples):
+    work = partial(_batch, replace(study, series={}), robust, mid_range, seed, samples)
+    for batch in _batches(work, samples, in_parallel):
         draws += batch
         on_draws(len(draws))
     if robust.status == "optimal" and mid_range.status != "optimal":
@@ -103,11 +107,25 @@ def check_request(study: Study, samples: int, seed: int) -> None:
     require_ranges(study)
 
 
-def _batches(work: Callable[[int], list[Sample]], samples: int) -> Iterator[list[Sample]]:
+def _with_notices(robust: Schedule, study: Study) -> Schedule:
+    robust = replace(robust, notices=tuple(dict.fromkeys((*study.notices, *robust.notices))))
+    if not any(study.offer_noise.values()):
+        return robust
+    notice = (
+        "Both schedules were made on one draw of noisy offers, for which the cost and the proof"
+        " hold. The samples are costed at the true offers."
+    )
+    true_cost = true_worst_cost(study, robust)
+    return replace(robust, true_cost=true_cost, notices=(*robust.notices, notice))
+
+
+def _batches(
+    work: Callable[[int], list[Sample]], samples: int, in_parallel: bool
+) -> Iterator[list[Sample]]:
     firsts = range(0, samples, BATCH)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     workers = min(cores or 1, len(firsts) // BATCHES_FOR_A_PROCESS)
-    if workers < 2:
+    if workers < 2 or not in_parallel:
         yield from map(work, firsts)
         return
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))

@@ -1,185 +1,234 @@
-"""From what a user names to a study, one area's grid, or the public ties."""
+"""From what a user names to a study, one area's data, or the public ties."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import numbers
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
+from coordinator.spec import horizon_of
 from shared.errors import InputError
-from shared.model.ties import Interconnection, Tie
+from shared.model.ties import Interconnection
 from so_agent.grid import Grid
+from so_agent.time.series import Series
+from tieline.inputs.breakers import with_resolvable_loops
 from tieline.inputs.cases.costs import CostMode
-from tieline.inputs.cases.network import Network, build_network
-from tieline.inputs.cases.partition import check_area_count, check_size, divide, read_partition
-from tieline.inputs.cases.sources import file_path, names_package, read_case, study_path
-from tieline.inputs.study_files.area_settings import apply_settings, require_bus
-from tieline.inputs.study_files.public import (
-    interconnection,
-    listed_areas,
-    listed_ties,
-    require_area,
+from tieline.inputs.cases.partition import check_area_count
+from tieline.inputs.cases.sources import CaseSource, OffersSource, case_name, file_path, study_path
+from tieline.inputs.series import SeriesSource, read_series
+from tieline.inputs.study_files.area_settings import with_area_entry
+from tieline.inputs.study_files.assembling import (
+    Reading,
+    network_of,
+    own_area,
+    study_of_case,
+    study_of_file,
+    undivided,
+    with_file_keys,
 )
-from tieline.inputs.study_files.reading import KeyPath, StudyFile, read_study_file
-from tieline.study import Study
+from tieline.inputs.study_files.public import listed_areas, listed_ties, with_public_entries
+from tieline.inputs.study_files.reading import StudyFile, read_study_file, unknown_area
+from tieline.inputs.what_if import with_demand_scaled, without_ties
+from tieline.study import Study, frozen_at
 
-Parts = tuple[tuple[Tie, ...], dict[str, Grid]]
+_LARGEST_FACTOR = 1e6
+
+
+@dataclass(frozen=True)
+class OwnArea:
+    """One operator's data. A whole case has no name."""
+
+    name: str | None
+    grid: Grid
+    series: Series | None = None
+    offer_noise: float | None = None
+    notices: tuple[str, ...] = ()
 
 
 def load_study(
-    source: str | Path,
+    source: CaseSource,
     *,
     costs: CostMode | None = None,
     areas: int | None = None,
-    partition: str | Path | None = None,
+    partition: Any = None,
+    offers: "OffersSource | Mapping[str, OffersSource] | None" = None,
+    iflims: bool | None = None,
+    series: "Mapping[str, SeriesSource] | None" = None,
+    demand_scale: float | None = None,
+    without_tie: str | Iterable[str] | None = None,
+    offer_noise: float | None = None,
+    at: str | datetime | None = None,
+    minutes: int | None = None,
 ) -> Study:
-    """Read a built-in study, a study file, a MATPOWER file or a package's case.
+    """Read a built-in study, a study file, or a case in any form that Tieline takes.
 
-    `costs`, `areas` and `partition` override what the source itself says.
+    The arguments override what the source itself says, except that `demand_scale` multiplies an
+    area's own. `series`, and `offers` for a study with a case for each area, are given by area.
+    With `at`, the study is frozen at that one interval.
     """
-    _check_costs(costs)
-    if areas is not None and partition is not None:
-        raise InputError("give --areas or --partition, not both")
-    if areas is not None:
-        check_area_count("--areas", areas)
-    partition_path = None if partition is None else file_path(partition)
-
+    horizon = horizon_of(at, None, minutes)
+    reading = _reading(costs, areas, partition, offers, iflims)
+    given = _by_area("series", series)
     path = study_path(source)
     if path is None:
-        network = build_network(read_case(source), costs or "as-given")
-        ties, grids = divide(network, _bus_areas(network, areas, partition_path))
-        public = Interconnection(tuple(grids), ties)
-        check_size(source, public)
-        return Study(str(source) if names_package(source) else Path(source).stem, public, grids)
-
-    file = read_study_file(path)
-    costs = costs or file.entries.costs
-    if file.entries.case is not None:
-        ties, grids = _divided_case(file, file.entries.case, costs, areas, partition_path)
-    elif areas is None and partition is None:
-        ties, grids = _joined_cases(file, costs)
+        study, listed = study_of_case(source, reading), set()
     else:
-        raise InputError(
-            f"{source}: --areas and --partition divide one case, but this study already joins"
-            " a case for each area"
-        )
-    for index, name in enumerate(listed_areas(file)):
-        require_area(file, ("area", index, "name"), name, grids)
-        grids[name] = apply_settings(file, index, grids[name])
-    return Study(path.stem, interconnection(file, tuple(grids), ties), grids)
+        file = read_study_file(path)
+        study, listed = study_of_file(file, reading, given), set(listed_areas(file))
+    for name in (*given, *reading.area_offers):
+        if name not in study.grids:
+            raise InputError(unknown_area(name, study.grids))
+    if path is None and reading.area_offers:
+        raise InputError("a divided case takes one table of offers, not one for each area")
+    for name in (name for name in given if name not in listed):
+        study = _with_series(study, name, given[name])
+    study = _with_options(study, demand_scale, offer_noise)
+    study = without_ties(study, _tie_names(without_tie)).with_notices(*_clock_notices(study))
+    return with_resolvable_loops(frozen_at(study, horizon) if horizon else study)
 
 
-def load_area(source: str | Path, *, costs: CostMode | None = None) -> tuple[str | None, Grid]:
-    """One operator's grid: a whole case, which has no name, or a file with one [[area]]."""
-    _check_costs(costs)
-    path = study_path(source)
+def load_own_area(
+    source: CaseSource,
+    *,
+    case: CaseSource | None = None,
+    costs: CostMode | None = None,
+    offers: "OffersSource | None" = None,
+    iflims: bool | None = None,
+    series: "SeriesSource | None" = None,
+    demand_scale: float | None = None,
+    offer_noise: float | None = None,
+    at: str | datetime | None = None,
+    minutes: int | None = None,
+) -> OwnArea:
+    """One operator's data: a whole case, or a file with one [[area]].
+
+    `case` and `series` replace those that the file names, and its settings apply to them.
+    """
+    horizon = horizon_of(at, None, minutes)
+    reading = _reading(costs, None, None, offers, iflims)
+    path, name = study_path(source), None
     if path is None:
-        return None, build_network(read_case(source), costs or "as-given").grid
+        own = undivided(case_name(source), network_of(source, Path(), reading))
+        own = own if series is None else _with_series(own, own.name, series)
+    else:
+        file = _operators_file(path)
+        own = own_area(file, 0, with_file_keys(file, reading), case)
+        own, name = with_area_entry(file, 0, own, series), own.name
+    own = _with_options(own, demand_scale, offer_noise)
+    own = frozen_at(own, horizon) if horizon else own
+    area = own.name
+    return OwnArea(
+        name, own.grids[area], own.series.get(area), own.offer_noise.get(area), own.notices
+    )
+
+
+def load_area(source: CaseSource, *, costs: CostMode | None = None) -> tuple[str | None, Grid]:
+    """Only the name and the grid of `load_own_area`."""
+    own = load_own_area(source, costs=costs)
+    return own.name, own.grid
+
+
+def load_public(path: str | Path) -> tuple[Interconnection, tuple[str, ...]]:
+    """The public file of ties, corridors and market rules, and notices about it."""
+    file = read_study_file(file_path(path))
+    entries = file.entries
+    cause = "it is an operator's own setting, and the file of ties is public"
+    private = {"case", "partition", "costs", "offers", "iflims"}
+    file.refuse_keys((), entries.model_fields_set & private, cause)
+    for index, entry in enumerate(entries.area):
+        file.refuse_keys(("area", index), entry.model_fields_set - {"name", "proxy_bus"}, cause)
+    if not entries.tie:
+        raise InputError(f"{path}: the file has no [[tie]]")
+    at_ties = (end.area for tie in entries.tie for end in (tie.from_end, tie.to_end) if end)
+    areas = tuple(dict.fromkeys((*listed_areas(file), *at_ties)))
+    study = with_public_entries(file, Study(file.path.stem, listed_ties(file, areas), {}))
+    return study.public, study.notices
+
+
+def load_ties(path: str | Path) -> Interconnection:
+    """`load_public` without its notices."""
+    return load_public(path)[0]
+
+
+def _operators_file(path: Path) -> StudyFile:
     file = read_study_file(path)
     if len(file.entries.area) != 1:
         raise InputError(
             f"{path}: an operator's file has exactly one [[area]], and this has"
             f" {len(file.entries.area)}"
         )
-    entry = file.entries.area[0]
     cause = "an operator's file holds only `costs` and its own [[area]]"
-    _refuse_keys(
-        file, (), file.entries.model_fields_set - {"format_version", "costs", "area"}, cause
-    )
+    file.refuse_keys((), file.entries.model_fields_set - {"format_version", "costs", "area"}, cause)
     cause = "it is public, so it belongs in the file of ties"
-    _refuse_keys(file, ("area", 0), entry.model_fields_set & {"proxy_bus"}, cause)
-    return entry.name, apply_settings(file, 0, _own_grid(file, 0, costs or file.entries.costs))
+    file.refuse_keys(("area", 0), file.entries.area[0].model_fields_set & {"proxy_bus"}, cause)
+    return file
 
 
-def load_ties(path: str | Path) -> Interconnection:
-    """The public file: [[tie]] entries, market rules and, if it lists them, the areas' names."""
-    file = read_study_file(file_path(path))
-    entries = file.entries
-    cause = "it is an operator's own setting, and the file of ties is public"
-    _refuse_keys(file, (), entries.model_fields_set & {"case", "partition", "costs"}, cause)
-    for index, entry in enumerate(entries.area):
-        _refuse_keys(file, ("area", index), entry.model_fields_set - {"name", "proxy_bus"}, cause)
-    if not entries.tie:
-        raise InputError(f"{path}: the file has no [[tie]]")
-    at_ties = (end.area for tie in entries.tie for end in (tie.from_end, tie.to_end))
-    areas = tuple(dict.fromkeys((*listed_areas(file), *at_ties)))
-    return interconnection(file, areas, listed_ties(file, areas))
+def _with_series(study: Study, area: str, source: SeriesSource) -> Study:
+    series, notices = read_series(source, area, study.grids[area])
+    return replace(study, series=study.series | {area: series}).with_notices(*notices)
 
 
-def _check_costs(costs: str | None) -> None:
+def _with_options(study: Study, demand_scale: float | None, offer_noise: float | None) -> Study:
+    factor, noise = _amount("--demand-scale", demand_scale), _amount("--offer-noise", offer_noise)
+    for name in study.grids:
+        study = with_demand_scaled(study, name, 1.0 if factor is None else factor)
+    if noise is None:
+        return study
+    return replace(study, offer_noise=dict.fromkeys(study.grids, noise) if noise else {})
+
+
+def _reading(
+    costs: CostMode | None, areas: int | None, partition: Any, offers: Any, iflims: bool | None
+) -> Reading:
     if costs is not None and costs not in get_args(CostMode):
         raise InputError(f"--costs is {costs!r}; it must be as-given or linear")
-
-
-def _refuse_keys(file: StudyFile, table: KeyPath, keys: set[str], cause: str) -> None:
-    if keys:
-        raise file.error((*table, min(keys)), cause)
-
-
-def _bus_areas(network: Network, areas: int | None, partition: Path | None) -> dict[int, str]:
-    if partition is not None:
-        return read_partition(partition, network)
+    if areas is not None and partition is not None:
+        raise InputError("give --areas or --partition, not both")
     if areas is not None:
-        # Only this needs scipy, which is slow to import.
-        from tieline.inputs.cases.cutting import cut_into_areas
+        if not isinstance(areas, numbers.Integral):
+            raise InputError(
+                f"--areas is {areas!r:.60}; it takes a whole number. To give each bus its area,"
+                " use --partition"
+            )
+        check_area_count("--areas", areas)
+    if isinstance(partition, str | Path):
+        partition = file_path(partition)
+    if isinstance(offers, Mapping):
+        return Reading(costs, areas, partition, None, iflims, _by_area("offers", offers))
+    return Reading(costs, areas, partition, offers, iflims)
 
-        return cut_into_areas(network, areas)
-    if len(set(network.area_of.values())) < 2:
+
+def _by_area(name: str, tables: object) -> dict[str, Any]:
+    if tables is not None and not isinstance(tables, Mapping):
         raise InputError(
-            f"{network.case.source}: the case has a single area. Cut it with --areas N, or give"
-            " each bus its area with --partition FILE, a CSV with the columns bus,area"
+            f"{name} is a {type(tables).__name__}. Give a mapping from each area's name to its CSV"
+            " file or DataFrame, such as {'1': frame}"
         )
-    return network.area_of
+    return {str(area): table for area, table in (tables or {}).items()}
 
 
-def _divided_case(
-    file: StudyFile, case: str, costs: CostMode, areas: int | None, partition: Path | None
-) -> Parts:
-    entries, folder = file.entries, file.path.parent
-    cause = "this study names one case at the top, which gives every area's grid and the ties"
-    _refuse_keys(file, (), entries.model_fields_set & {"tie"}, cause)
-    for index, entry in enumerate(entries.area):
-        _refuse_keys(file, ("area", index), entry.model_fields_set & {"case"}, cause)
-    with _named_by(file, ("case",)):
-        network = build_network(read_case(case, folder), costs)
-    if areas is None and partition is None and entries.partition is not None:
-        with _named_by(file, ("partition",)):
-            area_of = read_partition(file_path(entries.partition, folder), network)
-    else:
-        area_of = _bus_areas(network, areas, partition)
-    return divide(network, area_of)
+def _amount(option: str, value: object) -> float | None:
+    if value is None:
+        return None
+    if not isinstance(value, numbers.Real) or not 0 <= float(value) <= _LARGEST_FACTOR:
+        raise InputError(f"{option} is {value!r:.60}; it takes a number from 0 to 1,000,000")
+    return float(value)
 
 
-def _joined_cases(file: StudyFile, costs: CostMode) -> Parts:
-    cause = "it divides the `case` at the top of the file, and there is none"
-    _refuse_keys(file, (), file.entries.model_fields_set & {"partition"}, cause)
-    names = listed_areas(file)
-    if len(names) < 2:
-        raise InputError(
-            f"{file.path}: a study needs a `case` at the top, or at least two [[area]] entries"
-            " with a case each"
-        )
-    ties = listed_ties(file, names)
-    check_size(file.path, Interconnection(names, ties))
-    grids = {name: _own_grid(file, index, costs) for index, name in enumerate(names)}
-    buses = {name: {bus.number for bus in grid.buses} for name, grid in grids.items()}
-    for index, tie in enumerate(ties):
-        for key, end in (("from", tie.from_end), ("to", tie.to_end)):
-            require_bus(file, ("tie", index, key, "bus"), end.area, end.bus, buses[end.area])
-    return ties, grids
+def _tie_names(names: object) -> list[str]:
+    listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    if names is not None and not all(isinstance(name, str) for name in listed):
+        raise InputError("--without-tie takes a tie's name, such as 1:107-2:203, or a list of them")
+    return [name for name in listed if isinstance(name, str)]
 
 
-def _own_grid(file: StudyFile, index: int, costs: CostMode) -> Grid:
-    entry = file.entries.area[index]
-    if entry.case is None:
-        raise file.error(("area", index), f"area {entry.name} has no case")
-    with _named_by(file, ("area", index, "case")):
-        return build_network(read_case(entry.case, file.path.parent), costs).grid
-
-
-@contextmanager
-def _named_by(file: StudyFile, keys: KeyPath) -> Iterator[None]:
-    """Lead an error in another file with the study's line that names that file."""
-    try:
-        yield
-    except InputError as error:
-        raise file.error(keys, str(error)) from None
+def _clock_notices(study: Study) -> list[str]:
+    plain = [name for name, series in study.series.items() if series.offset_s is None]
+    if not plain or len(plain) == len(study.series):
+        return []
+    return [
+        f"The times in the series of area {', '.join(plain)} have no offset from UTC, and those"
+        " of another area have one. Times without an offset are taken as UTC"
+    ]

@@ -1,4 +1,4 @@
-"""Local agents as OS processes that cannot outlive this one."""
+"""Local agents as OS processes that cannot outlive this one. Their side is `launched.py`."""
 
 import contextlib
 import json
@@ -31,16 +31,17 @@ ONE_THREAD = (
 class AgentProcesses:
     """One process for each area, all without data until `start` gives each its orders.
 
-    `scratch` is a folder that must go when this process does, even if it is killed.
+    `scratch` is a folder that must go when this process does, even if it is killed. `opt_in` is the
+    policy's key for the method that they will serve, whose libraries are then loaded only once.
     """
 
-    def __init__(self, areas: Sequence[str], scratch: Path | None) -> None:
+    def __init__(self, areas: Sequence[str], scratch: Path | None, opt_in: str = "") -> None:
         self._processes: list[subprocess.Popen[bytes]] = []
         self._pipes: dict[str, tuple[IO[bytes], IO[bytes]]] = {}
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115 (closed by `stop`)
         try:
             if CAN_FORK:
-                self._fork(areas, scratch)
+                self._fork(areas, scratch, opt_in)
             else:
                 for area in areas:
                     process: Any = self._run([], stdout=subprocess.PIPE)
@@ -80,15 +81,15 @@ class AgentProcesses:
             for file in (self._errors, *(report for _, report in self._pipes.values())):
                 file.close()
 
-    def _fork(self, areas: Sequence[str], scratch: Path | None) -> None:
+    def _fork(self, areas: Sequence[str], scratch: Path | None, opt_in: str) -> None:
         theirs: list[tuple[int, int]] = []
         try:
             for area in areas:
                 (their_orders, orders), (report, their_report) = os.pipe(), os.pipe()
                 theirs.append((their_orders, their_report))
                 self._pipes[area] = os.fdopen(orders, "wb"), os.fdopen(report, "rb")
-            settings = json.dumps({"pipes": theirs, "scratch": scratch and str(scratch)})
-            self._run([settings], stdout=subprocess.DEVNULL, pass_fds=sum(theirs, ()))
+            settings = {"pipes": theirs, "scratch": scratch and str(scratch), "opt_in": opt_in}
+            self._run([json.dumps(settings)], stdout=subprocess.DEVNULL, pass_fds=sum(theirs, ()))
         finally:
             for descriptor in sum(theirs, ()):
                 os.close(descriptor)

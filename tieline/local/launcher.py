@@ -1,11 +1,11 @@
 """The local launcher: a study's agents as processes on loopback, for as long as a `with` lasts."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from shared.errors import TielineError
 from shared.messages.common import Area
@@ -23,15 +23,19 @@ LOCAL_SILENCE_S = 30.0
 
 @dataclass(frozen=True)
 class Parties:
-    """Running agents. `public` was read back from the coordinator's folder."""
+    """Running agents. `public` was read back from the coordinator's folder.
+
+    `restart` gives an area whose agent has died a new one, on the same folder.
+    """
 
     public: Interconnection
     coordinator_folder: Path
     area_folders: dict[str, Path]
     pids: dict[str, int]
     links: dict[str, "Link"]
+    restart: Callable[[str], None]
 
-    def areas(self, run_id: str) -> dict[str, Area]:
+    def areas(self, run_id: str) -> Mapping[str, Area]:
         """The areas of one run."""
         from coordinator.links.remote_area import remote_areas
 
@@ -44,11 +48,12 @@ def launch(
     folder: Path | None = None,
     *,
     equivalent: bool = False,
-    baselines: bool = False,
     regions: bool = True,
+    opt_in: str = "",
 ) -> Iterator[Parties]:
     """Split the study into `folder`, or a temporary one, and start its agents.
 
+    `opt_in` is one more key of the operators' policies to turn on, for a method that needs it.
     A folder that holds the same study and policy is used again; any other is refused.
     Keys are made for this launch, and never touch the disk.
     """
@@ -57,7 +62,7 @@ def launch(
         if folder is None:
             temporary = tempfile.TemporaryDirectory(prefix="tieline-", ignore_cleanup_errors=True)
             folder = scratch = Path(cleanup.enter_context(temporary))
-        processes = AgentProcesses(study.public.areas, scratch)
+        processes = AgentProcesses(study.public.areas, scratch, opt_in)
         cleanup.callback(processes.stop)
 
         # Imported only now, while the agents import their own libraries.
@@ -69,27 +74,38 @@ def launch(
         from tieline.parties.certificates import Authority
         from tieline.parties.split import split_study
 
-        policy = Policy(
-            release_regions=regions, release_equivalent=equivalent, answer_baselines=baselines
-        )
+        opted: dict[str, Any] = {opt_in: True} if opt_in else {}
+        policy = Policy(release_regions=regions, release_equivalent=equivalent, **opted)
         folders = split_study(
             study, Path(folder).absolute(), policy=policy, agents={}, certificates=False
         )
         public = read_coordinator_folder(folders.coordinator).public
         authority = Authority.create()
-        orders = {
-            area: {"folder": str(path), "credentials": asdict(authority.issue(tls.area_role(area)))}
-            for area, path in folders.areas.items()
-        }
-        reports = processes.start(orders)
         credentials = authority.issue(tls.COORDINATOR)
-        links = {}
-        for area, report in reports.items():
-            address = Address("127.0.0.1", report["port"])
-            links[area] = Link(area, address, credentials, LOCAL_PATIENCE_S, LOCAL_SILENCE_S)
-            cleanup.callback(links[area].close)
-        for area, link in links.items():
-            if problem := link.problem(START_TIMEOUT_S, LOCAL_PATIENCE_S):
-                raise TielineError(f"the agent of area {area} did not become ready: {problem}")
-        pids = {area: report["pid"] for area, report in reports.items()}
-        yield Parties(public, folders.coordinator, folders.areas, pids, links)
+        pids: dict[str, int] = {}
+        links: dict[str, Link] = {}
+
+        def start(agents: AgentProcesses, areas: Sequence[str]) -> None:
+            orders = {
+                area: {
+                    "folder": str(folders.areas[area]),
+                    "credentials": asdict(authority.issue(tls.area_role(area))),
+                }
+                for area in areas
+            }
+            for area, report in agents.start(orders).items():
+                address, pids[area] = Address("127.0.0.1", report["port"]), report["pid"]
+                links[area] = Link(area, address, credentials, LOCAL_PATIENCE_S, LOCAL_SILENCE_S)
+                cleanup.callback(links[area].close)
+            for area in areas:
+                if problem := links[area].problem(START_TIMEOUT_S, LOCAL_PATIENCE_S):
+                    raise TielineError(f"the agent of area {area} did not become ready: {problem}")
+
+        def restart(area: str) -> None:
+            links[area].close()
+            again = AgentProcesses([area], None)
+            cleanup.callback(again.stop)
+            start(again, [area])
+
+        start(processes, study.public.areas)
+        yield Parties(public, folders.coordinator, folders.areas, pids, links, restart)

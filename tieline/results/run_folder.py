@@ -1,16 +1,18 @@
-"""The folder that `--out` names: run.json, CSV tables of what is public, and each party's own."""
+"""The folder that `--out` names: run.json, the whole study's tables, and each party's folder."""
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import astuple, dataclass, fields
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from coordinator.results.schedule import Bounds, Schedule, Shortfall, TieFlow
+from coordinator.results.schedule import AreaSaving, Bounds, Schedule, Shortfall
 from shared.errors import InputError
 from shared.files.documents import FORMAT_VERSION, Document, check_version, parse_document
 from shared.files.tables import write_table
 from shared.files.text import read_text
+from tieline.results.tables import public_tables, tables_of
 
 RUN_FILE = "run.json"
 
@@ -36,7 +38,7 @@ def claim(folder: str | Path | None) -> Path | None:
     """Check, before any work is done, that a run can be kept in this folder."""
     if folder is None:
         return None
-    path = Path(folder)
+    path = path_of(folder, "out")
     try:
         if path.exists() and (not path.is_dir() or any(path.iterdir())):
             raise InputError(
@@ -49,13 +51,34 @@ def claim(folder: str | Path | None) -> Path | None:
     return path
 
 
+def path_of(given: object, name: str) -> Path:
+    if not isinstance(given, str | PathLike):
+        raise InputError(f"{name} takes a path, not {type(given).__name__}")
+    if "\0" in str(given):
+        raise InputError(f"{name} takes a path, and none holds a null character")
+    return Path(given)
+
+
+def kept_run(given: object) -> Path:
+    """A run's folder, as a user's program names it."""
+    if isinstance(given, Schedule):
+        raise InputError(
+            "this needs the run's folder, which a result does not hold: make the run with"
+            " out=FOLDER, and give that"
+        )
+    return path_of(given, "the run")
+
+
 def table_of(kind: Any, rows: Iterable[Any]) -> Table:
     """Dataclasses of one kind, with a column for each field."""
     return [field.name for field in fields(kind)], map(astuple, rows)
 
 
 def schedule_tables(result: Schedule) -> dict[str, Table]:
-    tables = {"ties": table_of(TieFlow, result.ties), "bounds": table_of(Bounds, result.history)}
+    tables: dict[str, Table] = {**public_tables(result).content, **tables_of(result).content}
+    tables["bounds"] = table_of(Bounds, result.history)
+    if result.savings and result.savings.areas:
+        tables["savings"] = table_of(AreaSaving, result.savings.areas)
     if result.shortfalls:
         tables["shortfalls"] = table_of(Shortfall, result.shortfalls)
     return tables

@@ -54,7 +54,7 @@ def test_foresight_is_the_central_optimum(seed):
     sets = {area: Uncertainty(grid) for area, grid in study.grids.items()}
     for _ in range(2):
         draw = {area: of.scenario(random.uniform(-1, 1, len(of))) for area, of in sets.items()}
-        central = solve_central(study, draw)
+        central = solve_central(study, scenarios=draw)
         expected = pytest.approx(central.cost, rel=1e-7) if central.status == "optimal" else None
         assert model.cost(draw) == expected
 

@@ -1,1 +1,1 @@
-"""Clearing and settling interface bids, and comparing the ways of doing so."""
+"""Comparing the ways of clearing interface bids."""

@@ -1,4 +1,4 @@
-"""Joint dispatch, CTS and GCTS side by side, look-ahead and in real time: Table 4.3."""
+"""Joint dispatch, CTS and GCTS side by side, look-ahead and in real time."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -6,24 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from coordinator.boundary import TieModel
 from coordinator.results.market import Clearing
 from coordinator.results.schedule import TieFlow
+from coordinator.tie_model import TieModel
 from shared.arrays import Vector
 from shared.errors import InputError
 from shared.model.bids import Bid
 from shared.model.branches import DcLink
 from so_agent.dispatch.formulation import Scenario
+from tieline.analysis.markets.headline import look_ahead_headline, real_time_headline
 from tieline.analysis.markets.operation import (
     Operator,
     WholeGrid,
+    at_true_offers,
     cts_operators,
     gcts_operators,
     joint_operator,
 )
 from tieline.analysis.markets.sweep import SWEPT_PRICES, SweepPoint, price_sweep
-from tieline.api.clearing import clear_in_process
 from tieline.inputs.bids import default_book
+from tieline.local.in_process import clear_in_process, with_noise_drawn
 from tieline.study import Study
 
 DEFAULT_SAMPLES = 100
@@ -53,7 +55,10 @@ class Sample:
 
 @dataclass(frozen=True)
 class RealTimeMeans:
-    """Means over the samples. `overload_share` is an overloaded line's excess over its limit."""
+    """Means over the samples. `overload_share` is an overloaded line's excess over its limit.
+
+    Only `cost_with_penalty` compares mechanisms: `cost` gains from overloads and does not pay.
+    """
 
     cost: float
     penalty: float
@@ -64,6 +69,11 @@ class RealTimeMeans:
     overloaded_samples: int
     overloaded_lines: float
     overload_share: float
+    cost_with_penalty: float = 0.0
+
+    def __post_init__(self) -> None:
+        # The first release's folders lack it.
+        vars(self)["cost_with_penalty"] = self.cost + self.penalty
 
 
 @dataclass(frozen=True)
@@ -82,7 +92,7 @@ class MechanismResult:
     ties: tuple[TieFlow, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class MarketComparison:
     """`saving` is CTS's look-ahead cost less GCTS's, in $/h."""
 
@@ -95,9 +105,25 @@ class MarketComparison:
     mechanisms: tuple[MechanismResult, ...]
     saving: float | None
     sweep: tuple[SweepPoint, ...]
+    notices: tuple[str, ...] = ()
+
+    @property
+    def headline(self) -> tuple[str, ...]:
+        """What the figures show, in sentences."""
+        sentences = real_time_headline(
+            {m.mechanism: m.samples for m in self.mechanisms if m.samples}
+        )
+        planned = {each.mechanism: each.generation_cost for each in self.mechanisms}
+        if self.saving is not None:
+            joint, cts = planned.get("joint"), planned.get("cts")
+            sentences.append(look_ahead_headline(self.saving, joint, cts))
+        return tuple(sentences)
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        return {**asdict(self), "headline": self.headline}
+
+    def __repr__(self) -> str:
+        return f"<MarketComparison: {' '.join(self.headline) or 'see its mechanisms'}>"
 
 
 def compare_markets(
@@ -118,15 +144,16 @@ def compare_markets(
         raise InputError(f"{study.name} has no tie-lines; cut it with --areas or --partition")
     book = default_book(study.public) if bids is None else bids
     sampler = _Sampler(study, samples, seed, on_step)
+    declared = with_noise_drawn(study)
     on_step("clearing cts")
-    cts = clear_in_process(study, book, "cts")
+    cts = at_true_offers(study, clear_in_process(declared, book, "cts"))
     on_step("clearing gcts")
-    gcts = clear_in_process(study, book, "gcts")
+    gcts = at_true_offers(study, clear_in_process(declared, book, "gcts"))
     mechanisms = _joint(study, sampler), *(_market(study, each, sampler) for each in (cts, gcts))
     points: list[SweepPoint] = []
     for price in SWEPT_PRICES if sweep and gcts.status == "optimal" else ():
         on_step(f"sweep: all bids ask {price:g} $/MWh")
-        points += price_sweep(study, book, (price,))
+        points += price_sweep(study, book, (price,), declared)
     return MarketComparison(
         book="default" if bids is None else "given",
         bid_count=len(book),
@@ -137,7 +164,18 @@ def compare_markets(
         mechanisms=mechanisms,
         saving=None if cts.cost is None or gcts.cost is None else cts.cost - gcts.cost,
         sweep=tuple(points),
+        notices=_notices(study, cts, gcts),
     )
+
+
+def _notices(study: Study, *clearings: Clearing) -> tuple[str, ...]:
+    notices = [*study.notices, *(notice for each in clearings for notice in each.notices)]
+    if any(study.offer_noise.values()):
+        notices.append(
+            "CTS and GCTS clear on one draw of noisy offers, and joint dispatch on the true ones."
+            " All costs are at the true offers."
+        )
+    return tuple(dict.fromkeys(notices))
 
 
 class _Sampler:
@@ -158,7 +196,7 @@ class _Sampler:
                 fixed_cost += tie.branch.cost.at(mw) if isinstance(tie.branch, DcLink) else 0.0
         for number in range(self._count):
             if number % DRAWS_A_STEP == 0:
-                self._on_step(f"{result.mechanism}: draw {number + 1:,} of {self._count:,}")
+                self._on_step(f"{result.mechanism}: sample {number + 1:,} of {self._count:,}")
             demand = {
                 area: forecast * random.normal(1.0, DEVIATION, len(forecast))
                 for area, forecast in self._forecast.items()

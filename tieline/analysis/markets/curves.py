@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from shared.arrays import Vector
 from shared.errors import InputError
 from shared.model.branches import AcBranch
 from shared.model.ties import BusRef
 from so_agent.dispatch.formulation import formulate
 from so_agent.dispatch.parametric import ParametricLp
-from tieline.game.supply import CostCurve
 from tieline.grids import idle_network, merged_grid, proxy_bus
 from tieline.study import Study
 
@@ -33,6 +33,14 @@ END_ACCURACY = 1e-3  # in $/h
 # Every solve leaves tangents of quadratic costs behind, which slow the next.
 MOST_TANGENTS = 1000
 SAME_MW = 1e-6
+
+
+class CostCurve(NamedTuple):
+    """The corners of an area's convex cost, in $/h, against the flow from the first area."""
+
+    area: str
+    interchange_mw: Sequence[float] | Vector
+    cost: Sequence[float] | Vector
 
 
 class _Corner(NamedTuple):

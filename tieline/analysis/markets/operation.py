@@ -4,14 +4,14 @@ This is an analyst's view: it needs every area's data, so none of it runs over t
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import TypeVar
 
 import numpy as np
 
-from coordinator.boundary import TieModel
 from coordinator.results.market import Clearing
+from coordinator.tie_model import TieModel
 from shared.arrays import Vector
 from shared.model.branches import AcBranch, DcLink
 from shared.model.ties import BusRef
@@ -59,7 +59,7 @@ def joint_operator(study: Study) -> Operator:
 
 
 def gcts_operators(study: Study, clearing: Clearing) -> list[Operator]:
-    """Each area keeps its cleared boundary state, (4.7)."""
+    """Each area keeps its cleared boundary state."""
     public, views = study.public, TieModel(study.public).problem().views
     penalty = public.market.realtime_penalty
     return [
@@ -106,6 +106,18 @@ def cts_operators(study: Study, clearing: Clearing) -> list[Operator]:
             )
         )
     return operators
+
+
+def at_true_offers(study: Study, clearing: Clearing) -> Clearing:
+    """A clearing on offers with noise, with the costs that the study's own offers give it."""
+    if not any(study.offer_noise.values()) or clearing.cost is None:
+        return clearing
+    operators = gcts_operators if clearing.mechanism == "gcts" else cts_operators
+    forecast = {area: Scenario.middle(grid).demand_mw for area, grid in study.grids.items()}
+    cost = sum(each.dispatch(forecast).dispatch.cost for each in operators(study, clearing))
+    for tie, flow in zip(study.public.ties, clearing.ties, strict=True):
+        cost += tie.branch.cost.at(flow.flow_mw) if isinstance(tie.branch, DcLink) else 0.0
+    return replace(clearing, generation_cost=cost, cost=cost + (clearing.bid_cost or 0.0))
 
 
 class WholeGrid:

@@ -3,7 +3,8 @@
 import bisect
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from pydantic import ValidationError
 
 from shared.errors import InputError
 from shared.files.text import read_text
+from so_agent.grid import Grid
 from tieline.inputs.cases.sources import suggestion
 from tieline.inputs.study_files.schema import FORMAT_VERSION, TABLES, StudyEntries
 
@@ -38,6 +40,29 @@ class StudyFile:
     def error(self, keys: KeyPath, cause: str) -> InputError:
         return _error(self.path, self.text, keys, cause)
 
+    def notice(self, keys: KeyPath, text: str) -> str:
+        return str(self.error(keys, text))
+
+    def refuse_keys(self, table: KeyPath, keys: set[str], cause: str) -> None:
+        if keys:
+            raise self.error((*table, min(keys)), cause)
+
+    def require_area(self, keys: KeyPath, name: str, areas: Collection[str]) -> None:
+        if name not in areas:
+            raise self.error(keys, unknown_area(name, areas))
+
+    def require_bus(self, keys: KeyPath, area: str, bus: int, grid: Grid) -> None:
+        if all(each.number != bus for each in grid.buses):
+            raise self.error(keys, f"unknown bus {bus}: area {area} has no such bus in service")
+
+    @contextmanager
+    def naming(self, keys: KeyPath) -> Iterator[None]:
+        """Lead an error in another file with the study's line that names that file."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(keys, str(error)) from None
+
 
 def read_study_file(path: Path) -> StudyFile:
     text = read_text(path, MAX_STUDY_BYTES)
@@ -52,6 +77,10 @@ def read_study_file(path: Path) -> StudyFile:
         # A misspelt key is also a missing one, and the spelling is the better message.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
         raise _error(path, text, fault["loc"], _cause(fault)) from None
+
+
+def unknown_area(name: str, areas: Collection[str]) -> str:
+    return f"unknown area {name}{suggestion(name, areas) or '; the areas are ' + ', '.join(areas)}"
 
 
 def _parse(path: Path, text: str) -> dict[str, Any]:
@@ -80,7 +109,8 @@ def _cause(fault: Mapping[str, Any]) -> str:
         table = key if isinstance(key, str) else outer[-1]
         return f"it should be a table with the keys {', '.join(_keys_of(table))}"
     if fault["type"] == "list_type" and isinstance(fault["input"], dict):
-        return f"it should be a list of tables: write [[{key}]], or {key} = [{{ ... }}]"
+        table = f"area.{key}" if outer[:1] == ["area"] else key
+        return f"it should be a list of tables: write [[{table}]], or {key} = [{{ ... }}]"
     return f"{fault['msg'].replace('Input', 'it', 1)}, but is {repr(fault['input'])[:60]}"
 
 
@@ -91,8 +121,14 @@ def _keys_of(table: str) -> list[str]:
 def _unknown_key(key: str, table: str) -> str:
     if key in _keys_of(""):
         return "unknown key here; it belongs at the top of the file, above the first table"
-    if key in _keys_of("area") and table in ("", "tie"):
+    if key in ("unit", "storage", "wind", "demand") and not table:
+        return f"unknown key here; write [[area.{key}]], below the [[area]] that it belongs to"
+    if key in _keys_of("area") and table in ("", "tie", "corridor"):
         return "unknown key here; it belongs in an [[area]]"
+    if key in _keys_of("area") and table in ("unit", "storage", "wind", "demand"):
+        return f"unknown key here; it belongs in the [[area]], above its first [[area.{table}]]"
+    if key == "limit_mw" and table == "corridor":
+        return "unknown key; a corridor has a range, such as range_mw = [-200, 300]"
     known = _keys_of(table)
     return "unknown key" + (suggestion(key, known) or f"; the keys here are {', '.join(known)}")
 

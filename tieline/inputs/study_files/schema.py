@@ -11,16 +11,17 @@ from pydantic import (
     model_validator,
 )
 
+from shared.model.costs import UNLIMITED_MW
 from tieline.inputs.cases.case import LARGEST_REACTANCE_PU, LARGEST_VALUE
 
 FORMAT_VERSION = 1
 
 
-def _area_name(value: object) -> object:
+def _name(value: object) -> object:
     if type(value) is int:
         return str(value)
     if isinstance(value, str) and not (value.strip() and value.strip().isprintable()):
-        raise ValueError("an area's name must not be empty or hold a control character")
+        raise ValueError("a name must not be empty or hold a control character")
     return value.strip() if isinstance(value, str) else value
 
 
@@ -42,18 +43,30 @@ def _ordered(ends: list[float]) -> list[float]:
     return ends
 
 
+def _attainable(ends: list[float]) -> list[float]:
+    if not (ends[0] <= LARGEST_VALUE and ends[1] >= -LARGEST_VALUE):
+        raise ValueError(f"no flow lies between {ends[0]:g} and {ends[1]:g}")
+    return ends
+
+
 def _not_negative(ends: list[float]) -> list[float]:
     if ends[0] < 0:
         raise ValueError(f"it cannot be negative, but starts at {ends[0]:g}")
     return ends
 
 
-AreaName = Annotated[str, BeforeValidator(_area_name)]
+def _listed(value: object) -> object:
+    return value if isinstance(value, list) else [value]
+
+
+Name = Annotated[str, BeforeValidator(_name)]
+Names = Annotated[list[Name], BeforeValidator(_listed), Field(min_length=1)]
 Count = Annotated[int, BeforeValidator(_whole), Field(ge=0)]
 Number = Annotated[float, Field(allow_inf_nan=False), AfterValidator(_usable)]
 Amount = Annotated[Number, Field(ge=0)]
 Limit = Annotated[float, Field(ge=0)]
 Ends = Annotated[list[Number], AfterValidator(_ordered)]
+OpenEnds = Annotated[list[float], AfterValidator(_ordered), AfterValidator(_attainable)]
 AmountEnds = Annotated[Ends, AfterValidator(_not_negative)]
 
 
@@ -82,21 +95,58 @@ class DemandEntry(Entry):
         return self
 
 
+class UnitEntry(Entry):
+    row: Annotated[int, BeforeValidator(_whole), Field(ge=1)]
+    ramp_mw_per_min: Limit | None = None
+    initial_mw: Number | None = None
+    in_service: bool | None = None
+
+
+class StorageEntry(Entry):
+    bus: Count
+    power_mw: Amount
+    energy_mwh: Amount
+    efficiency: Number = 1.0
+    initial_mwh: Amount = 0.0
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        if not 0 < self.efficiency <= 1:
+            raise ValueError(
+                f"efficiency is {self.efficiency:g}; it is a fraction above 0 and at most 1, such"
+                " as 0.85"
+            )
+        if self.initial_mwh > self.energy_mwh:
+            raise ValueError(
+                f"initial_mwh is {self.initial_mwh:g}, more than energy_mwh, {self.energy_mwh:g}"
+            )
+        if self.power_mw > UNLIMITED_MW:
+            raise ValueError(f"power_mw is beyond the limit of {UNLIMITED_MW:g}")
+        return self
+
+
 class AreaEntry(Entry):
-    name: AreaName
+    name: Name
     case: str | None = None
+    offers: str | None = None
+    iflims: bool | None = None
+    series: str | None = None
+    demand_scale: Amount = 1.0
+    offer_noise: Amount | None = None
     cost_scale: Amount = 1.0
     line_limit_mw: Limit | None = None
     shed_cost: Amount | None = None
     demand_range: AmountEnds | None = None
     demand: list[DemandEntry] = []
     wind: list[WindEntry] = []
+    unit: list[UnitEntry] = []
+    storage: list[StorageEntry] = []
     budget: Count | None = None
     proxy_bus: Count | None = None
 
 
 class TieEnd(Entry):
-    area: AreaName
+    area: Name
     bus: Count
 
 
@@ -108,23 +158,25 @@ class HvdcEntry(Entry):
 
 
 class TieEntry(Entry):
-    from_end: TieEnd = Field(alias="from")
-    to_end: TieEnd = Field(alias="to")
+    """A tie; or, in a study with a `case` at the top, a change to one of that case's ties."""
+
+    name: Name | None = None
+    in_service: bool = True
+    from_end: TieEnd | None = Field(None, alias="from")
+    to_end: TieEnd | None = Field(None, alias="to")
     reactance_pu: Number | None = None
-    limit_mw: Limit = 0.0
+    limit_mw: Limit | None = None
     shift_deg: Number = 0.0
     angle_range_deg: Ends | None = None
     hvdc: HvdcEntry | None = None
 
     @model_validator(mode="after")
     def _is_one_kind_of_tie(self) -> Self:
-        if self.from_end.area == self.to_end.area:
+        if self.from_end and self.to_end and self.from_end.area == self.to_end.area:
             raise ValueError(f"both ends are in area {self.to_end.area}; a tie joins two areas")
-        ac_keys = sorted(self.model_fields_set - {"from_end", "to_end", "hvdc"})
-        if self.hvdc and ac_keys:
-            raise ValueError(f"an hvdc tie takes no {ac_keys[0]}")
-        if self.hvdc is None and self.reactance_pu is None:
-            raise ValueError("reactance_pu is missing")
+        common = {"name", "in_service", "from_end", "to_end", "hvdc"}
+        if self.hvdc and (ac_keys := self.model_fields_set - common):
+            raise ValueError(f"an hvdc tie takes no {min(ac_keys)}")
         if abs(self.reactance_pu or 0.0) > LARGEST_REACTANCE_PU:
             raise ValueError(f"reactance_pu is beyond the limit of {LARGEST_REACTANCE_PU:g}")
         angles = self.angle_range_deg
@@ -134,7 +186,7 @@ class TieEntry(Entry):
 
 
 class InterfaceEntry(Entry):
-    areas: list[AreaName]
+    areas: list[Name]
     limit_mw: Limit
 
     @model_validator(mode="after")
@@ -144,14 +196,34 @@ class InterfaceEntry(Entry):
         return self
 
 
+class CorridorEntry(Entry):
+    name: Name | None = None
+    from_areas: Names | None = Field(None, alias="from")
+    to_areas: Names | None = Field(None, alias="to")
+    ties: Names | None = None
+    range_mw: OpenEnds | None = None
+    ramp_mw_per_min: Limit | None = None
+
+    @model_validator(mode="after")
+    def _names_its_ties(self) -> Self:
+        if (self.from_areas is None) != (self.to_areas is None) or not (self.to_areas or self.ties):
+            raise ValueError("a corridor needs the areas `from` and `to`, or a list of `ties`")
+        if both := set(self.from_areas or ()) & set(self.to_areas or ()):
+            raise ValueError(f"area {min(both)} is at both ends of the corridor")
+        return self
+
+
 class StudyEntries(Entry):
     format_version: Literal[1] = 1
     costs: Literal["as-given", "linear"] = "as-given"
     case: str | None = None
     partition: str | None = None
+    offers: str | None = None
+    iflims: bool | None = None
     realtime_penalty: Annotated[Number, Field(gt=0)] | None = None
     area: list[AreaEntry] = []
     tie: list[TieEntry] = []
+    corridor: list[CorridorEntry] = []
     interface: list[InterfaceEntry] = []
 
 
@@ -161,7 +233,10 @@ TABLES: dict[str, type[Entry]] = {
     "area": AreaEntry,
     "demand": DemandEntry,
     "wind": WindEntry,
+    "unit": UnitEntry,
+    "storage": StorageEntry,
     "tie": TieEntry,
+    "corridor": CorridorEntry,
     "from": TieEnd,
     "to": TieEnd,
     "hvdc": HvdcEntry,
