@@ -1,82 +1,96 @@
 """`tieline.clear`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
-from typing import cast, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 from coordinator.results.market import BoundaryPrice, ClearedBid, Clearing, Interface, TiePrice
-from coordinator.results.schedule import OnProgress
-from coordinator.spec import DEFAULT_GAP, Mechanism, RunSpec
+from coordinator.results.schedule import OnProgress, Schedule
+from coordinator.spec import DEFAULT_GAP, Mechanism, RunSpec, horizon_of
 from shared.errors import InputError
-from shared.files.folders import area_folder_names
-from shared.model.bids import Bid
-from shared.model.ties import Interconnection
-from tieline.central.verification import verified
-from tieline.inputs import CostMode, load_study
-from tieline.inputs.bids import read_bids
-from tieline.local.run import run_locally
+from tieline.api import choices
+from tieline.api.arguments import checked
+from tieline.api.choices import StudySource, TableSource
+from tieline.local.run import local_runs, needed_for
 from tieline.results.run_folder import RunRecord, claim, schedule_tables, table_of, write_run
 from tieline.study import Study
 
+if TYPE_CHECKING:
+    from tieline.inputs import CostMode
 
+
+@checked
 def clear(
-    study: str | Path,
-    bids: str | Path | None = None,
+    study: StudySource | None = None,
+    bids: TableSource = None,
     *,
     mechanism: Mechanism = "gcts",
-    costs: CostMode | None = None,
+    costs: "CostMode | None" = None,
     areas: int | None = None,
-    partition: str | Path | None = None,
+    partition: str | Path | Mapping[int, Any] | None = None,
+    offers: TableSource = None,
+    iflims: bool | None = None,
+    series: Mapping[str, TableSource] | None = None,
+    at: str | datetime | None = None,
+    intervals: int | None = None,
+    minutes: int | None = None,
+    demand_scale: float | None = None,
+    without_tie: str | Iterable[str] | None = None,
+    derate_tie: Mapping[str, float] | None = None,
+    offer_noise: float | None = None,
     gap: float = DEFAULT_GAP,
     deadline: float | None = None,
     verify: bool = False,
     out: str | Path | None = None,
+    coordinator: str | None = None,
+    credentials: str | Path | None = None,
+    insecure: bool = False,
     on_progress: OnProgress | None = None,
 ) -> Clearing:
-    """Clear a file of interface bids, with each area's agent in a process of its own.
+    """Clear interface bids, with each area's agent in a process of its own.
 
-    The arguments are those of `tieline clear`. Only the mechanism "to" needs no bids.
+    The arguments are the options of `tieline clear`, in the forms that `solve` takes. `bids` is a
+    file or a DataFrame with its columns. Only the mechanism "to" needs none.
     Bad input raises InputError. An infeasible or failed run does not raise: see its `status`.
     """
-    loaded = load_study(study, costs=costs, areas=areas, partition=partition)
-    spec = clearing_spec(loaded.public, bids, mechanism, gap, deadline)
-    folder = claim(out)
-    result = cast(Clearing, run_locally(loaded, spec, folder, on_progress))
-    if verify:
-        result = _verified(result, loaded, spec)
-    if folder:
-        keep_clearing(folder, loaded.name, result)
-    return result
-
-
-def clearing_spec(
-    public: Interconnection,
-    bids: str | Path | None,
-    mechanism: Mechanism,
-    gap: float,
-    deadline: float | None,
-) -> RunSpec:
     if mechanism not in get_args(Mechanism):
         known = ", ".join(get_args(Mechanism))
         raise InputError(f"the mechanism must be one of {known}, not {mechanism!r}")
-    if bids is None and mechanism != "to":
-        raise InputError("give the bids with --bids FILE; two-area-44-bids is a built-in book")
-    book = () if bids is None else read_bids(bids, public)
-    return RunSpec(gap=gap, deadline_s=deadline, mechanism=mechanism, bids=book)
+    horizon, limits = horizon_of(at, intervals, minutes), choices.tie_limits(derate_tie)
+    spec = RunSpec(gap=gap, deadline_s=deadline, mechanism=mechanism, horizon=horizon)
+    spec, opened = replace(spec, tie_limits=limits), choices.tie_names(without_tie)
+    data = {
+        "costs": costs,
+        "areas": areas,
+        "partition": partition,
+        "offers": offers,
+        "iflims": iflims,
+        "series": series,
+        "demand_scale": demand_scale,
+        "offer_noise": offer_noise,
+    }
+    if coordinator is not None:
+        remote = coordinator, credentials, insecure
+        with choices.connected(*remote, study, verify=verify, **data) as client:
+            spec = replace(spec, without_ties=opened)
+            loaded, spec = choices.as_run(Study(client.name, client.interconnection(), {}), spec)
+            spec, folder = _with_book(spec, bids, loaded), claim(out)
+            result = _clearing(choices.run_remotely(client, spec, on_progress), spec)
+    else:
+        loaded = needed_for(choices.loaded(study, without_tie=opened or None, **data), horizon)
+        changed, spec = choices.as_run(loaded, spec)
+        spec, folder = _with_book(spec, bids, loaded), claim(out)
+        with local_runs(loaded, spec, folder) as runs:
+            result = _clearing(runs.run(spec, on_progress), spec)
+            if verify:
+                from tieline.api.verifying import verified_clearing
 
-
-def clear_in_process(
-    study: Study, bids: Sequence[Bid], mechanism: Mechanism = "gcts", folder: Path | None = None
-) -> Clearing:
-    """The same agents without the wire, for studies that clear many times."""
-    from coordinator.runs.execution import execute
-    from tieline.local.in_process import local_areas
-
-    spec = RunSpec(mechanism=mechanism, bids=tuple(bids))
-    names = area_folder_names(study.grids)
-    homes = {area: folder / name for area, name in names.items()} if folder else None
-    areas = local_areas(study, homes)
-    return cast(Clearing, execute(study.public, spec, areas, run_id="clearing", parallel=False))
+                result = verified_clearing(result, changed, spec, runs.folders_of(result))
+    if folder:
+        keep_clearing(folder, loaded.name, result)
+    return result
 
 
 def keep_clearing(folder: Path, study: str, result: Clearing) -> None:
@@ -92,14 +106,12 @@ def keep_clearing(folder: Path, study: str, result: Clearing) -> None:
     write_run(folder, RunRecord("market", study, result.to_dict()), tables)
 
 
-def _verified(result: Clearing, study: Study, spec: RunSpec) -> Clearing:
-    from tieline.central.market import clear_central
+def _with_book(spec: RunSpec, bids: TableSource, study: Study) -> RunSpec:
+    if bids is None and spec.mechanism != "to":
+        raise InputError("give the bids with --bids FILE; two-area-44-bids is a built-in book")
+    return spec if bids is None else replace(spec, bids=choices.book_of(bids, study.public))
 
-    assert spec.mechanism
-    # An empty book is refused by rule, and a separate clearing is checked at its own quantities.
-    is_separate = spec.mechanism == "separate"
-    if (not spec.bids and spec.mechanism != "to") or (is_separate and not result.bids):
-        return result
-    fixed_mw = [bid.cleared_mw for bid in result.bids] if is_separate else None
-    central = clear_central(study, spec.bids, spec.mechanism, fixed_mw)
-    return verified(result, central.status, central.cost)
+
+def _clearing(result: Schedule, spec: RunSpec) -> Clearing:
+    changes = {"without_ties": spec.without_ties, "tie_limits": spec.tie_limits}
+    return Clearing.of(result, mechanism=spec.mechanism, **changes)

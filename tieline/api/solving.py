@@ -1,70 +1,110 @@
 """`tieline.solve`."""
 
+import logging
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+from coordinator.methods.search.advice import faster_method_notice, flow_tolerance_notice
 from coordinator.results.schedule import OnProgress, Schedule
-from coordinator.spec import DEFAULT_GAP, Method, RunSpec
-from shared.errors import InputError
-from shared.files.folders import COORDINATOR_FOLDER
-from shared.model.costs import UNLIMITED_MW
-from shared.model.ties import Interconnection
-from tieline.central.verification import verified, verified_from_below
-from tieline.inputs import CostMode, load_study
-from tieline.local.run import run_locally
-from tieline.results.run_folder import (
-    RunRecord,
-    claim,
-    folder_of,
-    read_schedule,
-    schedule_tables,
-    write_run,
-)
-from tieline.study import Study
+from coordinator.spec import DEFAULT_GAP, Method, RunSpec, horizon_of
+from tieline.api import choices
+from tieline.api.arguments import checked
+from tieline.api.choices import StudySource, TableSource
+from tieline.api.starts import Start, earlier_runs, starting_from, with_ledger
+from tieline.local.run import LocalRuns, local_runs, needed_for
+from tieline.results.run_folder import RunRecord, claim, schedule_tables, write_run
+from tieline.study import Study, require_ranges
+
+if TYPE_CHECKING:
+    from coordinator.service.client import Client
+    from tieline.inputs import CostMode
 
 
+@checked
 def solve(
-    study: str | Path,
+    study: StudySource | None = None,
     *,
     robust: bool = False,
     method: Method = "explore",
-    costs: CostMode | None = None,
+    costs: "CostMode | None" = None,
     areas: int | None = None,
-    partition: str | Path | None = None,
+    partition: str | Path | Mapping[int, Any] | None = None,
+    offers: TableSource = None,
+    iflims: bool | None = None,
+    series: Mapping[str, TableSource] | None = None,
+    at: str | datetime | None = None,
+    intervals: int | None = None,
+    minutes: int | None = None,
+    demand_scale: float | None = None,
+    without_tie: str | Iterable[str] | None = None,
+    derate_tie: Mapping[str, float] | None = None,
+    offer_noise: float | None = None,
+    savings: bool = False,
     gap: float = DEFAULT_GAP,
     deadline: float | None = None,
-    start: str | Path | None = None,
+    start: Start = None,
     verify: bool = False,
     out: str | Path | None = None,
+    coordinator: str | None = None,
+    credentials: str | Path | None = None,
+    insecure: bool = False,
     on_progress: OnProgress | None = None,
 ) -> Schedule:
     """Schedule a study's tie-lines, with each area's agent in a process of its own.
 
-    The arguments are those of `tieline solve`. `start` is the `out` of an earlier run.
+    The arguments are the options of `tieline solve`. `study` may also be a PYPOWER dict or a
+    pandapower net, `partition` a mapping from bus to area, and `offers` a DataFrame. `series` gives
+    areas a DataFrame or a file each. `start` is an earlier result, or the `out` of an earlier run.
+
+    The result has the tables `prices`, `dispatch` and `flows`, unless a `coordinator` made it.
     Bad input raises InputError. An infeasible or failed run does not raise: see its `status`.
     """
-    loaded = load_study(study, costs=costs, areas=areas, partition=partition)
-    spec = starting_from(start, RunSpec(method, robust, gap, deadline), loaded.public)
+    horizon, limits = horizon_of(at, intervals, minutes), choices.tie_limits(derate_tie)
+    spec = RunSpec(method, robust, gap, deadline, horizon=horizon, tie_limits=limits)
+    opened = choices.tie_names(without_tie)
+    data = {
+        "costs": costs,
+        "areas": areas,
+        "partition": partition,
+        "offers": offers,
+        "iflims": iflims,
+        "series": series,
+        "demand_scale": demand_scale,
+        "offer_noise": offer_noise,
+    }
+    if coordinator is not None:
+        remote = coordinator, credentials, insecure
+        with choices.connected(*remote, study, verify=verify, **data) as client:
+            spec = starting_from(start, replace(spec, without_ties=opened))
+            return _solve_remotely(client, spec, savings, out, on_progress)
+
+    loaded = needed_for(choices.loaded(study, without_tie=opened or None, **data), horizon)
+    changed, spec = choices.as_run(loaded, starting_from(start, spec))
     if robust:
         require_ranges(loaded)
     folder = claim(out)
-    earlier_runs = None if start is None else folder_of(start) / COORDINATOR_FOLDER
-    result = run_locally(loaded, spec, folder, on_progress, earlier_runs)
-    if verify:
-        result = _verified_robust(result, loaded) if robust else _verified(result, loaded)
+    _suggest_faster_method(loaded, spec)
+    with local_runs(loaded, spec, folder) as runs, earlier_runs(start) as earlier:
+        result = runs.run(spec, on_progress, earlier_runs=earlier)
+        result = with_ledger(result, runs.parties.coordinator_folder)
+        result = _with_flow_tolerance(result, loaded, spec)
+        if robust and result.cost is not None:
+            result = _with_mid_range(_with_true_worst_cost(result, changed), runs, spec)
+        if savings and result.cost is not None:
+            from tieline.analysis.savings import with_savings
+
+            alone = _with_true_worst_cost(runs.run(_alone(spec), on_progress), changed)
+            result = with_savings(result, alone, changed.public)
+        if verify:
+            from tieline.api.verifying import verified_schedule
+
+            result = verified_schedule(result, changed, spec, runs.folders_of(result))
     if folder:
         keep_schedule(folder, loaded.name, result, robust=robust)
     return result
-
-
-def require_ranges(study: Study) -> None:
-    from so_agent.robust.uncertainty import Uncertainty
-
-    if not any(len(Uncertainty(grid)) for grid in study.grids.values()):
-        raise InputError(
-            f"{study.name} has no ranges: a robust run needs some, and there are none. In a study"
-            " file, give an area a demand_range, or wind or demand with a range_mw"
-        )
 
 
 def keep_schedule(folder: Path, study: str, result: Schedule, *, robust: bool) -> None:
@@ -72,33 +112,73 @@ def keep_schedule(folder: Path, study: str, result: Schedule, *, robust: bool) -
     write_run(folder, record, schedule_tables(result))
 
 
-def starting_from(start: str | Path | None, spec: RunSpec, public: Interconnection) -> RunSpec:
-    if start is None:
-        return spec
-    earlier = read_schedule(start)
-    if not earlier.boundary_states:
-        raise InputError(f"{start} holds no schedule: it ended as {earlier.status}")
-    sizes = {area: len(state) / 2 for area, state in earlier.boundary_states.items()}
-    if sizes != {area: len(buses) for area, buses in public.boundary_buses.items()}:
-        raise InputError(f"{start} had other areas or boundary buses than this study")
-    for area, state in earlier.boundary_states.items():
-        if any(abs(entry) >= UNLIMITED_MW for entry in state):
-            raise InputError(f"{start} is damaged: no schedule has area {area}'s boundary state")
-    return replace(spec, start=earlier.boundary_states, start_run=earlier.run_id)
+def _solve_remotely(
+    client: "Client",
+    spec: RunSpec,
+    savings: bool,
+    out: str | Path | None,
+    on_progress: OnProgress | None,
+) -> Schedule:
+    from tieline.analysis.savings import with_savings
+
+    changed, spec = choices.as_run(Study(client.name, client.interconnection(), {}), spec)
+    folder = claim(out)
+    # The joint run comes last, so that it is the operators' latest schedule.
+    alone = client.run(_alone(spec), on_progress) if savings else None
+    result = choices.run_remotely(client, spec, on_progress)
+    if alone and result.cost is not None:
+        result = with_savings(result, alone, changed.public)
+    if folder:
+        keep_schedule(folder, client.name, result, robust=spec.robust)
+    return result
 
 
-def _verified(result: Schedule, study: Study) -> Schedule:
-    from tieline.central.dispatch import solve_central
+def _suggest_faster_method(study: Study, spec: RunSpec) -> None:
+    """It is logged, because the user can act on it only before the run."""
+    buses = sum(len(grid.buses) for grid in study.grids.values())
+    boundary_buses = sum(map(len, study.public.boundary_buses.values()))
+    if _is_plain_search(spec) and (
+        hint := faster_method_notice(buses, boundary_buses, spec.intervals)
+    ):
+        logging.getLogger("tieline").warning("Hint: %s", hint)
 
-    central = solve_central(study)
-    return verified(result, central.status, central.cost)
+
+def _with_flow_tolerance(result: Schedule, study: Study, spec: RunSpec) -> Schedule:
+    if not _is_plain_search(spec) or result.status != "optimal" or not result.ties:
+        return result
+    quadratic = any(
+        unit.cost.quadratic for grid in study.grids.values() for unit in grid.generators
+    )
+    notice = flow_tolerance_notice(result.gap or 0.0, quadratic=quadratic)
+    return replace(result, notices=(*result.notices, notice)) if notice else result
 
 
-def _verified_robust(result: Schedule, study: Study) -> Schedule:
-    from tieline.central import robust
+def _is_plain_search(spec: RunSpec) -> bool:
+    return spec.method in ("explore", "classic") and not spec.robust
 
-    if robust.fits_one_model(study):
-        central = robust.solve_over_all_vertices(study)
-        return verified(result, central.status, central.cost)
-    central = robust.solve_over_searched_vertices(study)
-    return verified_from_below(result, central.status, central.cost)
+
+def _alone(spec: RunSpec) -> RunSpec:
+    return replace(spec, alone=True, start=None, start_run="", start_horizon=None)
+
+
+def _with_true_worst_cost(result: Schedule, study: Study) -> Schedule:
+    if result.outer_iterations is None or not study.offer_noise:
+        return result
+    from tieline.analysis.privacy.true_costs import true_worst_cost
+
+    return replace(result, true_cost=true_worst_cost(study, result))
+
+
+def _with_mid_range(result: Schedule, runs: LocalRuns, spec: RunSpec) -> Schedule:
+    """What the robust schedule's premium is measured from."""
+    from coordinator.runs.execution import execute
+    from tieline.local.in_process import local_areas
+
+    plain = replace(spec, robust=False, method="explore", start=None, start_run="")
+    if runs.study.offer_noise:
+        # Only these agents have the same noise.
+        middle = runs.run(plain)
+    else:
+        # Off the wire, so that the ledgers hold what the robust run alone disclosed.
+        middle = execute(runs.study.public, plain, local_areas(runs.study), run_id="mid-range")
+    return replace(result, mid_range_cost=middle.cost if middle.status == "optimal" else None)

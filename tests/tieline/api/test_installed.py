@@ -34,8 +34,7 @@ def test_it_solves_the_built_in_study(tmp_path, source):
         env = {**os.environ, "PYTHONPATH": str(site)}
         return subprocess.check_output(command, cwd=tmp_path, env=env, text=True)
 
-    for package in ("tieline", "coordinator", "so_agent", "shared"):
-        home = run(sys.executable, "-c", f"import {package}; print({package}.__file__)")
-        assert home.startswith(str(site))
+    show = "for name in 'tieline coordinator so_agent shared'.split(): print(__import__(name))"
+    assert run(sys.executable, "-c", show).count(str(site)) == 4
     result = json.loads(run(site / "bin" / "tieline", "solve", "two-area-44", "--json"))
     assert result["cost"] == pytest.approx(4039.779, abs=1e-3)
