@@ -22,6 +22,17 @@ def write_study(folder, names=("1", "2"), *, ends=((15, 5), (28, 9)), extra=""):
     return folder / "study.toml"
 
 
+def write_day(folder):
+    """two-area-44 with a full corridor. In its fourth hour, no schedule can serve area 1."""
+    text = 'case = "two-area-44"\n[[corridor]]\nfrom = "2"\nto = "1"\nrange_mw = [-60, 60]\n'
+    for area, demands in (("1", (250, 200, 270, 5000)), ("2", (180, 150, 190, 190))):
+        rows = "".join(f"2020-07-15T0{hour}:00,{mw}\n" for hour, mw in enumerate(demands))
+        (folder / f"{area}.csv").write_text(f"time,demand\n{rows}")
+        text += f'[[area]]\nname = "{area}"\nseries = "{area}.csv"\n'
+    (folder / "day.toml").write_text(text)
+    return folder / "day.toml"
+
+
 class Browser:
     """`disturbances` holds every console message, error, dialog and request for another file."""
 

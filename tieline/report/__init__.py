@@ -1,1 +1,1 @@
-"""`tieline report`: a run as one page, made only from what its coordinator knew."""
+"""A run as one page. Only a local run's or an operator's holds private figures."""

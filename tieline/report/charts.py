@@ -96,7 +96,7 @@ def bids_chart(bids: Sequence[ClearedBid]) -> Markup | None:
         gaps = np.array([bid.price_gap for bid in bids], dtype=float)
         prices.hlines(rows, asks, gaps, color="#aab4c0")
         prices.plot(asks, rows, "o", color=INK, markerfacecolor="white", ms=8, label="Asks")
-        prices.plot(gaps, rows, "D", color=ORANGE, markersize=4.5, label="Price gap")
+        prices.plot(gaps, rows, "D", color=ORANGE, markersize=4.5, label="Price spread")
         prices.set_xlabel("$/MWh")
         prices.grid(axis="x")
         made.figure.legend(loc="outside upper right", ncols=4)
@@ -120,7 +120,7 @@ def histogram(costs: Mapping[str, Sequence[float]], worst: float | None = None) 
             keys = [axes.axvline(values.mean(), color=INK, linestyle=":", label="Mean")]
             if worst is not None:
                 keys.append(axes.axvline(worst, color=RED, ls="--", label="Robust worst case"))
-            axes.set(title=named(key), ylabel="Draws")
+            axes.set(title=named(key), ylabel="Samples")
             axes.yaxis.set_major_locator(MaxNLocator(3, integer=True))
         panels[-1].set_xlabel("Cost, $/h")
         panels[-1].xaxis.set_major_formatter(with_commas())

@@ -8,6 +8,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
+from threadpoolctl import threadpool_limits
 
 from coordinator.results.market import Clearing, Settlement
 from coordinator.results.schedule import Schedule, TieFlow
@@ -17,18 +18,44 @@ from tieline.analysis.markets.comparison import MarketComparison
 from tieline.analysis.sampling import POLICIES, RobustComparison
 from tieline.labels import LOOK_AHEAD_ROWS, REAL_TIME_ROWS, printable
 from tieline.report import charts, wording
+from tieline.report.area_figures import area_lines
 from tieline.report.conversation import read_conversation
+from tieline.report.interchange import congested_periods, edges_of, traces_of
 from tieline.report.network import BOX_HEIGHT, draw_network
-from tieline.report.reading import ReportedRun
+from tieline.report.operator import operators_parts
+from tieline.report.reading import ReportedRun, read_reported_run
 from tieline.report.region_chart import region_chart
 from tieline.report.regions import NoPicture, map_regions
+from tieline.report.time_charts import MOST_PANELS, interchange_chart, own_figures
+from tieline.results.tables import Tables
 
 # A page's head holds this, and only a file that does is ever replaced.
 GENERATOR = "Tieline report, format"
-MOST_BIDS_LISTED = 500
+MOST_LISTED = 500
+
+
+def write_report(place: Path, out: Path, run_id: str | None = None) -> None:
+    """`place` is a run's folder, a coordinator's or an operator's."""
+    with threadpool_limits(1):
+        if own := operators_parts(place, run_id):
+            check_replaceable(out)
+            write_page(out, _filled("operator.html", "operator", **own))
+            return
+        run = read_reported_run(place, run_id)
+        check_replaceable(out)
+        write_page(out, render_page(run))
 
 
 def render_page(run: ReportedRun) -> str:
+    result = run.result
+    if isinstance(result, MarketComparison):
+        name, parts = "compare_markets.html", _comparison_parts(result)
+    else:
+        name, parts = "schedule.html", _schedule_parts(run, result) | _area_parts(run, result)
+    return _filled(name, run.kind, study=run.study, result=result, **parts)
+
+
+def _filled(template: str, kind: str, **parts: Any) -> str:
     templates = Environment(
         loader=PackageLoader("tieline.report"),
         autoescape=True,
@@ -37,21 +64,12 @@ def render_page(run: ReportedRun) -> str:
         lstrip_blocks=True,
         finalize=_visible,
     )
-    for spell in (wording.amount, wording.counted, wording.named, wording.size):
+    for spell in (wording.amount, wording.clock, wording.counted, wording.named, wording.size):
         templates.filters[spell.__name__] = spell
-    templates.globals |= {"BOX_HEIGHT": BOX_HEIGHT, "MOST_BIDS_LISTED": MOST_BIDS_LISTED}
-    result = run.result
-    if isinstance(result, MarketComparison):
-        name, parts = "compare_markets.html", _comparison_parts(result)
-    else:
-        name, parts = "schedule.html", _schedule_parts(run, result)
-    return templates.get_template(name).render(
-        generator=f"{GENERATOR} {FORMAT_VERSION}",
-        title=wording.KINDS[run.kind],
-        kind=run.kind,
-        study=run.study,
-        result=result,
-        **parts,
+    limits = {"BOX_HEIGHT": BOX_HEIGHT, "MOST_LISTED": MOST_LISTED, "MOST_PANELS": MOST_PANELS}
+    templates.globals |= limits
+    return templates.get_template(template).render(
+        generator=f"{GENERATOR} {FORMAT_VERSION}", title=wording.KINDS[kind], kind=kind, **parts
     )
 
 
@@ -127,9 +145,30 @@ def _schedule_parts(run: ReportedRun, result: Schedule) -> dict[str, Any]:
     return parts
 
 
+def _area_parts(run: ReportedRun, result: Schedule) -> dict[str, Any]:
+    tables = run.tables or Tables()
+    parts = own_figures(tables, [each.time for each in result.intervals], result.minutes or 0)
+    lines = [] if isinstance(result, Settlement) else area_lines(result, parts["prices"])
+    is_private = bool(run.tables) or any(line.cost is not None for line in lines)
+    parts |= {"area_lines": lines, "is_private": is_private, "traces": [], "fell_back": []}
+    if len(result.intervals) > 1 or run.kind == "simulation":
+        intervals, minutes = result.intervals, result.minutes or 0
+        traces, edges = traces_of(intervals), edges_of([each.time for each in intervals], minutes)
+        marks = [getattr(each, "fallback", False) for each in intervals]
+        parts |= {
+            "traces": traces,
+            "interchange_chart": interchange_chart(traces, edges, marks),
+            "periods": congested_periods(intervals, minutes),
+            "fell_back": [each for each in intervals if getattr(each, "reason", "")],
+        }
+    return parts
+
+
 def _comparison_parts(result: MarketComparison) -> dict[str, Any]:
     by_name = {each.mechanism: each for each in result.mechanisms}
-    costs = {name: [sample.cost for sample in each.samples] for name, each in by_name.items()}
+    costs = {
+        name: [one.cost + one.penalty for one in each.samples] for name, each in by_name.items()
+    }
     joint_cost = by_name["joint"].cost if "joint" in by_name else None
     scheduled = [each for each in result.mechanisms if each.ties]
     return {

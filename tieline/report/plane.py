@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from coordinator.boundary import TieModel
 from coordinator.methods.search.coordinates import Coordinates
 from coordinator.results.schedule import Schedule
+from coordinator.tie_model import TieModel
 from shared.arrays import Matrix, Vector
 from shared.messages.area import Answer
 from shared.model.ties import Interconnection

@@ -53,15 +53,14 @@ def _draw_regions(axes: Axes, regions: RegionMap) -> list[Artist]:
         axes.add_collection(cells)
         if len(envelope.cells) > 1:
             bar = axes.figure.colorbar(cells, ax=axes, format=with_commas(), pad=0.02, aspect=30)
-            bar.set_label(f"Cost{' and penalty' * envelope.with_penalty} in mid-region, $/h")
+            bar.set_label("Cost in mid-region, $/h")
             bar.outline.set_visible(False)
-        keys.append(Patch(facecolor=_COSTS(0.55), label="Region, from the pieces"))
+        keys.append(Patch(facecolor=_COSTS(0.55), label="Region, from the cuts"))
     if regions.disclosed:
         outline: dict[str, Any] = {"facecolor": "none", "edgecolor": ORANGE, "linewidth": 1.5}
         axes.add_collection(PolyCollection(regions.disclosed, **outline))
         keys.append(Patch(label="Region, as disclosed", **outline))
-    if not envelope.with_penalty:
-        keys.append(Patch(facecolor=_UNMET, edgecolor=GREY, label="An area cannot meet it"))
+    keys.append(Patch(facecolor=_UNMET, edgecolor=GREY, label="Infeasible for an area"))
     return keys
 
 
@@ -71,7 +70,7 @@ def _draw_path(axes: Axes, regions: RegionMap) -> list[Artist]:
     path = np.array([*regions.path.values(), schedule])
     many = len(path) > 3 * MOST_LABELS
     keys = [
-        *axes.plot(*some.T, ".", color=GREY, markersize=3.5, alpha=0.7, label="Probe"),
+        *axes.plot(*some.T, ".", color=GREY, markersize=3.5, alpha=0.7, label="Trial point"),
         *axes.plot(
             *path.T,
             "o-",

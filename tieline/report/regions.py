@@ -1,4 +1,4 @@
-"""The critical regions and the path through them (Figure 3.3), from the areas' answers alone."""
+"""The critical regions and the path through them, from the areas' answers alone."""
 
 from dataclasses import dataclass
 from itertools import groupby
@@ -13,14 +13,17 @@ from tieline.report.conversation import Conversation
 from tieline.report.plane import Boundary, JointProbe, Plane, plane_through
 from tieline.report.polygons import area_of, clipped, rectangle
 
-# The plane is found with dense algebra.
-MOST_BOUNDARY_BUSES = 1000
+# Beyond this, a plane shows too little of the search to tell anything.
+MOST_DIMENSIONS = 3
+# A boundary with more buses has more dimensions, or so many ties that it is slow to find out.
+MOST_BOUNDARY_BUSES = 20
 MOST_CELLS = 600
 # Cells are looked for on a grid with this many points a side; any that it misses are slivers.
 GRID = 90
 LEAST_SHARE_MET = 0.01
 LEAST_SPAN_MW = 10.0
 MARGIN = 0.12
+_TOO_MANY = "the boundary has too many dimensions for a flat picture to tell anything"
 
 
 class NoPicture(Exception):
@@ -37,13 +40,12 @@ class Cell:
 
 @dataclass(frozen=True)
 class Envelope:
-    """The joint cost as the pieces have it. It is `with_penalty` if the areas can meet too little.
+    """The joint cost as the pieces have it.
 
     Where there are too many cells to draw all, `surface` holds grids of both flows and the cost.
     """
 
     cells: list[Cell]
-    with_penalty: bool
     surface: Matrix | None
 
 
@@ -68,6 +70,8 @@ class RegionMap:
 def map_regions(public: Interconnection, result: Schedule, conversation: Conversation) -> RegionMap:
     _check_drawable(public, result)
     boundary = Boundary(public, result)
+    if boundary.size > MOST_DIMENSIONS:
+        raise NoPicture(_TOO_MANY)
     probes = boundary.joint_probes(conversation)
     if not probes:
         raise NoPicture("this run never asked all areas about one and the same point")
@@ -101,12 +105,20 @@ def _check_drawable(public: Interconnection, result: Schedule) -> None:
         raise NoPicture("a proxy-bus clearing searches over interchanges, not over the boundary")
     if not result.ties:
         raise NoPicture("the run has no tie flows")
+    if len(result.intervals) > 1:
+        raise NoPicture(_TOO_MANY)
+    limits = [tie.branch.flow_bounds() for tie in public.ties]
+    if public.corridors or any(
+        tie.limit_mw not in (*map(abs, ends), None)
+        for tie, ends in zip(result.ties, limits, strict=False)
+    ):
+        raise NoPicture("the picture cannot show corridors, or ties that are derated or open")
     sizes = {area: 2 * len(buses) for area, buses in public.boundary_buses.items()}
     states = {area: len(state) for area, state in result.boundary_states.items()}
     if len(result.ties) != len(public.ties) or states != sizes:
         raise NoPicture("the coordinator's folder now describes other ties than this run had")
     if sum(sizes.values()) > 2 * MOST_BOUNDARY_BUSES:
-        raise NoPicture(f"the boundary has more than {MOST_BOUNDARY_BUSES:,} buses")
+        raise NoPicture(_TOO_MANY)
 
 
 def _window(points: Matrix, plane: Plane) -> Matrix:
@@ -124,7 +136,7 @@ def _window(points: Matrix, plane: Plane) -> Matrix:
 
 def _envelope(plane: Plane, conversation: Conversation, allowed: Matrix) -> Envelope:
     if len(allowed) < 3:
-        return Envelope([], False, None)
+        return Envelope([], None)
     origin = plane.boundary.flows[list(plane.ties)]
     axes = np.linspace(allowed.min(axis=0), allowed.max(axis=0), GRID).T
     grid = np.stack([*np.meshgrid(*axes), np.ones((GRID, GRID))]).reshape(3, -1)
@@ -140,8 +152,9 @@ def _envelope(plane: Plane, conversation: Conversation, allowed: Matrix) -> Enve
         met &= ~penalised[highest]
         pieces.append(own)
         choices.append(highest)
-    with_penalty = bool(met[on_grid].mean() < LEAST_SHARE_MET)
-    shown = (met | with_penalty) & (plane.tie_limits() @ points <= 1e-9).all(axis=0)
+    if met[on_grid].mean() < LEAST_SHARE_MET:
+        raise NoPicture("the feasible schedules are too thin a part of the plane to be seen")
+    shown = met & (plane.tie_limits() @ points <= 1e-9).all(axis=0)
     found, counts = np.unique(np.column_stack(choices)[shown], axis=0, return_counts=True)
     cells = []
     for choice in found[np.argsort(-counts, kind="stable")[:MOST_CELLS]]:
@@ -152,11 +165,11 @@ def _envelope(plane: Plane, conversation: Conversation, allowed: Matrix) -> Enve
             cost = float(sum(own[index] @ middle for own, index in chosen))
             cells.append(Cell(corners + origin, cost))
     if len(found) <= MOST_CELLS:
-        return Envelope(cells, with_penalty, None)
+        return Envelope(cells, None)
     joint = np.sum([own[highest] for own, highest in zip(pieces, choices, strict=True)], axis=0)
     costs = np.where(shown, (joint * points.T).sum(axis=1), np.nan)[on_grid]
     surface = np.vstack([grid[:2] + origin[:, None], costs]).reshape(3, GRID, GRID)
-    return Envelope(cells, with_penalty, surface)
+    return Envelope(cells, surface)
 
 
 def _surely_met(plane: Plane, conversation: Conversation) -> Matrix:

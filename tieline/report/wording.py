@@ -6,6 +6,8 @@ from tieline.labels import NAMES, printable
 KINDS = {
     "deterministic": "Tie-line schedule",
     "robust": "Robust tie-line schedule",
+    "simulation": "Rolling simulation",
+    "operator": "An operator's own run",
     "market": "Market clearing",
     "settlement": "Real-time settlement",
     "compare-robust": "Robust schedule against sampled wind and demand",
@@ -42,3 +44,7 @@ def shortened(name: str, most: int) -> str:
 def tie_name(tie: TieFlow, most: int = 26) -> str:
     start, end = shortened(tie.from_area, most), shortened(tie.to_area, most)
     return f"{start}:{tie.from_bus} → {end}:{tie.to_bus}"
+
+
+def clock(time: str) -> str:
+    return time.replace("T", " ")

@@ -7,9 +7,9 @@ import pytest
 
 from tests.support.commands import command
 from tests.support.reports import rows_of, text_of, write_study
-from tieline.api.clearing import clear_in_process
 from tieline.inputs import load_study
 from tieline.inputs.bids import default_book
+from tieline.local.in_process import clear_in_process
 
 SCRIPT = "<script>alert(1)</script>"
 BID_IDS = '"><img src=x onerror=alert(2)>', r"$\frac{$ {{ 7 * 7 }}", "北京 & <b>"

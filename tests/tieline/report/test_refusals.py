@@ -13,6 +13,7 @@ from coordinator.service.store import STORE_FILE, Store
 from shared.errors import InputError
 from shared.messages.coordinator import ResultReply
 from tests.support.commands import command
+from tests.support.reports import result_in
 from tieline.report.page import render_page
 from tieline.report.reading import read_reported_run
 
@@ -45,6 +46,7 @@ def without_last_lines(text):
         ("run.json", lambda _: "[]", "format_version is missing"),
         ("run.json", swap('"format_version": 1', '"format_version": 2'), "2 is newer"),
         ("run.json", swap('"deterministic"', '"stochastic"'), "'stochastic'; upgrade"),
+        ("run.json", swap('"deterministic"', '"compare-privacy"'), "see privacy.svg"),
         ("run.json", swap('"ties"', '"tise"'), "ties is missing"),
         ("run.json", swap('"flow_mw": ', '"flow_mw": "a", "b": '), "ties[1].flow_mw: must be"),
         ("run.json", swap('"cost": ', '"cost": NaN, "b": '), "cost: must be a number"),
@@ -59,7 +61,8 @@ def without_last_lines(text):
     ],
 )
 def test_a_damaged_or_newer_file_is_named(run, file, change, cause):
-    path = run / file if file == "run.json" else next((run / "coordinator").rglob(file))
+    joint = run / "coordinator" / "runs" / result_in(run)["run_id"]
+    path = next(at / file for at in (run, run / "coordinator", joint) if (at / file).exists())
     path.write_text(change(path.read_text()))
     message = refusal(run)
     assert str(path) in message and cause in message
@@ -71,6 +74,11 @@ def test_a_folder_without_a_run_is_named(run):
     (run / "run.json").unlink()
     assert "it has no run.json" in refusal(run)
     assert "holds no result" in refusal(run / "coordinator")
+
+
+def test_a_run_that_ended_before_it_opened_still_has_a_public_page(tmp_path):
+    command("solve", "two-area-44", "--deadline", 1e-9, "--out", tmp_path / "run", status=1)
+    assert "deadline" in render_page(read_reported_run(tmp_path / "run" / "coordinator", None))
 
 
 def test_a_damaged_or_newer_store_is_named(run):

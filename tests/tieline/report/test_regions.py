@@ -89,3 +89,9 @@ def test_clipping_keeps_just_the_points_that_meet_every_face(seed):
     inside = (points @ faces[:, :2].T + faces[:, 2] <= 0).all(axis=1)
     assert (Outline(polygon).contains_points(points) == inside).all()
     assert area_of(polygon) == pytest.approx(4 * inside.mean(), abs=0.15)
+
+
+def test_a_boundary_of_many_dimensions_is_not_drawn(tmp_path):
+    tieline.solve("pypower:case30", costs="linear", out=tmp_path / "run")
+    with pytest.raises(NoPicture, match="too many dimensions"):
+        regions_of(tmp_path / "run")
