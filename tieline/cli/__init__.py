@@ -11,18 +11,25 @@ from tieline.cli import (
     certificates,
     clear,
     compare,
+    coordinator,
     game,
+    offers,
     parties,
     report,
     reproduce,
     runs,
     settle,
+    simulate,
     solve,
+    status,
+    update,
 )
+from tieline.cli.display import tolerate_any_name
 from tieline.cli.options import flag
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(solve.solve)
+app.command()(simulate.simulate)
 app.command()(clear.clear)
 app.command()(settle.settle)
 app.command()(audit.audit)
@@ -30,11 +37,15 @@ app.command()(report.report)
 app.command()(reproduce.reproduce)
 app.add_typer(compare.app, name="compare")
 app.add_typer(game.app, name="game")
+app.command()(offers.offers)
 app.command()(parties.split)
+app.command()(update.update)
+app.command()(parties.manifests)
 app.add_typer(parties.init_app, name="init")
 app.add_typer(certificates.app, name="certificates")
 app.command()(parties.agent)
-app.command()(parties.coordinator)
+app.command()(coordinator.coordinator)
+app.command()(status.status)
 app.command()(parties.health)
 app.add_typer(runs.app, name="runs")
 
@@ -60,6 +71,7 @@ def _tieline(
 
 
 def main() -> None:
+    tolerate_any_name()
     try:
         app()
     except TielineError as error:

@@ -5,37 +5,31 @@ from typing import Annotated
 import typer
 
 from coordinator.results.market import Clearing
-from coordinator.spec import DEFAULT_GAP, Mechanism
-from tieline.cli import remote
+from coordinator.spec import Mechanism
 from tieline.cli.display import (
     cents,
     conclude,
+    show_areas,
+    show_most,
     show_progress,
     show_summary,
-    show_table,
     show_ties,
 )
 from tieline.cli.options import (
-    AreasOption,
     BidsOption,
-    CoordinatorOption,
-    CostsOption,
-    CredentialsOption,
-    DeadlineOption,
-    GapOption,
-    InsecureOption,
+    CoordinatorOptions,
     JsonOption,
     OptionalStudyArgument,
-    OutOption,
-    PartitionOption,
-    VerifyOption,
+    RunOptions,
+    StudyOptions,
+    with_groups,
 )
 
-MOST_BIDS_SHOWN = 40
 
-
+@with_groups
 def clear(
     study: OptionalStudyArgument = None,
+    *,
     bids: BidsOption = None,
     mechanism: Annotated[
         Mechanism,
@@ -43,99 +37,64 @@ def clear(
             help="gcts clears bus by bus; cts, to (Tie Optimization) and separate use proxy buses."
         ),
     ] = "gcts",
-    costs: CostsOption = None,
-    areas: AreasOption = None,
-    partition: PartitionOption = None,
-    gap: GapOption = DEFAULT_GAP,
-    deadline: DeadlineOption = None,
-    verify: VerifyOption = False,
-    out: OutOption = None,
-    coordinator: CoordinatorOption = None,
-    credentials: CredentialsOption = None,
-    insecure: InsecureOption = False,
+    options: StudyOptions,
+    run: RunOptions,
+    remote: CoordinatorOptions,
     as_json: JsonOption = False,
 ) -> None:
-    """Clear interface bids, and price the boundary."""
+    """Clear interface bids, and price the boundary buses."""
     from tieline.api import clearing
-    from tieline.results.run_folder import claim
 
-    if coordinator is not None:
-        local = {"costs": costs, "areas": areas, "partition": partition, "verify": verify}
-        with remote.open_client(coordinator, credentials, insecure, study, **local) as client:
-            spec = clearing.clearing_spec(client.interconnection(), bids, mechanism, gap, deadline)
-            folder = claim(out)
-            result = Clearing.of(client.run(spec, show_progress), mechanism=mechanism)
-            if folder:
-                clearing.keep_clearing(folder, client.name, result)
-            conclude(result, as_json, show_clearing)
-    result = clearing.clear(
-        remote.require_study(study),
-        bids,
-        mechanism=mechanism,
-        costs=costs,
-        areas=areas,
-        partition=partition,
-        gap=gap,
-        deadline=deadline,
-        verify=verify,
-        out=out,
-        on_progress=show_progress,
-    )
+    given = options.given() | run.given() | remote.given()
+    result = clearing.clear(study, bids, mechanism=mechanism, on_progress=show_progress, **given)
     conclude(result, as_json, show_clearing)
 
 
 def show_clearing(result: Clearing) -> None:
-    shown = result.bids
-    if len(shown) > MOST_BIDS_SHOWN:
-        shown = tuple(sorted(shown, key=lambda bid: -bid.cleared_mw)[:MOST_BIDS_SHOWN])
-        print(f"The {len(shown)} largest of {len(result.bids):,} bids; --json and --out give all.")
-    show_table(
-        ("Bid", "Buys at", "Sells at", "Asks, $/MWh", "Gap, $/MWh", "Cleared, MW", "Of, MW"),
-        (
-            (
-                *(bid.id, f"{bid.buy_area}:{bid.buy_bus}", f"{bid.sell_area}:{bid.sell_bus}"),
-                *map(cents, (bid.price, bid.price_gap, bid.cleared_mw, bid.max_mw)),
-            )
-            for bid in shown
+    show_most(
+        ("Bid", "Buys at", "Sells at", "Asks, $/MWh", "Price spread", "Cleared, MW", "Offered, MW"),
+        result.bids,
+        lambda bid: (
+            *(bid.id, f"{bid.buy_area}:{bid.buy_bus}", f"{bid.sell_area}:{bid.sell_bus}"),
+            *map(cents, (bid.price, bid.price_gap, bid.cleared_mw, bid.max_mw)),
         ),
+        lambda bid: bid.cleared_mw,
+        "bids that clear most",
     )
     if result.interfaces:
         _show_interfaces(result)
     else:
         _show_prices(result)
     show_ties(result)
+    show_areas(result)
     show_summary(result, ("  generation", result.generation_cost), ("  bids", result.bid_cost))
 
 
 def _show_prices(result: Clearing) -> None:
-    show_table(
-        ("Area:bus", "Price, $/MWh", "Less that at"),
-        (
-            (f"{at.area}:{at.bus}", cents(at.price), f"{at.reference_area}:{at.reference_bus}")
-            for at in result.boundary_prices
+    show_most(
+        ("Boundary bus", "Price above the reference, $/MWh", "Reference bus"),
+        result.boundary_prices,
+        lambda at: (
+            f"{at.area}:{at.bus}",
+            cents(at.price),
+            f"{at.reference_area}:{at.reference_bus}",
         ),
-    )
-    show_table(
-        ("From area:bus", "To area:bus", "Congestion, $/MWh"),
-        (
-            (f"{tie.from_area}:{tie.from_bus}", f"{tie.to_area}:{tie.to_bus}", tie.congestion_price)
-            for tie in result.tie_prices
-            if tie.congestion_price
-        ),
+        lambda at: abs(at.price),
+        "boundary buses furthest from the reference price",
     )
 
 
 def _show_interfaces(result: Clearing) -> None:
-    show_table(
-        ("From proxy", "To proxy", "Interchange, MW", "From, $/MWh", "To, $/MWh", "Congestion"),
-        (
-            (
-                f"{each.from_area}:{each.from_proxy_bus}",
-                f"{each.to_area}:{each.to_proxy_bus}",
-                *map(cents, (each.interchange_mw, each.from_price, each.to_price)),
-                cents(each.congestion_price),
-            )
-            for each in result.interfaces
+    show_most(
+        ("From proxy", "To proxy", "Interchange, MW", "From, $/MWh", "To, $/MWh", "Shadow price"),
+        result.interfaces,
+        lambda each: (
+            f"{each.from_area}:{each.from_proxy_bus}",
+            f"{each.to_area}:{each.to_proxy_bus}",
+            *map(cents, (each.interchange_mw, each.from_price, each.to_price)),
+            cents(each.congestion_price),
         ),
+        lambda each: abs(each.interchange_mw),
+        "interfaces with the largest interchange",
     )
-    print("The flows that the areas' dispatches would really cause:")
+    print("The physical flows that the areas' dispatches would cause:")

@@ -2,8 +2,9 @@
 
 import typer
 
-from tieline.cli import compare_markets, compare_robust
+from tieline.cli import compare_markets, compare_privacy, compare_robust
 
 app = typer.Typer(help="Set ways of scheduling side by side.", no_args_is_help=True)
 app.command()(compare_robust.robust)
 app.command()(compare_markets.markets)
+app.command()(compare_privacy.privacy)

@@ -5,14 +5,12 @@ from typing import TYPE_CHECKING
 
 from tieline.cli.display import cents, conclude, show_progress, show_table
 from tieline.cli.options import (
-    AreasOption,
-    CostsOption,
+    ComparisonOptions,
     JsonOption,
-    OutOption,
-    PartitionOption,
     SamplesOption,
-    SeedOption,
     StudyArgument,
+    StudyOptions,
+    with_groups,
 )
 from tieline.labels import NAMES, printable
 
@@ -20,34 +18,31 @@ if TYPE_CHECKING:
     from tieline.analysis.sampling import RobustComparison
 
 
+@with_groups
 def robust(
     study: StudyArgument,
+    *,
     samples: SamplesOption = 3000,
-    seed: SeedOption = 0,
-    costs: CostsOption = None,
-    areas: AreasOption = None,
-    partition: PartitionOption = None,
-    out: OutOption = None,
+    comparison: ComparisonOptions,
+    options: StudyOptions,
     as_json: JsonOption = False,
 ) -> None:
-    """Cost draws of wind and demand under the robust schedule, the mid-range one, and foresight."""
-    from tieline.analysis.sampling import PolicySummary, Sample, check_request, compare_robust
-    from tieline.inputs import load_study
-    from tieline.results.run_folder import RunRecord, claim, schedule_tables, table_of, write_run
+    """Sample wind and demand, and cost the robust schedule, the mid-range one and foresight."""
+    from tieline.api import comparing
 
     def show_draws(done: int) -> None:
         end = "\x1b[K\r" if sys.stderr.isatty() else "\n"
-        print(f"draws {done:,} of {samples:,}", end=end, file=sys.stderr, flush=True)
+        print(f"sample {done:,} of {samples:,}", end=end, file=sys.stderr, flush=True)
 
-    loaded = load_study(study, costs=costs, areas=areas, partition=partition)
-    check_request(loaded, samples, seed)
-    folder = claim(out)
-    result = compare_robust(loaded, samples, seed, on_progress=show_progress, on_draws=show_draws)
-    if folder:
-        tables = schedule_tables(result)
-        tables["policies"] = table_of(PolicySummary, result.policies)
-        tables["draws"] = table_of(Sample, result.draws)
-        write_run(folder, RunRecord("compare-robust", loaded.name, result.to_dict()), tables)
+    given = comparison.given() | options.given()
+    result = comparing.robust(
+        study,
+        samples=samples,
+        in_parallel=True,
+        on_progress=show_progress,
+        on_draws=show_draws,
+        **given,
+    )
     conclude(result, as_json, _show)
 
 
@@ -63,13 +58,18 @@ def _show(result: "RobustComparison") -> None:
     show_table(("Schedule", "Infeasible", "Mean, $/h", "Least", "Most", "Above foresight"), rows)
     inside = [draw.robust for draw in result.draws if draw.inside]
     print(
-        f"{result.samples:,} draws from the box, seed {result.seed}; costs are of feasible draws."
+        f"{result.samples:,} Monte Carlo samples, uniform over the ranges, with seed {result.seed}."
+        " Costs are over the feasible ones."
     )
     if len(inside) < result.samples:
-        print(f"{len(inside):,} of them keep every budget. The worst case covers only those.")
-    if result.cost is not None:
+        print(
+            f"{len(inside):,} of them keep every area's budget, and so lie in the uncertainty set."
+            " The worst case covers only those."
+        )
+    worst = result.cost if result.true_cost is None else result.true_cost
+    if worst is not None:
         met = [cost for cost in inside if cost is not None]
-        dearest = f"; the dearest draw that it covers costs {max(met):,.2f}" if met else ""
-        print(f"The robust schedule's proven worst case is {result.cost:,.2f} $/h{dearest}.")
+        dearest = f"; the dearest sample that it covers costs {max(met):,.2f}" if met else ""
+        print(f"The robust schedule's proven worst case is {worst:,.2f} $/h{dearest}.")
     if result.reason:
         print(printable(f"{result.status}: {result.reason}"))

@@ -8,32 +8,26 @@ from typing import Annotated, Any
 import typer
 
 from tieline.cli.game_options import (
-    Alpha,
-    Beta,
     CsvFile,
     Fee,
     Forecast,
     ForecastError,
     Ftrs,
-    HistoryFile,
     Liquidity,
     PlotFile,
     RuleOption,
-    SpreadStudy,
-    SpreadTable,
+    SpreadOptions,
     build_game,
     chosen_forecast,
-    chosen_spread,
     parse_affine,
     parse_numbers,
 )
 from tieline.cli.options import (
-    AreasOption,
-    CostsOption,
     JsonOption,
-    PartitionOption,
     SeedOption,
+    StudyOptions,
     flag,
+    with_groups,
 )
 from tieline.game import FORMAT_VERSION
 from tieline.game.rule import Rule
@@ -47,16 +41,11 @@ NO_EQUILIBRIUM = 3
 
 
 @app.command()
+@with_groups
 def equilibrium(
     liquidity: Liquidity,
-    alpha: Alpha = None,
-    beta: Beta = None,
-    table: SpreadTable = None,
-    history: HistoryFile = None,
-    study: SpreadStudy = None,
-    costs: CostsOption = None,
-    areas: AreasOption = None,
-    partition: PartitionOption = None,
+    source: SpreadOptions,
+    study_options: StudyOptions,
     fee: Fee = 0.0,
     ftr: Ftrs = None,
     rule: RuleOption = Rule.SIGNED,
@@ -66,7 +55,7 @@ def equilibrium(
         str | None, typer.Option(metavar="ALPHA,BETA", help="The spread that the bidders expect.")
     ] = None,
     approximate: Annotated[
-        bool, flag("--approximate", "For equal bidders: the approximate payoff of Proposition 3.")
+        bool, flag("--approximate", "For equal bidders: the closed form for a small fee.")
     ] = False,
     csv: CsvFile = None,
     as_json: JsonOption = False,
@@ -76,9 +65,7 @@ def equilibrium(
     from tieline.game.equilibrium import find_equilibrium
 
     export.check_new_files(csv)
-    spread = chosen_spread(
-        alpha, beta, table, history, study, costs=costs, areas=areas, partition=partition
-    )
+    spread = source.chosen(study_options)
     game = build_game(spread, liquidity, fee, ftr, rule)
     result = find_equilibrium(
         game,
@@ -97,16 +84,11 @@ def equilibrium(
 
 
 @app.command()
+@with_groups
 def learn(
     liquidity: Liquidity,
-    alpha: Alpha = None,
-    beta: Beta = None,
-    table: SpreadTable = None,
-    history: HistoryFile = None,
-    study: SpreadStudy = None,
-    costs: CostsOption = None,
-    areas: AreasOption = None,
-    partition: PartitionOption = None,
+    source: SpreadOptions,
+    study_options: StudyOptions,
     fee: Fee = 0.0,
     ftr: Ftrs = None,
     rule: RuleOption = Rule.SIGNED,
@@ -135,9 +117,7 @@ def learn(
     from tieline.game.learning import learn_bids, summarise
 
     export.check_new_files(csv, plot)
-    spread = chosen_spread(
-        alpha, beta, table, history, study, costs=costs, areas=areas, partition=partition
-    )
+    spread = source.chosen(study_options)
     game = build_game(spread, liquidity, fee, ftr, rule)
     cleared_on = chosen_forecast(game.spread, forecast, forecast_error)
     bids = None if actions is None else parse_numbers("--actions", actions)
@@ -160,16 +140,11 @@ def learn(
 
 
 @app.command()
+@with_groups
 def sweep(
     liquidity: Liquidity,
-    alpha: Alpha = None,
-    beta: Beta = None,
-    table: SpreadTable = None,
-    history: HistoryFile = None,
-    study: SpreadStudy = None,
-    costs: CostsOption = None,
-    areas: AreasOption = None,
-    partition: PartitionOption = None,
+    source: SpreadOptions,
+    study_options: StudyOptions,
     fees: Annotated[str, typer.Option(metavar="C,C,...", help="Fees, in $/MWh.")] = "0,2,4,8",
     ratios: Annotated[
         str | None,
@@ -188,9 +163,7 @@ def sweep(
     from tieline.game.sweep import LIQUIDITY_RATIOS, sweep_equilibria
 
     export.check_new_files(csv, plot)
-    spread = chosen_spread(
-        alpha, beta, table, history, study, costs=costs, areas=areas, partition=partition
-    )
+    spread = source.chosen(study_options)
     points = sweep_equilibria(
         build_game(spread, liquidity, 0.0, ftr, rule),
         parse_numbers("--fees", fees),

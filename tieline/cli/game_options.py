@@ -1,13 +1,16 @@
 """The options that the `tieline game` commands share, and what they describe."""
 
 import sys
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from shared.errors import InputError
+from tieline.cli.options import OptionGroup, StudyOptions
 from tieline.game.rule import Rule
+from tieline.labels import printable
 
 if TYPE_CHECKING:
     from tieline.game.model import CtsGame
@@ -63,6 +66,60 @@ PlotFile = Annotated[
 ]
 
 
+@dataclass(frozen=True)
+class SpreadOptions(OptionGroup):
+    """The four ways to give the spread."""
+
+    alpha: Alpha = None
+    beta: Beta = None
+    table: SpreadTable = None
+    history: HistoryFile = None
+    study: SpreadStudy = None
+
+    def chosen(self, options: StudyOptions) -> "Spread":
+        from tieline.game.spread import Spread
+
+        if self.study is None and options.given():
+            raise InputError(f"--{next(iter(options.given())).replace('_', '-')} needs --study")
+        if len(self.given().keys() - {"beta"}) == 1 and (self.alpha is None) == (self.beta is None):
+            if self.alpha is not None and self.beta is not None:
+                return Spread.affine(self.alpha, self.beta)
+            if self.table:
+                return Spread.from_csv(self.table)
+            if self.study:
+                return _spread_of(self.study, options)
+            if self.history:
+                return _fitted_to(self.history)
+        raise InputError(
+            "give the spread in one way: --alpha with --beta, --spread, --history or --study"
+        )
+
+
+def _spread_of(study: str, options: StudyOptions) -> "Spread":
+    from tieline.game.study import study_interface
+    from tieline.study import run_notices
+
+    loaded = options.load(study)
+    found = study_interface(loaded)
+    for notice in run_notices(loaded, None):
+        print(printable(f"notice: {notice}"), file=sys.stderr)
+    print(f"{study}: trade from area {found.exporter} to area {found.importer}", file=sys.stderr)
+    return found.spread
+
+
+def _fitted_to(history: Path) -> "Spread":
+    from tieline.game.history import fit_spread
+
+    fitted = fit_spread(history)
+    print(
+        f"{history}: alpha {fitted.alpha:.5g}, beta {fitted.beta:.5g}, R squared "
+        f"{fitted.r_squared:.3f}, for trade from {fitted.direction}"
+        + (" (synthetic data)" if fitted.synthetic else ""),
+        file=sys.stderr,
+    )
+    return fitted.spread
+
+
 def parse_numbers(flag: str, text: str, form: str | None = None) -> list[float]:
     try:
         numbers = [float(part) for part in text.split(",")]
@@ -91,55 +148,6 @@ def chosen_forecast(spread: "Spread", forecast: str | None, error: float | None)
     if forecast is not None:
         raise InputError("give --forecast or --forecast-error, not both")
     return spread.misjudged(error)
-
-
-def chosen_spread(
-    alpha: float | None,
-    beta: float | None,
-    table: Path | None,
-    history: Path | None,
-    study: str | None,
-    **study_options: Any,
-) -> "Spread":
-    from tieline.game.history import fit_spread
-    from tieline.game.spread import Spread
-
-    for option, value in study_options.items():
-        if study is None and value is not None:
-            raise InputError(f"--{option} needs --study")
-    sources = [
-        alpha is not None or beta is not None,
-        table is not None,
-        history is not None,
-        study is not None,
-    ]
-    if sum(sources) == 1:
-        if alpha is not None and beta is not None:
-            return Spread.affine(alpha, beta)
-        if table:
-            return Spread.from_csv(table)
-        if study:
-            return _spread_of(study, **study_options)
-        if history:
-            fitted = fit_spread(history)
-            print(
-                f"{history}: alpha {fitted.alpha:.5g}, beta {fitted.beta:.5g}, R squared "
-                f"{fitted.r_squared:.3f}, for trade from {fitted.direction}"
-                + (" (synthetic data)" if fitted.synthetic else ""),
-                file=sys.stderr,
-            )
-            return fitted.spread
-    raise InputError(
-        "give the spread in one way: --alpha with --beta, --spread, --history or --study"
-    )
-
-
-def _spread_of(study: str, **options: Any) -> "Spread":
-    from tieline.game.study import study_interface
-
-    found = study_interface(study, **options)
-    print(f"{study}: trade from area {found.exporter} to area {found.importer}", file=sys.stderr)
-    return found.spread
 
 
 def build_game(

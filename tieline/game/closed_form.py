@@ -40,7 +40,7 @@ def is_symmetric(game: CtsGame) -> bool:
 def _symmetric_beta(game: CtsGame) -> float:
     if game.spread.beta is None or not is_symmetric(game):
         raise InputError(
-            "the approximate payoff (2.17) needs equal liquidities, an affine spread and no FTRs"
+            "the approximate payoff needs equal liquidities, an affine spread and no FTRs"
         )
     return game.spread.beta
 

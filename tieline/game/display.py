@@ -14,7 +14,8 @@ from tieline.game.sweep import liquidity_ratio
 
 def show_equilibrium(result: Equilibrium) -> None:
     heading = "Equilibrium" if result.is_equilibrium else "No equilibrium found; the closest bids"
-    print(f"{heading} ({result.method}, {result.rule} rule)")
+    found_by = "closed form" if result.method.startswith("Proposition") else result.method
+    print(f"{heading} ({found_by}, {result.rule} rule)")
     pivotal = ", ".join(map(str, result.pivotal_bidders)) or "none"
     _facts(
         ("Liquidity", f"{result.regime}; pivotal bidder: {pivotal}"),
@@ -50,10 +51,8 @@ def _show_forecast(outcome: ForecastOutcome, realised_price: float) -> None:
         ),
     )
     if condition := outcome.condition_2_18:
-        verdict = "holds" if condition.holds else "does not hold"
-        _facts(
-            ("Condition (2.18)", f"{verdict}: {condition.left:.6g} against {condition.right:z.6g}")
-        )
+        verdict = "CTS is nearer" if condition.holds else "no claim for CTS"
+        _facts(("In theory", f"{verdict}: {condition.left:.6g} against {condition.right:z.6g}"))
 
 
 def show_learning(summary: LearningSummary) -> None:
@@ -101,7 +100,7 @@ def show_sweep(points: Sequence[Equilibrium]) -> None:
         by_ratio.setdefault(liquidity_ratio(point), []).append(point)
     fees = [f"Fee {point.fee:g}" for point in next(iter(by_ratio.values()))]
     _table(
-        ("Liquidity / Q_TO", "Regime", *fees),
+        ("Liquidity / best flow", "Regime", *fees),
         (
             (f"{ratio:g}", row[0].regime, *map(_efficiency_cell, row))
             for ratio, row in by_ratio.items()

@@ -101,7 +101,9 @@ def find_equilibrium(
     bounded = None
     for bidder, mw in enumerate(clearing.allocation_mw, start=1):
         if mw < -game.rounding_mw:
-            notes.append(f"Bidder {bidder} is allocated {mw:.1f} MW, which (2.3b) forbids.")
+            notes.append(
+                f"Bidder {bidder} is allocated {mw:.1f} MW, but no real market clears below zero."
+            )
     if min(clearing.allocation_mw) < -game.rounding_mw:
         bounded = find_equilibrium(
             replace(game, rule=Rule.BOUNDED),
@@ -172,12 +174,12 @@ def _notes(game: CtsGame, theta: list[float], pivotal: list[int], approximate: b
     notes = []
     if approximate:
         notes.append(
-            "These bids are an equilibrium of the approximate payoff (2.17). Under the exact "
-            f"payoff (2.8), a bidder could gain {max(deviation_gains(game, theta)):.4g} $/h."
+            "These bids are an equilibrium of the approximate payoff. Under the exact "
+            f"payoff, a bidder could gain {max(deviation_gains(game, theta)):.4g} $/h."
         )
     elif is_symmetric(game) and game.fee > 0:
         notes.append(
-            "Under the approximate payoff (2.17), Proposition 3 gives each bidder "
+            "Under the approximate payoff of --approximate, each bidder bids "
             f"θ = {symmetric_bids(game)[0]:.6g}."
         )
     elif len(pivotal) > 1 and game.fee == 0:

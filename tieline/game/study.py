@@ -1,19 +1,18 @@
 """The spread of a two-area study, from its agents' supply curves in the proxy-bus model."""
 
-from pathlib import Path
-
+from shared.errors import InputError
 from tieline.analysis.markets.curves import supply_curves
 from tieline.game.supply import Interface, interface_between
-from tieline.inputs import CostMode, load_study
+from tieline.study import Study
 
 
-def study_interface(
-    study: str | Path,
-    *,
-    costs: CostMode | None = None,
-    areas: int | None = None,
-    partition: str | Path | None = None,
-) -> Interface:
-    """Which area exports, and the `spread` for a game. The arguments are those of `solve`."""
-    loaded = load_study(study, costs=costs, areas=areas, partition=partition)
-    return interface_between(*supply_curves(loaded))
+def study_interface(study: Study) -> Interface:
+    """Which area exports, and the `spread` for a game."""
+    if study.public.corridors:
+        raise InputError(
+            f"{study.name}: the game's supply curves cannot hold a corridor;"
+            " give the spread as a table with --spread"
+        )
+    if any(study.offer_noise.values()):
+        raise InputError(f"{study.name}: the game uses the true offers, so it takes no offer noise")
+    return interface_between(*supply_curves(study))

@@ -1,25 +1,17 @@
 """The spread between two areas, from what each area's dispatch costs at each interchange."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from shared.arrays import Vector
 from shared.errors import InputError
+from tieline.analysis.markets.curves import CostCurve
 from tieline.game.spread import Spread
 
 # Costs come from a solver: smaller shares of the dearest price or of the range are its rounding.
 PRICE_ROUNDING = 1e-6
 FLOW_ROUNDING = 1e-9
-
-
-class CostCurve(NamedTuple):
-    """The corners of an area's convex cost, in $/h, against the flow from the first area."""
-
-    area: str
-    interchange_mw: Sequence[float] | Vector
-    cost: Sequence[float] | Vector
 
 
 class Interface(NamedTuple):

@@ -14,11 +14,11 @@ from shared.model.bids import Bid
 from shared.model.branches import AcBranch
 from tieline.analysis.markets.comparison import MechanismResult, RealTimeMeans, compare_markets
 from tieline.analysis.markets.sweep import price_sweep
-from tieline.api.clearing import clear_in_process
 from tieline.central.dispatch import solve_central
 from tieline.central.market import clear_central
 from tieline.inputs import load_study
 from tieline.inputs.bids import default_book, read_bids
+from tieline.local.in_process import clear_in_process
 from tieline.reproduction.experiment import Experiment, Findings, panels
 from tieline.reproduction.runs import AGREEMENT
 from tieline.reproduction.variants import with_costs_scaled, with_ties

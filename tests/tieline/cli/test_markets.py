@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 from pytest import approx
@@ -12,6 +13,7 @@ from shared.transport.ledger import ledger_path, read_ledger
 from tests.support.commands import command
 from tests.support.deployment import Deployment
 from tests.support.runs import read_rows
+from tieline.analysis.markets.comparison import compare_markets
 from tieline.inputs import built_in_file
 from tieline.local.launcher import launch
 
@@ -69,6 +71,16 @@ def test_a_running_coordinator_clears_and_settles(tieline, study, tmp_path):
     assert statement["bid_payments"] == settled["areas"][0]["bid_payments"] != 0
 
 
+def test_a_settlement_has_its_clearings_outage_whatever_the_client_sends(study, book, tmp_path):
+    with Deployment(study, tmp_path) as parties:
+        outage = {"mechanism": "gcts", "without_ties": ("2:15-1:5",)}
+        cleared = parties.client.run(RunSpec(bids=book, **outage))
+        told = parties.client.run(RunSpec(settles=cleared, **outage))
+        stripped = replace(cleared, without_ties=())
+        untold = parties.client.run(RunSpec(mechanism="gcts", settles=stripped))
+    assert (untold.status, untold.bids) == ("optimal", told.bids)
+
+
 def test_an_equivalent_is_sent_only_by_consent(study, book):
     with launch(study, equivalent=False) as parties:
         spec = RunSpec(mechanism="gcts", bids=book)
@@ -113,4 +125,13 @@ def test_a_cts_plan_that_undercuts_joint_dispatch_is_no_saving(tieline, monkeypa
 def test_a_comparison_shows_its_progress_beside_one_json_object():
     printed = command("compare", "markets", "two-area-44", "--samples", 2, "--json")
     assert len(json.loads(printed.out)["sweep"]) == printed.err.count("sweep: ") == 8
-    assert "clearing gcts" in printed.err and "joint: draw 1 of 2" in printed.err
+    assert "clearing gcts" in printed.err and "joint: sample 1 of 2" in printed.err
+
+
+def test_the_headline_counts_the_penalty(study):
+    result = compare_markets(study, samples=40, sweep=False)
+    joint, cts, gcts = (each.real_time for each in result.mechanisms)
+    assert gcts.cost < cts.cost and joint.cost_with_penalty < cts.cost_with_penalty
+    assert gcts.cost_with_penalty == approx(gcts.cost + gcts.penalty) and gcts.penalty > 300
+    headline = result.to_dict()["headline"]
+    assert "GCTS costs the most" in headline[0] and "CTS 40" in headline[1]

@@ -8,7 +8,9 @@ import tieline
 from coordinator.results.schedule import Schedule
 from shared.errors import InputError
 from tests.support.runs import read_rows, run_command
+from tests.support.small_day import START, write_day
 from tieline.analysis.sampling import check_request
+from tieline.central.robust import solve_over_all_vertices
 from tieline.central.verification import verified_from_below
 from tieline.inputs import load_study
 
@@ -25,6 +27,18 @@ def test_a_robust_run_over_grpc_is_verified_and_kept(tmp_path):
     assert [len(read_rows(path)) for path in tmp_path.rglob("worst_case.csv")] == [5, 5]
 
 
+@pytest.mark.parametrize("initial_mwh", [5, 13])
+def test_the_central_model_lets_storage_absorb_a_low_demand_too(tmp_path, initial_mwh):
+    day = write_day(tmp_path, (100, 100))
+    ranged = f"initial_mwh = {initial_mwh} }}]\ndemand_range = [0.9, 1.1]"
+    text = day.read_text().replace("initial_mwh = 5 }]", ranged)
+    day.write_text(text.replace("1.7 }", "0.1, initial_mw = 120 }"))
+    result = tieline.solve(day, at=START, robust=True, verify=True)
+    assert (result.status, result.verification.agrees) == ("optimal", True)
+    idle = solve_over_all_vertices(load_study(day, at=START))
+    assert idle.status == "infeasible"
+
+
 def test_a_study_without_ranges_is_bad_input(tmp_path):
     with pytest.raises(InputError, match=r"two-area-44 has no ranges.*there are none"):
         tieline.solve("two-area-44", robust=True, out=tmp_path / "run")
@@ -37,7 +51,7 @@ def test_compare_keeps_each_draw(tmp_path):
     )
     result = json.loads(done.stdout)
     assert done.returncode == 0
-    assert "draws 20 of 20" in done.stderr
+    assert "sample 20 of 20" in done.stderr
     assert result["mid_range"]["cost"] == pytest.approx(2968.808, rel=1e-6)
     kept = [float(row["robust"]) for row in read_rows(tmp_path / "draws.csv")]
     assert kept == pytest.approx([draw["robust"] for draw in result["draws"]])

@@ -31,12 +31,10 @@ def test_json_and_the_run_folder_hold_the_same_run_and_can_start_the_next(tmp_pa
 
     warm = run_command("solve", "pglib:case73_ieee_rts", "--json", "--start", "first", cwd=tmp_path)
     assert json.loads(warm.stdout)["rounds"] < result["rounds"]
-    for arguments, complaint in [
-        (("--out", "first"), "nothing is overwritten"),
-        (("--start", "first"), "other areas"),
-    ]:
-        refused = run_command("solve", "two-area-44", *arguments, cwd=tmp_path)
-        assert (refused.returncode, complaint in refused.stderr) == (2, True)
+    refused = run_command("solve", "two-area-44", "--out", "first", cwd=tmp_path)
+    assert (refused.returncode, "nothing is overwritten" in refused.stderr) == (2, True)
+    cold = run_command("solve", "two-area-44", "--start", "first", cwd=tmp_path)
+    assert (cold.returncode, "started cold" in cold.stdout) == (0, True)
 
 
 def test_an_infeasible_system_is_exit_1_with_each_areas_shortfall(tmp_path):

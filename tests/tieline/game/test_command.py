@@ -48,8 +48,8 @@ def test_bids_that_are_no_equilibrium_are_never_called_one(game, monkeypatch):
 
 def test_a_forecast_shows_condition_2_18(game):
     line = f"equilibrium {SPREAD} --liquidity 300,300,300,300,300 --forecast-error 0.1"
-    assert "Condition (2.18)  holds" in game(line).out
-    assert "does not hold" in game(f"{line} --fee 8").out
+    assert "In theory         CTS is nearer" in game(line).out
+    assert "no claim for CTS" in game(f"{line} --fee 8").out
 
 
 def test_a_table_of_an_affine_spread_gives_the_same_answer(game):

@@ -119,7 +119,7 @@ def test_the_ftr_example_goes_negative_and_comes_with_the_bounded_answer():
     assert result.effective_liquidity_mw[0] == pytest.approx(298 + 800 * 0.02 / BETA)
     assert result.pivotal_bidders == (1,)
     assert result.allocation_mw[0] == pytest.approx(-281.2, abs=0.05)
-    assert "(2.3b)" in result.notes[0]
+    assert "below zero" in result.notes[0]
     assert min(result.bounded.allocation_mw) >= 0
     assert_nobody_gains(replace(game, rule="bounded"), result.bounded)
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from shared.errors import InputError
-from tieline.game.supply import CostCurve, interface_between
+from tieline.analysis.markets.curves import CostCurve
+from tieline.game.supply import interface_between
 
 # Marginal costs of 10 then 20 $/MWh, against savings of 50, 30 and then 15 $/MWh.
 CHEAP = CostCurve("west", [-50, 100, 300], [500, 2000, 6000])
