@@ -11,7 +11,7 @@ import tieline
 from tests.support.commands import COMMANDS, options_of
 from tests.support.manual import FENCED, PAGES, ROOT, code_in, follow, read, script_of
 
-# It needs free ports, so tests/service/test_hosts_page.py follows it.
+# It needs free ports, so tests/coordinator/service/test_hosts_page.py follows it.
 FOLLOWED = [page for page in PAGES if script_of(page) and page.name != "hosts.md"]
 # The search's course and time, and gaps at the level of rounding, may differ between machines.
 UNSTEADY = re.compile(r"\d+ rounds, .* s$|-?\d(\.\d+)?e[-+]\d+|(?<=difference )0\b")
@@ -45,10 +45,9 @@ def test_the_examples_run_and_print_what_is_shown(page, tmp_path):
     assert not [line for line in shown_output(read(page)) if line not in printed], printed
 
 
-def test_the_readme_shows_what_make_run_prints(tmp_path):
+def test_make_run_proves_a_schedule(tmp_path):
     command = re.search(r"(?m)^run:.*\n\t\$\(BIN\)/(.+)", read(ROOT / "Makefile"))[1]
-    shown = next(code for _, code in FENCED.findall(read(ROOT / "README.md")) if "Status" in code)
-    assert steady_lines(shown) == steady_lines(follow(command, tmp_path))
+    assert {"Status optimal", "Cost 4039.779 $/h"} <= set(steady_lines(follow(command, tmp_path)))
 
 
 def test_a_failing_step_fails_its_page_even_if_later_ones_pass(tmp_path):

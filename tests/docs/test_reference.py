@@ -12,6 +12,7 @@ import pytest
 from typer.testing import CliRunner
 
 import tieline
+from coordinator.service.status import ClockStatus
 from coordinator.spec import Mechanism, Method, RunSpec
 from shared.files.documents import FORMAT_VERSION
 from shared.messages.common import PROTOCOL_VERSION
@@ -26,9 +27,16 @@ from tieline.reproduction import reproducing
 PAGE = read(ROOT / "docs" / "reference.md")
 GAME = "--alpha 40 --beta 0.026 --liquidity 298,223,194,149,893"
 TOO_LITTLE_SUPPLY = 'case = "pypower:case30"\n[[area]]\nname = "1"\ndemand_range = [9, 9]\n'
+CORRIDOR = 'case = "rts-gmlc"\ncorridor = [{ from = "3", to = "1", range_mw = [-200, 300] }]\n'
+TIMED = "corridor.toml --at 2020-07-15T16:00 --method interior"
 # Between them, each command's calls fill every list and every optional object.
 CALLS = {
-    "solve": ["two-area-44 --verify --out run", "short.toml --costs linear"],
+    "solve": [
+        "two-area-44 --verify --savings --offer-noise 1 --out run",
+        "short.toml --costs linear",
+        f"{TIMED} --intervals 2 --out timed",
+    ],
+    "simulate": [f"{TIMED} --steps 1 --intervals 1"],
     "clear": [
         "two-area-44 --bids two-area-44-bids --verify --out market",
         "two-area-44 --mechanism to",
@@ -36,17 +44,24 @@ CALLS = {
     "settle": ["market"],
     "compare robust": ["two-area-44-wide --samples 2"],
     "compare markets": ["two-area-44 --samples 1"],
-    "audit": ["run"],
+    "compare privacy": ["two-area-44 --scales 1 --samples 1"],
+    "audit": ["run", "timed/area-3"],
     "reproduce": [""],
     "game equilibrium": [f"{GAME} --forecast-error 0.1"],
     "game learn": [f"{GAME} --rounds 20"],
     "game sweep": [f"{GAME} --fees 0 --ratios 1"],
     "game fit": ["history.csv"],
-    "runs list": ["{remote}"],
+    "runs list": ["{remote}", "timed/area-1"],
+    "runs show": ["timed/area-1"],
     "runs fetch": ["{run_id} {remote}"],
+    "status": ["{remote}"],
+    "update": ["run/area-1 pypower:case14"],
 }
 # The page describes what these hold in words: areas' names, or keys that it lists elsewhere.
-NOT_SPELLED_OUT = {"boundary_states", "mid_range", "bounded", "mechanisms.ties"}
+NOT_SPELLED_OUT = {
+    *("boundary_states", "mid_range", "bounded", "mechanisms.ties"),
+    *("intervals.ties", "intervals.corridors"),
+}
 
 
 def test_every_command_is_listed_with_its_arguments_and_options():
@@ -86,7 +101,7 @@ def test_every_option_is_explained_with_its_choices_and_default():
 def test_help_explains_everything_and_a_study_comes_with_its_options(name):
     done = CliRunner().invoke(app, [*name.split(), "--help"])
     assert done.exit_code == 0 and COMMANDS[name].help
-    assert all(parameter.help for parameter in COMMANDS[name].params)
+    assert all(each.help or each.hidden for each in COMMANDS[name].params)
     if any(parameter.metavar == "STUDY" for parameter in COMMANDS[name].params):
         assert {"--costs", "--areas", "--partition"} <= set(options_of(name))
 
@@ -101,6 +116,7 @@ def printed(tmp_path_factory):
     """What each of CALLS prints with --json."""
     folder = tmp_path_factory.mktemp("reference")
     (folder / "short.toml").write_text(TOO_LITTLE_SUPPLY)
+    (folder / "corridor.toml").write_text(CORRIDOR)
     quick = [each for each in reproducing.experiments_of(2) if each.item == "Section 2.5"]
     with (
         pytest.MonkeyPatch.context() as patch,
@@ -156,6 +172,11 @@ def test_every_command_that_prints_json_has_a_section():
 @pytest.mark.parametrize("name", CALLS)
 def test_the_json_keys_are_those_listed(name, printed):
     found, inherited = set(keys_in(printed[name])), inherited_keys(name)
+    if name == "status":
+        # The served coordinator keeps no clock.
+        found |= {("clock", field.name) for field in fields(ClockStatus)}
+    if name == "runs list":
+        found -= {("runs", key) for _, key in listed_keys("runs show")} - listed_keys(name)
     assert found - inherited == listed_keys(name)
     assert {(place, key) for place, key in inherited if not place} <= found
 
@@ -187,7 +208,9 @@ def test_the_objects_have_what_is_promised(tmp_path):
     history.write_text("flow_mw,price_a,price_b\n0,10,50\n100,12,40\n200,11,32\n")
     game = tieline.CtsGame(tieline.Spread.affine(40, 0.026), [900, 700])
     objects = {
-        "`Schedule`": tieline.Schedule("failed"),
+        "`Schedule`": tieline.solve("two-area-44"),
+        "`Simulation`": tieline.Simulation("incomplete"),
+        "`Settlement`": tieline.Settlement("failed"),
         "`Clearing`": tieline.Clearing("failed"),
         "`Spread`": game.spread,
         "`CtsGame`": game,
@@ -205,7 +228,8 @@ def test_the_objects_have_what_is_promised(tmp_path):
             attribute, is_call, _ = member.partition("(")
             found = getattr(objects[name], attribute)
             assert not is_call or member == attribute + signature_of(found)
-    assert issubclass(tieline.Clearing, tieline.Schedule)
+    for kind in (tieline.Simulation, tieline.Clearing, tieline.Settlement):
+        assert issubclass(kind, tieline.Schedule)
     assert issubclass(tieline.InputError, tieline.TielineError)
 
 

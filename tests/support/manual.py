@@ -12,7 +12,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCED = re.compile(r"(?ms)^```(\w*)\n(.*?)^```\n?")
-# These need a checkout, a network or a Docker engine. tests/deploy runs the containers.
+# These need a checkout, a network or a Docker engine. tests/tieline/parties runs the containers.
 RUNS_ELSEWHERE = re.compile(r"(?m)^(make|docker|docker-compose|git|pip|kubectl)\b")
 
 
