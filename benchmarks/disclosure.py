@@ -1,19 +1,22 @@
-"""The table of docs/privacy.md: `python -m benchmarks.disclosure [STUDY ...]`.
+"""The tables of docs/privacy.md: `python -m benchmarks.disclosure [STUDY ...]`.
 
-Each row is one run over gRPC with linear costs, audited from the operators' own folders.
+Each row is run over gRPC, and audited from the operators' own folders.
 """
 
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from coordinator.boundary import TieModel
+from coordinator.catalogue import METHODS
 from coordinator.runs.execution import execute
 from coordinator.spec import RunSpec
+from coordinator.tie_model import TieModel
 from shared.messages.area import Objective
+from shared.model.horizon import Horizon
 from shared.transport.ledger import ledger_path
 from so_agent.dispatch.parametric import ParametricLp
 from so_agent.regions.export_limits import export_reach
@@ -22,16 +25,16 @@ from tieline.audit.transcript import read_transcript
 from tieline.inputs import load_study
 from tieline.inputs.bids import default_book
 from tieline.local.launcher import launch
+from tieline.study import cut_to
 
-PIECES_ONLY = "explore, pieces only"
-SCHEDULING = ("explore", PIECES_ONLY, "classic", "admm")
-ROBUST = ("robust", "robust, pieces only")
+SCHEDULING = ("explore", "interior", "explore, cuts only", "classic", "admm")
+ROBUST = ("robust", "robust, cuts only")
 RUNS = {
     "two-area-44": (*SCHEDULING, "gcts"),
     "two-area-44-wind": ROBUST,
     "three-area-189": (*SCHEDULING, "gcts"),
-    "pglib:case73_ieee_rts": SCHEDULING[:3],
-    "pglib:case588_sdet": SCHEDULING[:1],
+    "pglib:case73_ieee_rts": (*SCHEDULING[:4], "explore, noise"),
+    "pglib:case588_sdet": SCHEDULING[:2],
 }
 KINDS = {
     "offer_prices": "Offers",
@@ -40,7 +43,32 @@ KINDS = {
     "range_ends": "Range ends",
     "equivalent_susceptances": "Equivalent",
 }
-COLUMNS = ("Run", "Rounds", "kB sent", "Regions", "Pieces", *KINDS.values(), "Control", "Mapped")
+COLUMNS = ("Run", "Rounds", "kB sent", "Regions", "Cuts", *KINDS.values(), "By chance", "Mapped")
+
+TIMED_STUDY = "rts-gmlc"
+TIMES = {
+    "one interval": [Horizon("2020-07-15T16:00")],
+    "ten intervals": [Horizon("2020-07-15T16:00", 10)],
+    "a day": [Horizon(at, 1, 60) for at in Horizon("2020-07-15T00:00", 24, 60).times],
+}
+RUNS_OVER_TIME = (
+    "explore, one interval",
+    "explore, ten intervals",
+    "interior, ten intervals",
+    "explore, a day",
+    "explore, a day, noise",
+)
+KINDS_OVER_TIME = {
+    "offer_prices": "Offers",
+    "declared_offers": "Declared offers",
+    "net_demand_changes": "Demand changes",
+    "available_supply": "Available supply",
+    "ramp_limits": "Ramps",
+    "storage_power": "Storage",
+}
+COLUMNS_OVER_TIME = ("Run", "Rounds", "Cuts", *KINDS_OVER_TIME.values(), "By chance", "Near")
+
+NOISE = 1.0
 RUN_ID = "disclosure"
 DEADLINE_S = 300.0
 FRESH_STATES = 100
@@ -84,42 +112,87 @@ def mapped_share(study, folders, result):
     return np.mean(hits)
 
 
-def measured(study, run, folder):
-    """A row's cells, with the areas added up."""
-    spec, regions = spec_of(run, study), "pieces only" not in run
-    with launch(study, folder, equivalent=True, baselines=True, regions=regions) as parties:
-        result = execute(parties.public, spec, parties.areas(RUN_ID), run_id=RUN_ID)
-    areas = audit(folder).areas
+def run_and_audit(study, run, specs, folder):
+    """The run's name with any status but optimal, the results, the folders and the audit."""
+    study = replace(study, offer_noise=dict.fromkeys(study.grids, NOISE) if "noise" in run else {})
+    settings = {"opt_in": METHODS[specs[0].method].opt_in, "regions": "cuts only" not in run}
+    with launch(study, folder, equivalent=True, **settings) as parties:
+        run_ids = [f"{RUN_ID}-{number}" if number else RUN_ID for number in range(len(specs))]
+        results = [
+            execute(parties.public, spec, parties.areas(run_id), run_id=run_id)
+            for spec, run_id in zip(specs, run_ids, strict=True)
+        ]
+    other = {result.status for result in results} - {"optimal"}
+    name = f"{run} ({', '.join(other)})" if other else run
+    return name, results, parties.area_folders, audit(folder).areas
+
+
+def counted(results, areas):
     sent, regions, pieces = (
         sum(getattr(area.disclosed, key) for area in areas)
         for key in ("bytes_sent", "regions", "pieces")
     )
-    cells = [run if result.status == "optimal" else f"{run} ({result.status})"]
-    cells += [f"{each:,.0f}" for each in (result.rounds, sent / 1000, regions, pieces)]
-    for kind in KINDS:
-        scores = [area.inference[kind] for area in areas]
+    rounds = sum(result.rounds for result in results)
+    return [f"{each:,.0f}" for each in (rounds, sent / 1000, regions, pieces)]
+
+
+def recovered(areas, kinds):
+    """A cell for each kind of value, and one for the false matches of them all."""
+    cells, control = [], 0.0
+    for kind in kinds:
+        scores = [area.inference[kind] for area in areas if kind in area.inference]
         total = sum(score.total for score in scores)
         cells.append(f"{sum(len(score.recovered) for score in scores)}/{total}" if total else "–")
-    control = sum(score.control for area in areas for score in area.inference.values())
-    # A robust run's pieces are those of the worst case, which is another function.
-    comparable = result.boundary_states and not spec.robust
-    mapped = f"{mapped_share(study, parties.area_folders, result):.0%}" if comparable else "–"
-    return [*cells, f"{control:.1f}", mapped]
+        control += sum(score.control for score in scores)
+    return [*cells, f"{control:.1f}"]
+
+
+def measured(study, run, folder):
+    spec = spec_of(run, study)
+    name, (result,), folders, areas = run_and_audit(study, run, [spec], folder)
+    # The cuts of a robust run, or of one with noise, are those of another function.
+    comparable = result.boundary_states and not spec.robust and "noise" not in run
+    mapped = f"{mapped_share(study, folders, result):.0%}" if comparable else "–"
+    return [name, *counted([result], areas), *recovered(areas, KINDS), mapped]
+
+
+def measured_over_time(study, run, folder):
+    method, times, *_ = run.split(", ")
+    specs = [RunSpec(method, horizon=each, deadline_s=DEADLINE_S) for each in TIMES[times]]
+    study = cut_to(study, specs[0].horizon, len(specs) * specs[0].intervals)
+    name, results, _, areas = run_and_audit(study, run, specs, folder)
+    near = [area.inference["offer_prices"].closeness.within[1] for area in areas]
+    within = f"{sum(each.offers for each in near)} ({sum(each.control for each in near):.0f})"
+    rounds, _, _, pieces = counted(results, areas)
+    return [name, rounds, pieces, *recovered(areas, KINDS_OVER_TIME), within]
 
 
 def show(*cells):
     print("|", " | ".join(cells), "|", flush=True)
 
 
+def show_header(columns):
+    show(*columns)
+    print("|---" + "|--:" * (len(columns) - 1) + "|")
+
+
+def show_rows(measure, study, runs):
+    for run in runs:
+        with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
+            show(*measure(study, run, Path(folder)))
+
+
 def main(names):
-    show(*COLUMNS)
-    print("|---" + "|--:" * (len(COLUMNS) - 1) + "|")
-    for name in names or RUNS:
-        study = load_study(name, costs="linear")
+    names = names or [*RUNS, TIMED_STUDY]
+    if untimed := [name for name in names if name != TIMED_STUDY]:
+        show_header(COLUMNS)
+    for name in untimed:
         show(f"**{name}**", *[""] * (len(COLUMNS) - 1))
-        for run in RUNS.get(name, SCHEDULING[:3]):
-            with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
-                show(*measured(study, run, Path(folder)))
+        show_rows(measured, load_study(name, costs="linear"), RUNS.get(name, SCHEDULING[:4]))
+    if TIMED_STUDY in names:
+        print()
+        show_header(COLUMNS_OVER_TIME)
+        show_rows(measured_over_time, load_study(TIMED_STUDY), RUNS_OVER_TIME)
 
 
 if __name__ == "__main__":

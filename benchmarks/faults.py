@@ -39,7 +39,13 @@ BIDS = tuple(
     Bid(f"{buy}-{sell}", BusRef("2", buy), BusRef("1", sell), buy / 100, 30.0)
     for buy, sell in ((15, 5), (28, 9))
 )
-SPECS = (RunSpec(), RunSpec("classic"), RunSpec(robust=True), RunSpec(mechanism="gcts", bids=BIDS))
+SPECS = (
+    RunSpec(),
+    RunSpec("classic"),
+    RunSpec(robust=True),
+    RunSpec(mechanism="gcts", bids=BIDS),
+    RunSpec("interior"),
+)
 # The chance of each fate, for each call. The rest arrive as they should.
 CHANCES = {
     "request dropped": 0.05,

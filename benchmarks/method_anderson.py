@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from coordinator.methods.baselines.consensus import Consensus
+from coordinator.methods.baselines.convergence import Ask, Iterate
 from coordinator.methods.baselines.penalty import Penalty
-from coordinator.methods.dual import Ask, Iterate
 from shared.arrays import Vector
 
 MEMORY = 10

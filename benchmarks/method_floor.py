@@ -5,7 +5,7 @@ import time
 import numpy as np
 from scipy import sparse
 
-from coordinator.boundary import TieModel
+from coordinator.tie_model import TieModel
 from shared.arrays import Vector
 from shared.numerics.linear_program import LinearProgram, LpData
 from shared.numerics.proximal import ProximalProgram

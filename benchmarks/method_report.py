@@ -51,18 +51,58 @@ def markdown(records: Sequence[Record]) -> str:
         records, key=lambda r: (ranks.get(r.trial.case, -1), ranks.get(r.trial.method, -1))
     )
     blocks = []
+    header: Sequence[str]
     for costs, trip in sorted({(r.trial.costs, r.trial.round_trip_ms) for r in records}):
         chosen = [r for r in ordered if (r.trial.costs, r.trial.round_trip_ms) == (costs, trip)]
         wire = f"{trip:g} ms round trip" if trip else "loopback"
         blocks.append(f"### Costs {costs.replace('-', ' ')}, {wire}")
         blocks.append("\n".join([table_head(RUN_HEADER, 3), *map(run_row, chosen)]))
+        if rounds := list(_rounds_rows(chosen)):
+            header = ("Rounds", "explore", *BASELINES)
+            blocks.append("\n".join([table_head(header, 1), *rounds]))
         if ratios := [row for method in BASELINES for row in _ratio_rows(chosen, method)]:
             header = ("Method ÷ explore", "Cases", "Rounds", "Seconds", "Bytes", "Pieces")
             blocks.append("\n".join([table_head(header, 2), *ratios]))
         if costs == "as-given" and not trip and (published := list(_published_rows(chosen))):
             header = ("Case", "explore, exact", "PowerModelsADA.jl, within 1%")
             blocks.append("\n".join([table_head(header, 1), *published]))
+    if leads := list(_lead_rows(ordered)):
+        header = ("Rounds ÷ those of explore", "Cases", "Costs as given", "Linear costs")
+        blocks += ["### The lead in rounds", "\n".join([table_head(header, 2), *leads])]
     return "\n\n".join(blocks)
+
+
+def _rounds_rows(records: Sequence[Record]) -> Iterator[str]:
+    """A run that hit its cap counts only if that was no shorter than the cap of explore."""
+    runs = {(r.trial.case, r.trial.method): r for r in records}
+    for case, ours in _converged(records, "explore").items():
+        cells = []
+        for theirs in (runs.get((case, method)) for method in BASELINES):
+            if theirs and theirs.converged:
+                cells.append(f"{theirs.rounds:,}")
+            elif theirs and theirs.rounds and theirs.trial.cap_s >= ours.trial.cap_s:
+                cells.append(f"> {theirs.rounds:,} in {theirs.seconds:.0f} s")
+            else:
+                cells.append("-")
+        if set(cells) != {"-"}:
+            yield _row([case, str(ours.rounds), *cells])
+
+
+def _lead_rows(records: Sequence[Record]) -> Iterator[str]:
+    """Both kinds of costs, over the same cases. Rounds do not depend on the wire."""
+    by_costs = [[r for r in records if r.trial.costs == costs] for costs in ("as-given", "linear")]
+    for method in BASELINES:
+        pairs = [(_converged(each, "explore"), _converged(each, method)) for each in by_costs]
+        common = [case for case in BY_CASE if all(case in runs for pair in pairs for runs in pair)]
+        headline = [case for case in HEADLINE_CASES if case in common]
+        names = ", ".join(case.partition(":")[2] for case in headline)
+        for label, cases in ((names, headline), (f"all {len(common)} that converged", common)):
+            if cases:
+                means = (
+                    geometric_mean((theirs[c].rounds or 0) / (ours[c].rounds or 1) for c in cases)
+                    for ours, theirs in pairs
+                )
+                yield _row([method, label, *(f"{mean:.1f}" for mean in means)])
 
 
 def _ratio_rows(records: Sequence[Record], method: str) -> Iterator[str]:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import psutil
 
-from benchmarks.method_records import ACCELERATED, ACCURACY, BASELINES, CENTRAL, Record, Trial
+from benchmarks.method_records import ACCELERATED, ACCURACY, CENTRAL, Record, Trial
 from coordinator.results.schedule import relative_gap
 from coordinator.spec import RunSpec
 from shared.errors import TielineError
@@ -112,7 +112,7 @@ def measure(trial: Trial) -> Record:
 def _over_the_wire(trial: Trial, study: Study, reference: float | None) -> Record:
     method = _accelerate_admm() if trial.method == ACCELERATED else trial.method
     start, trace = time.monotonic(), _Trace()
-    with launch(study, baselines=trial.method in BASELINES) as parties:
+    with launch(study, opt_in="answer_baselines") as parties:
         from coordinator.runs.execution import execute
 
         waits: list[Interval] = []
@@ -166,9 +166,9 @@ def _over_the_wire(trial: Trial, study: Study, reference: float | None) -> Recor
 def _accelerate_admm() -> str:
     """For this process only, which makes one run."""
     from benchmarks.method_anderson import accelerated_admm
-    from coordinator.methods.dual import METHODS
+    from coordinator.methods import admm
 
-    METHODS["admm"] = accelerated_admm
+    admm.iterates = accelerated_admm
     return "admm"
 
 

@@ -5,6 +5,7 @@
 
 admm-anderson is admm with Anderson acceleration, which only this benchmark has.
 Each run is added to a JSON-lines file as it ends. In a report, the latest of its kind counts.
+Every method gets the same --cap. A run that hit a shorter cap than explore had is not compared.
 
 Seconds leave start-up out. They are split into agents (at least one is at work, by its own
 ledger), wire (the coordinator waits and no agent works: encoding, TLS, gRPC, the coordinator's
@@ -136,7 +137,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     add("--cases", nargs="+", help="names, small, headline or all (default; headline for a plot)")
     usual = [method for method in method_report.METHODS if method != "classic"]
     add("--methods", nargs="+", choices=method_report.METHODS, default=usual)
-    add("--costs", nargs="+", choices=("linear", "as-given"), default=["linear"])
+    costs = ("as-given", "linear")
+    add(
+        "--costs",
+        nargs="+",
+        choices=costs,
+        default=costs,
+        help="default both; a plot has the first",
+    )
     add("--round-trips", nargs="+", type=float, default=[0.0, 20.0], metavar="MS")
     add("--gap", type=float, default=DEFAULT_GAP, help="the relative gap that each run must prove")
     add("--cap", type=float, default=120.0, metavar="S", help="each run's deadline (default 120)")
