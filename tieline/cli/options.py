@@ -91,6 +91,7 @@ OffersOption = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="A CSV of bus,id,price that gives the units' offers."),
 ]
+IflimsOption = Annotated[bool, flag("--iflims", "Apply the case's interface limits, mpc.if.")]
 IntervalsOption = Annotated[
     int | None, typer.Option(metavar="N", help="Schedule N intervals from --at. Default: 1.")
 ]
@@ -128,7 +129,7 @@ class StudyOptions(OptionGroup):
     areas: AreasOption = None
     partition: PartitionOption = None
     offers: OffersOption = None
-    iflims: Annotated[bool, flag("--iflims", "Apply the case's interface limits, mpc.if.")] = False
+    iflims: IflimsOption = False
     at: Annotated[
         str | None,
         typer.Option(

@@ -10,6 +10,7 @@ import typer
 from shared.errors import InputError, TielineError
 from tieline.cli.options import (
     CREDENTIALS_VARIABLE,
+    IflimsOption,
     InsecureOption,
     NewFolderOption,
     OffersOption,
@@ -54,6 +55,7 @@ class OwnCaseOptions(OptionGroup):
         ),
     ] = None
     offers: OffersOption = None
+    iflims: IflimsOption = False
     series: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A CSV of demand and supply over time.")
     ] = None
@@ -105,7 +107,7 @@ def split(
     loaded = _to_split(study, options, intervals)
     settings = {}
     for area in loaded.grids:
-        own = settings_of(study, area, options.costs, options.offers)
+        own = settings_of(study, area).with_options(options.given())
         settings[area] = replace(own, is_shared=own.is_shared or bool(options.offers)).files()
     image = default_image() if image is None else image
     folders = split_study(loaded, out, image=image, settings=settings, authority=issuer)

@@ -33,7 +33,7 @@ def init_area(
     require_area(name, public, ties)
     require_boundary_buses(name, own.grid, public, ties, source)
     policy = replace(DEFAULT_POLICY, offer_noise=own.offer_noise)
-    settings = settings_of(source, name, options.get("costs"), options.get("offers"))
+    settings = settings_of(source, name).with_options(options)
     write_folders({out: area_files(name, own.grid, public, policy, own.series) | settings.files()})
     return name, (*notices, *own.notices)
 

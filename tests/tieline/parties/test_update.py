@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from so_agent.service.folder import read_area_folder
+from tests.support.case_files import case_text, six_buses
 from tieline.inputs import load_study
 from tieline.inputs.loading import load_own_area
 
@@ -169,3 +170,47 @@ def test_offers_are_remembered_and_no_area_gets_anothers(tieline):
     assert json.loads(tieline("update own pypower:case9 --json"))["changed"] == []
     assert not list(Path("split").rglob("offers.csv"))
     assert "--offers" in tieline("update split/area-1 pypower:case9", status=2)
+
+
+def interface_limits(folder):
+    return [limit.max_mw for limit in read_area_folder(Path(folder)).grid.flowgates]
+
+
+def write_interface(branches, limit_mw):
+    rows = "; ".join(f"1 {branch}" for branch in branches)
+    limits = f"mpc.if.map = [{rows}]; mpc.if.lims = [1 -{limit_mw} {limit_mw}];"
+    Path("grid.m").write_text(case_text(six_buses()) + limits)
+
+
+@pytest.mark.parametrize(
+    "making",
+    [
+        ["split grid.m --iflims --out all"],
+        ["split grid.m --out all", "update all/area-1 grid.m --iflims"],
+        ["init agent grid.m --iflims --name north --ties ties.toml --out all/area-1"],
+        [
+            "init agent grid.m --name north --ties ties.toml --out all/area-1",
+            "update all/area-1 own.toml --iflims",
+        ],
+    ],
+)
+def test_a_folder_remembers_that_interface_limits_apply(tieline, making):
+    Path("ties.toml").write_text(TIES)
+    Path("own.toml").write_text('[[area]]\nname = "north"\ncase = "grid.m"\n')
+    write_interface([1, 3], 100)
+    for line in making:
+        tieline(line)
+    assert interface_limits("all/area-1") == [100]
+    write_interface([1, 3], 80)
+    tieline("update all/area-1 grid.m")
+    assert interface_limits("all/area-1") == [80]
+
+
+def test_new_limits_on_a_corridor_are_named_as_not_agreed(tieline):
+    write_interface([7, 8], 30)
+    tieline("split grid.m --iflims --out all")
+    assert "corridor" not in tieline("update all/area-1 grid.m")
+    write_interface([7, 8], 20)
+    assert "corridor 'interface 1' in grid.m are not the agreed" in tieline(
+        "update all/area-1 grid.m"
+    )

@@ -132,8 +132,18 @@ def _part_of(study: Study, name: str, agreed: Interconnection, source: str) -> O
             f"The ties in {source} differ from the agreed ones, which stay as they are. The"
             " coordinator takes a tie out of service for a run; --ties changes the agreed ones."
         )
+    if unagreed := _corridor_limits(study.public, name) - _corridor_limits(agreed, name):
+        study = study.with_notices(
+            f"The limits of the corridor {min(unagreed)[0]!r} in {source} are not the agreed ones,"
+            " and do not apply. Once all parties have agreed on them, give the new file of ties"
+            " with --ties."
+        )
     own = OwnArea(name, study.grids[name], study.series.get(name), study.offer_noise.get(name))
     return replace(own, notices=study.notices)
+
+
+def _corridor_limits(public: Interconnection, name: str) -> set[tuple[str, float, float, float]]:
+    return {(c.name, c.min_mw, c.max_mw, c.ramp_mw_per_min) for c in public.corridors_of(name)}
 
 
 def _ends(tie: Tie, name: str) -> tuple[int, int]:

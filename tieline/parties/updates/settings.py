@@ -37,6 +37,15 @@ class Settings:
     offers: Path | None = None
     is_shared: bool = False
 
+    def with_options(self, options: Mapping[str, Any]) -> "Settings":
+        """With those of a command's options that a folder remembers."""
+        return replace(
+            self,
+            costs=options.get("costs") or self.costs,
+            offers=options.get("offers") or self.offers,
+            entry={**self.entry, "iflims": True} if options.get("iflims") else self.entry,
+        )
+
     def files(self) -> dict[str, bytes]:
         offers = {"offers": OFFERS_FILE} if self.offers else {}
         lines = [
@@ -54,11 +63,10 @@ class Settings:
         return "\n[[area]]\n".join(parts)
 
 
-def settings_of(source: str, name: str, costs: CostMode | None, offers: Path | None) -> Settings:
-    """Those of one area in a case, an operator's file or a study, with the command's options."""
+def settings_of(source: str, name: str) -> Settings:
+    """Those of one area in a case, an operator's file or a study."""
     path = study_path(source)
-    found = _in_file(read_study_file(path), name) if path else Settings(name)
-    return replace(found, costs=costs or found.costs, offers=offers or found.offers)
+    return _in_file(read_study_file(path), name) if path else Settings(name)
 
 
 def read_settings(folder: Path, name: str) -> Settings | None:

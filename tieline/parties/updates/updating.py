@@ -47,6 +47,7 @@ class NewData:
     ties: Path | None = None
     costs: CostMode | None = None
     offers: Path | None = None
+    iflims: bool | None = None
     demand_scale: float | None = None
     at: str | None = None
     minutes: int | None = None
@@ -56,7 +57,7 @@ class NewData:
             raise InputError("give a CASE, --series or --ties: there is nothing to update")
         if self.series and self.drop_series:
             raise InputError("give --series or --drop-series, not both")
-        for option in ("costs", "offers", "at", "minutes"):
+        for option in ("costs", "offers", "iflims", "at", "minutes"):
             if not self.case and getattr(self, option) is not None:
                 raise InputError(f"--{option} says how to read a CASE, and there is none")
         if self.demand_scale is not None and not (self.case or self.series):
@@ -160,9 +161,9 @@ def _read_case(
 ) -> tuple[OwnArea, Settings]:
     assert new.case
     kept, is_file = read_settings(folder, name), study_path(new.case) is not None
-    settings = settings_of(new.case, name, new.costs, new.offers)
+    settings = settings_of(new.case, name).with_options(vars(new))
     if kept and not is_file:
-        settings = replace(kept, costs=new.costs or kept.costs, offers=new.offers or kept.offers)
+        settings = kept.with_options(vars(new))
         if not new.offers and kept.offers and not kept.offers.exists():
             raise InputError(
                 f"{folder} took its costs from a file of offers, and has no {OFFERS_FILE}."
@@ -178,7 +179,7 @@ def _read_case(
     def read(settings: Settings) -> OwnArea:
         assert new.case
         if is_file:
-            given = {"costs": settings.costs, "offers": new.offers}
+            given = {"costs": settings.costs, "offers": new.offers, "iflims": new.iflims}
             return reading.from_file(new.case, name, ties, **given, **options)
         return reading.from_case(new.case, folder, settings, ties, present, **options)
 
