@@ -108,9 +108,14 @@ def _of_steps(steps: Sequence[Step]) -> Iterator[str]:
         yield notice if count == sum(not s.fallback for s in steps) > 1 else f"{when}: {notice}"
 
 
+def stored_at_end(tables: Tables) -> dict[tuple[str, int], float]:
+    """Each store's MWh, by its area and row."""
+    return {(row["area"], row["row"]): row["stored_mwh"] for row in tables.rows("storage")}
+
+
 def _of_storage(study: Study, tables: Tables) -> Iterator[str]:
     """A look-ahead refills storage by its own end, which lies beyond the simulation's."""
-    last = {(row["area"], row["row"]): row["stored_mwh"] for row in tables.rows("storage")}
+    last = stored_at_end(tables)
     drawn = sum(study.grids[a].storage[row - 1].initial_mwh - mwh for (a, row), mwh in last.items())
     if drawn > NOTICEABLE_MWH:
         yield (

@@ -10,7 +10,7 @@ from coordinator.results.simulation import Step
 from shared.model.ties import Interconnection
 from tieline.analysis.savings import with_savings
 from tieline.analysis.simulation.journal import Journal, claimed
-from tieline.analysis.simulation.result import Simulation, summarise
+from tieline.analysis.simulation.result import NOTICEABLE_MWH, Simulation, stored_at_end, summarise
 from tieline.analysis.simulation.settings import Settings, cut_for
 from tieline.analysis.simulation.stepping import Stepper
 from tieline.local.run import local_runs
@@ -77,7 +77,20 @@ def _with_savings(joint: Simulation, alone: Simulation, public: Interconnection)
         as_run = Schedule("optimal", alone.cost, true_cost=alone.true_cost, tables=tables_of(alone))
     result = with_savings(joint, as_run, public)
     assert result.savings
-    return replace(result, savings=replace(result.savings, status=alone.status))
+    notices = result.notices
+    if result.savings.saving is not None:
+        notices += _on_stored_energy(joint, alone)
+    return replace(result, savings=replace(result.savings, status=alone.status), notices=notices)
+
+
+def _on_stored_energy(joint: Simulation, alone: Simulation) -> tuple[str, ...]:
+    joint_mwh, alone_mwh = (sum(stored_at_end(tables_of(run)).values()) for run in (joint, alone))
+    if abs(joint_mwh - alone_mwh) <= NOTICEABLE_MWH:
+        return ()
+    return (
+        f"Storage ends with {joint_mwh:,.2f} MWh, against {alone_mwh:,.2f} MWh with every area"
+        " alone. The saving leaves out what that difference is worth.",
+    )
 
 
 def _shortfalls(simulation: Simulation) -> tuple[Shortfall, ...]:

@@ -68,6 +68,16 @@ def test_the_savings_are_against_a_simulation_without_trade(day, calm):
     assert calm.savings.saving > 0
 
 
+def test_a_saving_names_the_stored_energy_that_it_leaves_out(day, tmp_path):
+    result = simulate(day, at=START, steps=2, intervals=3, savings=True, out=tmp_path / "run")
+    joint, alone = (
+        float(read_rows(tmp_path / folder / "storage.csv")[-1]["stored_mwh"])
+        for folder in ("run", "run/alone")
+    )
+    assert abs(joint - alone) > 1
+    assert any(f"{joint:.2f} MWh, against {alone:.2f} MWh" in each for each in result.notices)
+
+
 def test_looking_to_the_end_of_the_data_is_perfect_foresight(tmp_path):
     day = write_day(tmp_path, SOUTH_MW[:5])
     result = simulate(day, at=START, steps=5, intervals=10)
