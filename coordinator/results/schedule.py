@@ -124,6 +124,12 @@ class Verification:
     agrees: bool = False
 
 
+def is_refuted(result: "Schedule") -> bool:
+    """Whether the central model contradicts the run. A failed run claims nothing."""
+    check = result.verification
+    return check is not None and not check.agrees and "failed" not in (check.status, result.status)
+
+
 @dataclass(frozen=True, repr=False)
 class Schedule(WithTables):
     """The outcome of a run. Costs are in $/h.

@@ -15,7 +15,7 @@ from coordinator.results.schedule import (
     CorridorFlow,
     Schedule,
     TieFlow,
-    Verification,
+    is_refuted,
     relative_gap,
 )
 from tieline.labels import printable
@@ -58,9 +58,7 @@ def conclude(result: Result, as_json: bool, show: Callable[[Result], None]) -> N
     else:
         show(result)
         show_notices(result.notices)
-    check = result.verification
-    refuted = check and check.status != "failed" and not check.agrees
-    raise typer.Exit(1 if refuted else EXIT_STATUS[result.status])
+    raise typer.Exit(1 if is_refuted(result) else EXIT_STATUS[result.status])
 
 
 def show_notices(notices: Sequence[str]) -> None:
@@ -206,7 +204,7 @@ def show_summary(result: Schedule, *costs: tuple[str, float | None]) -> None:
     traffic = f"{result.messages:,} messages, {result.bytes:,} bytes"
     lines.append(("Exchange", f"{result.rounds} rounds, {traffic}, {result.seconds:.2f} s"))
     if result.verification:
-        lines.append(("Central model", _verdict(result.verification)))
+        lines.append(("Central model", _verdict(result)))
     width = max(len(name) for name, _ in lines)
     for name, text in lines:
         print(printable(f"{name:{width}}  {text}"))
@@ -322,15 +320,18 @@ def _saving_lines(result: Schedule) -> list[tuple[str, str]]:
     return [("Cost alone", f"{_money(savings.alone_cost)} $/h{offers}"), ("Saving", text)]
 
 
-def _verdict(check: Verification) -> str:
-    verdict = "agrees" if check.agrees else "DOES NOT AGREE"
+def _verdict(result: Schedule) -> str:
+    check = result.verification
+    assert check
+    verdict = "which agrees" if check.agrees else "but the run has no result to compare"
+    verdict = "which DOES NOT AGREE" if is_refuted(result) else verdict
     if check.status == "failed":
         return "could not be solved, so nothing was checked"
     if check.cost is None:
-        return f"{check.status}, which {verdict}"
+        return f"{check.status}, {verdict}"
     difference = "" if check.difference is None else f", difference {check.difference:.2g} $/h"
     scope = " over the worst scenarios that its search found" * (check.status == "lower_bound")
-    return f"{_money(check.cost)} $/h{scope}{difference}, which {verdict}"
+    return f"{_money(check.cost)} $/h{scope}{difference}, {verdict}"
 
 
 def _decimals(amounts_mw: Sequence[float], usual: int) -> int:

@@ -11,7 +11,7 @@ from markupsafe import Markup
 from threadpoolctl import threadpool_limits
 
 from coordinator.results.market import Clearing, Settlement
-from coordinator.results.schedule import Schedule, TieFlow
+from coordinator.results.schedule import Schedule, TieFlow, is_refuted
 from shared.errors import InputError
 from shared.files.documents import FORMAT_VERSION
 from tieline.analysis.markets.comparison import MarketComparison
@@ -52,6 +52,7 @@ def render_page(run: ReportedRun) -> str:
         name, parts = "compare_markets.html", _comparison_parts(result)
     else:
         name, parts = "schedule.html", _schedule_parts(run, result) | _area_parts(run, result)
+        parts["refuted"] = is_refuted(result)
     return _filled(name, run.kind, study=run.study, result=result, **parts)
 
 

@@ -21,6 +21,7 @@ from tests.support.case_files import saved, vary
 from tests.support.commands import command
 from tests.support.deployment import Deployment
 from tieline.central.dispatch import solve_central
+from tieline.central.verification import verified
 from tieline.cli.display import show_notices, show_schedule, tolerate_any_name
 
 TIE = TieFlow("1", 1, "2", 2, 10.0, 50.0, False, "1:1-2:2", 0.0, "rating")
@@ -91,3 +92,9 @@ def test_a_client_saves_over_hvdc_and_operators_know_the_what_if(tieline, study,
     listed = json.loads(tieline(f"runs list {parties.folders.areas['1']} --json"))["runs"]
     assert [run["status"] for run in listed] == ["scheduled", "what-if"]
     assert "no schedule to keep" in listed[1]["reason"]
+
+
+def test_the_central_model_contradicts_only_a_run_that_claims_something(capsys):
+    for status, verdict in (("failed", "no result to compare"), ("infeasible", "DOES NOT AGREE")):
+        show_schedule(verified(Schedule(status, reason="why"), "optimal", 100.0))
+        assert verdict in capsys.readouterr().out

@@ -129,6 +129,10 @@ def test_an_infeasible_run_shows_its_shortfall_and_no_schedule(reader, run_of):
     [
         ({"status": "feasible", "reason": "time ran out"}, "not proven optimal: time ran out"),
         ({"status": "failed", "reason": "area 2 fell silent"}, "Failed: area 2 fell silent"),
+        (
+            {"status": "failed", "reason": "late", "verification": {"status": "optimal"}},
+            "Failed: late",
+        ),
         ({"verification": {"status": "optimal", "cost": 1.0}}, "central model does not agree"),
     ],
 )
