@@ -17,11 +17,11 @@ from tieline.inputs.cases.costs import CostMode
 from tieline.inputs.cases.partition import check_area_count
 from tieline.inputs.cases.sources import CaseSource, OffersSource, case_name, file_path, study_path
 from tieline.inputs.series import SeriesSource, read_series
-from tieline.inputs.study_files.area_settings import with_area_entry
+from tieline.inputs.study_files.area_settings import sheddable_where_named, with_area_entry
 from tieline.inputs.study_files.assembling import (
     Reading,
-    network_of,
     own_area,
+    own_network,
     study_of_case,
     study_of_file,
     undivided,
@@ -109,7 +109,7 @@ def load_own_area(
     reading = _reading(costs, None, None, offers, iflims)
     path, name = study_path(source), None
     if path is None:
-        own = undivided(case_name(source), network_of(source, Path(), reading))
+        own = undivided(case_name(source), own_network(source, Path(), reading))
         own = own if series is None else _with_series(own, own.name, series)
     else:
         file = _operators_file(path)
@@ -167,7 +167,8 @@ def _operators_file(path: Path) -> StudyFile:
 
 def _with_series(study: Study, area: str, source: SeriesSource) -> Study:
     series, notices = read_series(source, area, study.grids[area])
-    return replace(study, series=study.series | {area: series}).with_notices(*notices)
+    grids = study.grids | {area: sheddable_where_named(study.grids[area], series)}
+    return replace(study, grids=grids, series=study.series | {area: series}).with_notices(*notices)
 
 
 def _with_options(study: Study, demand_scale: float | None, offer_noise: float | None) -> Study:

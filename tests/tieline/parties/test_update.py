@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from pypower.case39 import case39
 
 from so_agent.service.folder import read_area_folder
 from tests.support.case_files import case_text, six_buses
@@ -105,6 +106,7 @@ def test_new_ties_leave_the_grid(tieline, north):
         ("new.csv", {"new.csv": SERIES.format("much")}, "new.csv"),
         ("new.csv", {"new.csv": SERIES.format(1).replace("demand", "max:99")}, "99"),
         ("day.csv --costs linear", {}, "how to read a CASE"),
+        ("pypower:case14 --at 2020-01-01T00:00", {}, "--series FILE"),
     ],
 )
 def test_bad_data_is_refused_and_changes_nothing(tieline, north, words, files, complaint):
@@ -214,3 +216,64 @@ def test_new_limits_on_a_corridor_are_named_as_not_agreed(tieline):
     assert "corridor 'interface 1' in grid.m are not the agreed" in tieline(
         "update all/area-1 grid.m"
     )
+
+
+@pytest.mark.parametrize("rows", ["7", "7:8"])
+def test_a_whole_case_with_ties_out_of_service_still_gives_one_area(tieline, rows):
+    Path("grid.m").write_text(case_text(six_buses()))
+    tieline("split grid.m --out all")
+    before = content(Path("all/area-1"))
+    Path("grid.m").write_text(case_text(six_buses()) + f"mpc.branch({rows}, 11) = 0;")
+    assert "differ from the agreed ones" in tieline("update all/area-1 grid.m")
+    assert content(Path("all/area-1")) == before
+
+
+def test_one_tie_of_three_is_enough_to_know_a_whole_case(tieline):
+    case = case39()
+    Path("grid.m").write_text(case_text(case))
+    tieline("split grid.m --out all")
+    case["branch"][[1, 5], 10] = 0
+    assert case["branch"][[1, 5], :2].tolist() == [[1, 39], [3, 4]]
+    Path("grid.m").write_text(case_text(case))
+    assert json.loads(tieline("update all/area-1 grid.m --json"))["changed"] == []
+
+
+def test_new_buses_are_named(tieline, north):
+    assert "new in your area: 15, 16" in tieline("update north pypower:case30")
+
+
+def test_a_file_names_the_options_that_it_ends(tieline, north):
+    Path("mine.csv").write_text("bus,id,price\n1,1,11\n")
+    tieline("update north north.toml --offers mine.csv --iflims --costs as-given")
+    printed = tieline("update north north.toml")
+    for option in ("--offers FILE", "--iflims", "--costs as-given"):
+        assert f"update again with {option}" in printed
+    assert "update again" not in tieline("update north north.toml")
+
+
+def test_offers_of_several_areas_are_neither_mixed_nor_kept(tieline):
+    Path("all.csv").write_text("area,bus,id,price\n1,1,1,31\n2,2,1,5\n")
+    Path("mine.csv").write_text("bus,id,price\n1,1,55\n")
+    tieline("split two-area-44 --out all")
+    tieline("update all/area-1 pypower:case14 --offers mine.csv")
+    refusal = tieline("update all/area-1 pypower:case14 --offers all.csv", status=2)
+    assert "all.csv" in refusal and "is for area 2" in refusal
+    tieline("update all/area-1 two-area-44 --offers all.csv")
+    expected = load_study("two-area-44", offers="all.csv").grids["1"]
+    assert read_area_folder(Path("all/area-1")).grid == expected
+    assert not Path("all/area-1/offers.csv").exists()
+    assert "--offers" in tieline("update all/area-1 pypower:case14", status=2)
+
+
+@pytest.mark.parametrize("source", ["north.toml", "two-area-44-wind"])
+def test_demand_that_only_a_series_has_can_be_shed(tieline, north, source):
+    Path("north.toml").write_text(NORTH + "shed_cost = 100\n")
+    Path("day.csv").write_text(SERIES.format(20).replace("demand", "demand:7"))
+    folder = "north" if source == "north.toml" else "all/area-1"
+    tieline("split two-area-44 --out all")
+    for words in (f"{source} --series day.csv", "pypower:case14", f"{source} --drop-series"):
+        tieline(f"update {folder} {words}")
+        if "drop" in words:
+            tieline(f"update {folder} day.csv")
+        loads = read_area_folder(Path(folder)).grid.loads
+        assert [load.shed_cost for load in loads if load.bus == 7] == [100]

@@ -50,7 +50,7 @@ def with_area_entry(
             series, more = read_series(path, name, grid, stopped)
         notices += more
     if series:
-        grid = _sheddable_where_named(grid, series, entry.shed_cost)
+        grid = sheddable_where_named(grid, series, entry.shed_cost)
         if entry.demand_range:
             own_ranges = {demand.bus for demand in entry.demand}
             series = centred(series, grid, sum(entry.demand_range) / 2, own_ranges)
@@ -113,8 +113,7 @@ def _rated(line: Line, limit_mw: float | None) -> Line:
 def _loads(file: StudyFile, index: int, grid: Grid) -> tuple[Load, ...]:
     """Positive demand takes the area's range and shed cost; negative demand stays firm."""
     entry = file.entries.area[index]
-    inherited = (load.shed_cost for load in grid.loads if load.shed_cost is not None)
-    shed_cost = next(inherited, None) if entry.shed_cost is None else entry.shed_cost
+    shed_cost = _shed_cost(grid, entry.shed_cost)
 
     def settled(load: Load) -> Load:
         if load.mw.low < 0 or not load.mw.high:
@@ -142,9 +141,14 @@ def _loads(file: StudyFile, index: int, grid: Grid) -> tuple[Load, ...]:
     return tuple(loads.values())
 
 
-def _sheddable_where_named(grid: Grid, series: Series, shed_cost: float | None) -> Grid:
+def _shed_cost(grid: Grid, given: float | None) -> float | None:
+    inherited = (load.shed_cost for load in grid.loads if load.shed_cost is not None)
+    return next(inherited, None) if given is None else given
+
+
+def sheddable_where_named(grid: Grid, series: Series, shed_cost: float | None = None) -> Grid:
     """A bus that has positive demand only in the series takes the area's shed cost too."""
-    named = numbered(series.columns, "demand")
+    named, shed_cost = numbered(series.columns, "demand"), _shed_cost(grid, shed_cost)
     if shed_cost is None or not named:
         return grid
     loads = {load.bus: load for load in grid.loads}

@@ -22,7 +22,7 @@ from tieline.inputs.cases.sources import (
     file_path,
     read_case,
 )
-from tieline.inputs.cases.tables.offers import offer_rows
+from tieline.inputs.cases.tables.offers import offer_rows, require_one_area
 from tieline.inputs.series import SeriesSource
 from tieline.inputs.study_files.area_settings import with_area_entry
 from tieline.inputs.study_files.public import listed_areas, listed_ties, with_public_entries
@@ -95,17 +95,27 @@ def network_of(source: CaseSource, folder: Path, reading: Reading) -> Network:
     return build_network(case, reading.costs or "as-given", iflims=reading.iflims)
 
 
+def own_network(source: CaseSource, folder: Path, reading: Reading) -> Network:
+    if reading.offers is not None:
+        require_one_area(_table(reading.offers))
+    return network_of(source, folder, reading)
+
+
+def _table(source: OffersSource) -> Any:
+    return file_path(source) if isinstance(source, str | Path) else source
+
+
 def own_area(
     file: StudyFile, index: int, reading: Reading, case: CaseSource | None = None
 ) -> Study:
     """An area with a case of its own, before its settings. `case` replaces the entry's."""
     entry = file.entries.area[index]
     if case is not None:
-        return undivided(entry.name, network_of(case, Path(), _for_area(entry, reading)))
+        return undivided(entry.name, own_network(case, Path(), _for_area(entry, reading)))
     if entry.case is None:
         raise file.error(("area", index), f"area {entry.name} has no case")
     with file.naming(("area", index, "case")):
-        network = network_of(entry.case, file.path.parent, _for_area(entry, reading))
+        network = own_network(entry.case, file.path.parent, _for_area(entry, reading))
     return undivided(entry.name, network)
 
 
@@ -222,8 +232,7 @@ def _joined_cases(file: StudyFile, reading: Reading) -> Study:
 
 def _offers_by_area(source: OffersSource, areas: tuple[str, ...]) -> dict[str, Any]:
     """The areas' cases may number their buses alike, so each row names its area."""
-    table = file_path(source) if isinstance(source, str | Path) else source
-    name, rows = offer_rows(table, "area")
+    name, rows = offer_rows(_table(source), "area")
     if not rows:
         raise InputError(f"{name}: there is no offer below the header")
     by_area = defaultdict(list)

@@ -24,10 +24,14 @@ from tieline.study import Study
 _NEIGHBOURS = "the neighbours"
 
 
+def is_whole_study(source: str) -> bool:
+    entries = read_study_file(study_path(source) or Path(source)).entries
+    return entries.case is not None or len(entries.area) > 1
+
+
 def from_file(source: str, name: str, ties: Interconnection, **options: Any) -> OwnArea:
     """A study, or an operator's own file. It brings its own settings."""
-    entries = read_study_file(study_path(source) or Path(source)).entries
-    if entries.case is None and len(entries.area) < 2:
+    if not is_whole_study(source):
         own = load_own_area(source, **options)
         if own.name != name:
             raise InputError(f"{source}: this is area {own.name}, and the folder is area {name}'s")
@@ -93,14 +97,14 @@ def _as_file(text: str, folder: Path) -> Iterator[Path]:
 def _partition(
     grid: Grid, name: str, ties: Interconnection, present: Grid | None, source: str
 ) -> dict[int, str] | None:
-    """None for a case of this area alone. A case of the whole grid has the ties as branches."""
+    """None for a case of this area alone. In a whole grid, only the ties lead to the rest."""
     ends = {_ends(tie, name) for tie in ties.ties_of(name)}
     known = {bus.number for bus in present.buses} if present else {near for near, _ in ends}
     crossing = {pair for near, far in ends for pair in ((near, far), (far, near))}
     found = {(line.from_bus, line.to_bus) for line in grid.lines} & crossing
-    far_buses = {far for _, far in ends}
+    far_buses = {far for _, far in ends} & {bus.number for bus in grid.buses}
     # Where each operator numbers its own buses, the same pair may be an ordinary line.
-    if not found or far_buses & known or 2 * len(found) < len(ends):
+    if not far_buses or far_buses & known:
         return None
     parts = Groups(bus.number for bus in grid.buses)
     for line in grid.lines:
@@ -108,12 +112,16 @@ def _partition(
             parts.join(line.from_bus, line.to_bus)
     ours = {parts.leader(bus.number) for bus in grid.buses if bus.number in known}
     areas = {b.number: name if parts.leader(b.number) in ours else _NEIGHBOURS for b in grid.buses}
-    if any(areas.get(bus) == name for bus in far_buses):
-        raise InputError(
-            f"{source}: the case holds the neighbours' buses too, and joins them to area {name} by"
-            " a branch that is not among the agreed ties. Give a case of your own area, or a study"
-        )
-    return areas
+    if all(areas[bus] != name for bus in far_buses):
+        return areas
+    # Without the present grid, only the number of ties found can tell.
+    if not found or (not present and 2 * len(found) < len(ends)):
+        return None
+    raise InputError(
+        f"{source}: the case holds the neighbours' buses too, and joins them to area {name} by"
+        " a branch that is not among the agreed ties. Give a case of your own area, or a study."
+        " If all these buses are yours, name the case in a .toml file with your [[area]]"
+    )
 
 
 def _part_of(study: Study, name: str, agreed: Interconnection, source: str) -> OwnArea:

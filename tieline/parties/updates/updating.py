@@ -17,7 +17,6 @@ from so_agent.service.folder import (
     GRID_FILE,
     border_file,
     read_area_name,
-    read_policy,
     read_ties,
 )
 from so_agent.service.opening import AreaData
@@ -26,8 +25,10 @@ from tieline.inputs import CostMode
 from tieline.inputs.cases.case import listing
 from tieline.inputs.cases.sources import study_path
 from tieline.inputs.loading import OwnArea, load_public
+from tieline.inputs.study_files.area_settings import sheddable_where_named
 from tieline.parties.own_folders import require_area, require_boundary_buses
 from tieline.parties.updates import reading
+from tieline.parties.updates.notices import replaced_settings, surprises
 from tieline.parties.updates.settings import (
     OFFERS_FILE,
     SETTINGS_FILE,
@@ -88,10 +89,11 @@ def update_area(folder: Path, new: NewData) -> Updated:
             before = last_fit_files(folder)
             files, settings, notices = _new_files(folder, name, before, new)
             data, kept = parse_files(files, folder), settings.files() if settings else {}
+            data, files = _with_shedding(data, files, settings or read_settings(folder, name))
             with holding_data(folder):
                 if Fingerprint.of(present_files(folder)) == found:
                     version = swap_in(folder, files)
-                    _write_settings(folder, kept)
+                    _write_settings(folder, kept, settings)
     except OSError as error:
         raise TielineError(
             f"{folder}: cannot be written: {error.strerror}. Run the update again once it can be"
@@ -101,7 +103,25 @@ def update_area(folder: Path, new: NewData) -> Updated:
     return Updated(data, version.label, changed, tuple(notices))
 
 
-def _write_settings(folder: Path, files: dict[str, bytes]) -> None:
+def _with_shedding(
+    data: AreaData, files: dict[str, bytes], settings: Settings | None
+) -> tuple[AreaData, dict[str, bytes]]:
+    """The grid and the series may have come in different updates."""
+    if not data.series:
+        return data, files
+    shed_cost = settings.entry.get("shed_cost") if settings else None
+    grid = sheddable_where_named(data.grid, data.series, shed_cost)
+    if grid == data.grid:
+        return data, files
+    return replace(data, grid=grid), files | {GRID_FILE: to_json(grid)}
+
+
+def _write_settings(folder: Path, files: dict[str, bytes], settings: Settings | None) -> None:
+    copy = folder / OFFERS_FILE
+    # Shared offers are not copied, and the copy that they supersede must not pass for them.
+    shared = settings.offers if settings and settings.is_shared else None
+    if shared and shared.resolve() != copy.resolve():
+        copy.unlink(missing_ok=True)
     for name, content in files.items():
         replace_file(folder / name, content)
 
@@ -121,6 +141,8 @@ def _new_files(
         ).grid
     settings, series, added = None, None, []
     is_bare = study_path(new.case) is None if new.case else bool(new.series)
+    if is_bare and new.at and not new.series:
+        raise InputError("--at keeps one time of a series. Give that series with --series FILE")
     if is_bare and not (folder / SETTINGS_FILE).exists():
         notices.append(
             f"The folder had no {SETTINGS_FILE}, so the new data is read without the settings of"
@@ -131,7 +153,7 @@ def _new_files(
         own, settings = _read_case(folder, name, ties, present, new)
         require_boundary_buses(name, own.grid, ties, new.ties or folder / AREA_FILE, new.case)
         files[GRID_FILE], series = to_json(own.grid), own.series
-        notices += [*own.notices, *_losses(folder, present, own)]
+        notices += [*own.notices, *surprises(folder, present, own)]
         added = _added_units(present, own.grid)
     elif new.series:
         grid = present or read_document(folder / GRID_FILE, Grid)
@@ -162,6 +184,8 @@ def _read_case(
     assert new.case
     kept, is_file = read_settings(folder, name), study_path(new.case) is not None
     settings = settings_of(new.case, name).with_options(vars(new))
+    if is_file and new.offers and reading.is_whole_study(new.case):
+        settings = replace(settings, is_shared=True)
     if kept and not is_file:
         settings = kept.with_options(vars(new))
         if not new.offers and kept.offers and not kept.offers.exists():
@@ -184,6 +208,10 @@ def _read_case(
         return reading.from_case(new.case, folder, settings, ties, present, **options)
 
     own = read(settings)
+    if kept and is_file:
+        own = replace(
+            own, notices=(*own.notices, *replaced_settings(kept, settings, new.case, new.costs))
+        )
     if guessed:
         with contextlib.suppress(InputError):
             # Without quadratic terms the modes differ only in constants, which the folder shows.
@@ -208,28 +236,3 @@ def _added_units(present: Grid | None, grid: Grid) -> list[int]:
 def _has_constants(grid: Grid | None) -> bool:
     costs = [unit.cost.lines for unit in grid.generators] if grid else []
     return any(len(lines) == 1 and lines[0][1] for lines in costs)
-
-
-def _losses(folder: Path, present: Grid | None, own: OwnArea) -> list[str]:
-    """What an operator might expect of the new data, and does not get."""
-    notices = []
-    if own.offer_noise and own.offer_noise != read_policy(folder).offer_noise:
-        notices.append("The file's offer_noise is not applied. Set it in the folder's policy.toml.")
-    if present:
-        for what, had, has in zip(_EXTRAS, _extras(present), _extras(own.grid), strict=True):
-            if had and not has:
-                notices.append(f"The data before had {what}, and the new data has none.")
-    return notices
-
-
-_EXTRAS = ("wind farms", "storage", "demand ranges", "sheddable demand", "ramp limits")
-
-
-def _extras(grid: Grid) -> tuple[bool, ...]:
-    return (
-        bool(grid.winds),
-        bool(grid.storage),
-        any(load.mw.width for load in grid.loads),
-        any(load.shed_cost is not None for load in grid.loads),
-        any(math.isfinite(unit.ramp_mw_per_min) for unit in grid.generators),
-    )

@@ -112,6 +112,20 @@ def offer_rows(source: Any, *more_columns: str) -> tuple[str, list[Row]]:
     return "the offers", frame_rows(source, "the offers", _REQUIRED, optional)
 
 
+def require_one_area(source: Any) -> None:
+    """Neighbours may number their buses alike, so their offers could pass for this case's."""
+    if isinstance(source, list):
+        return
+    rows = [row for row in offer_rows(source, "area")[1] if row.has("area")]
+    for row in rows:
+        if row.text("area") != rows[0].text("area"):
+            raise row.error(
+                f"this offer is for area {row.text('area')}, and the first is for area"
+                f" {rows[0].text('area')}. One operator's case takes only its own offers. Give a"
+                " file with those; if all of these belong to the case, remove the column `area`"
+            )
+
+
 def _unused_columns(name: str, rows: list[Row]) -> Iterator[str]:
     """A notice for numbers that are not read. Misnamed steps would offer the whole unit."""
     columns = rows[0].unused if rows else {}
