@@ -49,6 +49,7 @@ class TieModel:
         self.builder = LpBuilder()
         self.intervals = horizon.intervals if horizon else 1
         self._loops = short_loops([(tie.from_end, tie.to_end, tie.branch) for tie in public.ties])
+        self._segments: dict[int, list[int]] = {}
         self._angles = [self._add_angles() for _ in range(self.intervals)]
         self.flows_by_interval: Indices = np.array(
             [self._add_ties(angles) for angles in self._angles],
@@ -86,7 +87,8 @@ class TieModel:
             flow = self.builder.column(*limits)
             if branch.cost.lines != ((0.0, 0.0),):
                 total = self.builder.row(0.0, 0.0, (flow, -1.0))
-                add_segments(self.builder, upper_envelope(branch.cost.lines, *limits), (total, 1))
+                segments = upper_envelope(branch.cost.lines, *limits)
+                self._segments[flow] = add_segments(self.builder, segments, (total, 1))
             return flow
         flow = self.builder.column(*branch.flow_bounds())
         if angles is not None:
@@ -172,6 +174,9 @@ class TieModel:
             forwards = high - mw < mw - low if congested and low < high else mw >= 0
             limit = abs(high if forwards else low)
             rating = tie.branch.limit_mw if isinstance(tie.branch, AcBranch) else limit
+            # A priced link's outermost segment ends at the same limit, and shares its multiplier.
+            segments = self._segments.get(column, [])
+            limited = [column, *(segments[-1:] if forwards else segments[:1])]
             flows.append(
                 TieFlow(
                     *(tie.from_end.area, tie.from_end.bus, tie.to_end.area, tie.to_end.bus),
@@ -179,7 +184,7 @@ class TieModel:
                     _finite(limit),
                     congested,
                     name,
-                    _shadow_price(reduced_costs, column, congested),
+                    _shadow_price(reduced_costs, limited, congested),
                     "" if math.isinf(limit) else "rating" if limit == rating else "angle",
                 )
             )
@@ -191,7 +196,7 @@ class TieModel:
         def price(column: int | None) -> float | None:
             lower, upper = self._bounds
             binds = column is not None and _is_at_limit(point[column], lower[column], upper[column])
-            return _shadow_price(reduced_costs, column or 0, binds)
+            return _shadow_price(reduced_costs, [column or 0], binds)
 
         flows = point[self.flows_by_interval[interval]]
         return tuple(
@@ -219,10 +224,10 @@ def _is_at_limit(mw: float, low: float, high: float) -> bool:
     return bool(min(mw - low, high - mw) <= max(margin, ALLOWED_WITHIN))
 
 
-def _shadow_price(reduced_costs: Vector | None, column: int, binds: bool) -> float | None:
+def _shadow_price(reduced_costs: Vector | None, columns: list[int], binds: bool) -> float | None:
     if reduced_costs is None:
         return None
-    return round(float(-reduced_costs[column]), 9) + 0.0 if binds else 0.0
+    return round(float(-reduced_costs[columns].sum()), 9) + 0.0 if binds else 0.0
 
 
 def _finite(limit: float) -> float | None:

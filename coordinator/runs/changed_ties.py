@@ -4,6 +4,7 @@ An open tie stays in its place as a link that can carry nothing. So boundary sta
 shape, and the agents need no new data.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from coordinator.results.schedule import Schedule, TieFlow
@@ -34,6 +35,20 @@ def ties_for(public: Interconnection, spec: RunSpec) -> Interconnection:
     named = zip(public.tie_names, public.ties, strict=True)
     public = replace(public, ties=tuple(replace(t, branch=changed(n, t.branch)) for n, t in named))
     return replace(public, corridors=public.corridors + _no_trade(public)) if spec.alone else public
+
+
+def idle_deratings(public: Interconnection, spec: RunSpec) -> Iterator[str]:
+    for name, tie in zip(public.tie_names, public.ties, strict=True):
+        branch, mw = tie.branch, (spec.tie_limits or {}).get(name, 0.0)
+        limit = (
+            branch.limit_mw if isinstance(branch, AcBranch) else max(-branch.min_mw, branch.max_mw)
+        )
+        if limit < mw and name not in spec.without_ties:
+            yield (
+                f"The derating of the tie {name} to {mw:g} MW has no effect, since its limit of"
+                f" {limit:g} MW is already lower. To raise a limit, set the tie's limit_mw or"
+                " range_mw."
+            )
 
 
 def with_outages_marked(result: Schedule, spec: RunSpec) -> Schedule:

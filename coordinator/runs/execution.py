@@ -12,7 +12,7 @@ import numpy as np
 from coordinator.catalogue import KINDS
 from coordinator.links.rounds import Areas, Stopped
 from coordinator.results.schedule import AreaResult, Interval, OnProgress, Schedule
-from coordinator.runs.changed_ties import ties_for, with_outages_marked
+from coordinator.runs.changed_ties import idle_deratings, ties_for, with_outages_marked
 from coordinator.runs.context import Ending, RunContext
 from coordinator.runs.notices import notices_of
 from coordinator.spec import RunSpec
@@ -86,6 +86,7 @@ def _open(context: RunContext, agreed: Interconnection) -> None:
     )
     noisy = [area for area, reply in replies.items() if reply.offers_have_noise]
     context.notices += notices_of(agreed, spec.mechanism, spec.horizon is not None, noisy)
+    context.notices += idle_deratings(agreed, spec)
 
 
 def _compare(ours: OpenRequest, theirs: OpenReply) -> None:

@@ -6,7 +6,8 @@ import pytest
 
 from coordinator.runs.execution import execute
 from coordinator.spec import RunSpec
-from shared.model.ties import Corridor, InterfaceLimit
+from shared.model.branches import Cost, DcLink
+from shared.model.ties import BusRef, Corridor, InterfaceLimit, Tie
 from so_agent.grid import Flowgate
 from tests.support.books import drawn_demand, settle_in_process
 from tests.support.runs import run_in_process
@@ -33,6 +34,30 @@ def test_a_corridors_shadow_price_is_what_one_more_mw_saves(study):
     (corridor,) = result.corridors
     assert (result.cost, corridor.flow_mw) == pytest.approx((costs[0], 60.0))
     assert corridor.congestion_price == pytest.approx((costs[0] - costs[1]) / 0.01, abs=0.01)
+
+
+@pytest.mark.parametrize("method", ["explore", "interior"])
+@pytest.mark.parametrize(
+    ("ends", "link", "wider"),
+    [
+        ((0, 1), DcLink(0.0, 5.0, cost=Cost(((0.5, 0.0),))), {"max_mw": 5.01}),
+        ((1, 0), DcLink(-5.0, 5.0, cost=Cost(((0.5, 0.0),))), {"min_mw": -4.99}),
+        ((0, 1), DcLink(2.0, 5.0, cost=Cost(((90.0, 0.0),))), {"min_mw": 2.01}),
+        ((0, 1), DcLink(0.0, 5.0, cost=Cost(((0.2, 0.0), (0.7, -1.0)))), {"max_mw": 5.01}),
+        ((1, 0), DcLink(-5.0, 5.0, cost=Cost(((-0.5, 0.0), (0.5, 0.0)))), {"min_mw": -4.99}),
+    ],
+)
+def test_a_priced_links_shadow_price_is_what_moving_its_limit_saves(
+    study, method, ends, link, wider
+):
+    def with_link(branch):
+        buses = BusRef("2", 15), BusRef("1", 5)
+        return with_public(study, ties=(Tie(*(buses[end] for end in ends), branch),))
+
+    before, after = (solve_central(with_link(each)).cost for each in (link, replace(link, **wider)))
+    (tie,) = run_in_process(with_link(link), method=method).ties
+    assert abs(before - after) > 0.01
+    assert tie.congestion_price == pytest.approx((before - after) / 0.01, abs=0.01)
 
 
 def test_a_corridor_holds_in_a_robust_run():
@@ -94,6 +119,8 @@ def test_a_tie_is_opened_or_derated_for_one_run(study):
     rated = (first, replace(second, branch=replace(second.branch, limit_mw=15.0)))
     derated = run_in_process(study, tie_limits={SECOND: 15.0})
     assert derated.cost == pytest.approx(solve_central(with_public(study, ties=rated)).cost)
+    assert not derated.notices
+    assert "already lower" in run_in_process(study, tie_limits={SECOND: 80.0}).notices[0]
     assert f"did you mean {FIRST!r}" in run_in_process(study, without_ties=("2:15-1:6",)).reason
 
 
