@@ -79,5 +79,12 @@ class DcLink:
     def flow_bounds(self) -> tuple[float, float]:
         return self.min_mw, self.max_mw
 
+    @property
+    def gains_in_reverse(self) -> bool:
+        """Losses and a price are signed, as in MATPOWER."""
+        if self.min_mw >= 0:
+            return False
+        return self.loss_fraction > 0 or self.cost.at(max(self.min_mw, -1.0)) < self.cost.at(0.0)
+
 
 Branch = AcBranch | DcLink

@@ -84,4 +84,4 @@ def known_ties(public: Interconnection) -> str:
     if not names:
         return "the study has no tie in service"
     more = f" and {len(names) - _MOST_TIES_LISTED} more" if len(names) > _MOST_TIES_LISTED else ""
-    return f"the ties are {', '.join(names[:_MOST_TIES_LISTED])}{more}"
+    return f"the ties in service are {', '.join(names[:_MOST_TIES_LISTED])}{more}"

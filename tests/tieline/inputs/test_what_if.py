@@ -90,7 +90,12 @@ def test_a_study_and_each_partys_own_part_of_it(write):
         ('to = "east"', 'to = "eats"', 27, "did you mean east?"),
         ('to = "east"', 'to = "west"', 25, "at both ends"),
         ('to = "east"', "", 25, "needs the areas"),
-        ('to = "east"', 'to = "east"\nties = ["cabel"]', 28, "the ties are west:4-east:6"),
+        (
+            'to = "east"',
+            'to = "east"\nties = ["cabel"]',
+            28,
+            "the ties in service are west:4-east:6",
+        ),
         ('to = "east"', 'to = "east"\nties = ["cable", "cable"]', 28, "listed twice"),
         ("[-30, inf]", "[30, -30]", 28, "swapped"),
         ("[-30, inf]", "[nan, 30]", 28, "no flow lies between"),
@@ -131,6 +136,22 @@ def test_a_limit_of_zero_points_to_in_service(write):
     (notice,) = load_study(write(STUDY.replace("= 0.1\n", "= 0.1\nlimit_mw = 0\n"))).notices
     assert "line 16" in notice
     assert "in_service = false" in notice
+
+
+@pytest.mark.parametrize(
+    ("keys", "gains"),
+    [
+        ("range_mw = [-5, 5], loss_fraction = 0.05", True),
+        ("range_mw = [-5, 5], price = 3", True),
+        ("range_mw = [-5, 5], loss_mw = 1", False),
+        ("range_mw = [0, 5], loss_fraction = 0.05, price = 3", False),
+    ],
+)
+def test_a_link_that_gains_in_reverse_is_named(write, keys, gains):
+    areas = (f'[[area]]\nname = "{name}"\ncase = "pypower:case9"\n' for name in "ab")
+    ends = 'from = { area = "a", bus = 4 }\nto = { area = "b", bus = 4 }'
+    study = load_study(write(f"{''.join(areas)}[[tie]]\n{ends}\nhvdc = {{ {keys} }}\n"))
+    assert ["a:4-b:4 may run backwards" in each for each in study.notices] == [True] * gains
 
 
 def test_what_if_equals_an_edited_case_in_pypower(write):
@@ -244,7 +265,7 @@ def test_a_partition_as_a_mapping():
         ({"demand_scale": math.nan}, "takes a number"),
         ({"offer_noise": "1"}, "takes a number"),
         ({"without_tie": 3}, "a tie's name"),
-        ({"without_tie": "6-10"}, "the ties are 1:6-3:10"),
+        ({"without_tie": "6-10"}, "the ties in service are 1:6-3:10"),
         ({"areas": {1: "a"}}, "whole number"),
         ({"minutes": 5}, "need --at"),
     ],

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from shared.errors import InputError
-from shared.model.branches import AcBranch
+from shared.model.branches import AcBranch, DcLink
 from so_agent.grid import Bus, Grid, Load, Range
 from tieline.inputs.cases.case import LARGEST_VALUE, Case, collector_paused, listing
 from tieline.inputs.cases.costs import CostMode
@@ -15,9 +15,13 @@ from tieline.inputs.cases.matpower.columns import BUS_TYPES, read_columns, requi
 from tieline.inputs.cases.matpower.interfaces import Interface, read_interfaces
 from tieline.inputs.cases.matpower.units import generators, require_megawatts
 
-__all__ = ["MAX_BUS_NUMBER", "Network", "build_network", "rating"]
+__all__ = ["GAINS_IN_REVERSE", "MAX_BUS_NUMBER", "Network", "build_network", "rating"]
 
 MAX_BUS_NUMBER = 2**53
+GAINS_IN_REVERSE = (
+    "may run backwards. As in MATPOWER, its proportional loss then becomes a gain, and its price"
+    " an income. To pay them both ways, give one link for each direction"
+)
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,11 @@ def build_network(case: Case, costs: CostMode, *, iflims: bool | None = None) ->
     grid = Grid(tuple(buses), lines, units, tuple(loads), flowgates=flowgates)
     require_megawatts(case, grid)
     notices += _reference_notices(grid, references)
+    notices += [
+        f"the dcline in row {line.row} {GAINS_IN_REVERSE}"
+        for line in lines
+        if isinstance(line.branch, DcLink) and line.branch.gains_in_reverse
+    ]
     return Network(
         case,
         grid,

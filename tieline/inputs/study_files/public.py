@@ -7,11 +7,11 @@ from dataclasses import replace
 
 from shared.model.branches import AcBranch, Branch, Cost, DcLink
 from shared.model.ties import BusRef, Interconnection, InterfaceLimit, MarketRules, Tie
-from tieline.inputs.cases.network import rating
+from tieline.inputs.cases.network import GAINS_IN_REVERSE, rating
 from tieline.inputs.cases.partition import check_size
 from tieline.inputs.study_files.corridors import listed_corridors
 from tieline.inputs.study_files.reading import StudyFile
-from tieline.inputs.study_files.schema import TieEntry
+from tieline.inputs.study_files.schema import HvdcEntry, TieEntry
 from tieline.inputs.what_if import find_tie, known_ties, without_ties
 from tieline.study import Study
 
@@ -62,6 +62,11 @@ def with_public_entries(file: StudyFile, study: Study) -> Study:
         )
         for index, (entry, name) in enumerate(zip(entries.tie, names, strict=True))
         if entry.limit_mw == 0 and entry.in_service
+    ]
+    notices += [
+        file.notice(("tie", index, "hvdc"), f"the link {names[index]} {GAINS_IN_REVERSE}")
+        for index, entry in enumerate(entries.tie)
+        if entry.hvdc and entry.in_service and _link(entry.hvdc).gains_in_reverse
     ]
     public = replace(public, market=market, corridors=public.corridors + corridors)
     study = replace(study, public=public).with_notices(*notices)
@@ -139,10 +144,14 @@ def _require_distinct_names(file: StudyFile, public: Interconnection, places: li
             raise file.error(("tie", index, "name"), f"two ties are named {name}")
 
 
+def _link(entry: HvdcEntry) -> DcLink:
+    low, high = entry.range_mw
+    return DcLink(low, high, entry.loss_mw, entry.loss_fraction, Cost(((entry.price, 0.0),)))
+
+
 def _branch(entry: TieEntry) -> Branch:
-    if link := entry.hvdc:
-        low, high = link.range_mw
-        return DcLink(low, high, link.loss_mw, link.loss_fraction, Cost(((link.price, 0.0),)))
+    if entry.hvdc:
+        return _link(entry.hvdc)
     assert entry.reactance_pu is not None
     low, high = entry.angle_range_deg or (-math.inf, math.inf)
     return AcBranch(entry.reactance_pu, rating(entry.limit_mw or 0.0), entry.shift_deg, low, high)

@@ -47,6 +47,7 @@ def with_(folder, statements):
         (INSIDE + ON, 100 * 18 + 130 * 41, None),
         (LINK + "mpc = toggle_dcline(mpc, 'on');", 4821.130144, None),
         (LINK + "mpc = toggle_dcline(mpc, 'off');", SIX_BUSES_COST, "HVDC links"),
+        (LINK + "mpc.dcline(1, [10 11 17]) = [-1e-6 0 0.05];", SIX_BUSES_COST, "run backwards"),
         (FIXED_UNIT, 5151.758852, None),
         ("mpc.bus(:, 3) = mpc.bus(:, 3) * 0.9;", 4742.261053, None),
         ("mpc.gen(:, [2:7 17]) = NaN; mpc.bus(:, 8:13) = NaN;", SIX_BUSES_COST, None),
