@@ -126,6 +126,11 @@ def horizon_of(
         if intervals not in (None, 1) or minutes is not None:
             raise InputError("--intervals and --minutes need --at TIME, such as 2020-07-15T16:00")
         return None
+    if not isinstance(at, str | datetime):
+        raise InputError(
+            f"at takes a text such as '2020-07-15T16:00', a datetime or a pandas Timestamp, not"
+            f" {at!r:.60}"
+        )
     counts = 1 if intervals is None else intervals, DEFAULT_MINUTES if minutes is None else minutes
     try:
         if any(count != int(count) for count in counts):
@@ -133,6 +138,6 @@ def horizon_of(
         asked = Horizon(
             at.isoformat() if isinstance(at, datetime) else at.strip(), *map(int, counts)
         )
-    except (ValueError, TypeError, AttributeError, OverflowError) as error:
+    except (ValueError, TypeError, OverflowError) as error:
         raise InputError(str(error)) from None
     return replace(asked, at=asked.times[0])

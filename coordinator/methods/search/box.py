@@ -59,7 +59,9 @@ def first_point(problem: BoundaryProblem, states: Mapping[str, Vector]) -> Vecto
     idle = {area: np.zeros(len(view.offset)) for area, view in problem.views.items()}
     point = nearest_allowed(problem, {**idle, **states})
     if point is None:
-        raise Infeasible("the tie-lines' own limits and phase shifts allow no schedule")
+        raise Infeasible(
+            "the corridors' limits and the tie-lines' own limits and phase shifts allow no schedule"
+        )
     return point
 
 

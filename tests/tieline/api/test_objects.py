@@ -98,6 +98,7 @@ def test_a_timed_clearing_with_noise_is_verified_settled_reported_and_audited(tm
         (lambda: tieline.solve("two-area-44", out="a\0"), "a path"),
         (lambda: tieline.solve("two-area-44", out=1), "a path"),
         (lambda: tieline.solve("two-area-44", without_tie=1), "a tie's name"),
+        (lambda: tieline.solve("two-area-44", at=2020), "at takes a text"),
         (lambda: tieline.solve("two-area-44", derate_tie=["x"]), "a mapping"),
         (lambda: tieline.solve("two-area-44", derate_tie={"x": 1}), "2:15-1:5"),
         (lambda: tieline.solve("two-area-44", at="2024-01-01"), "area 1 has no data"),

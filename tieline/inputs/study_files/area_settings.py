@@ -96,7 +96,8 @@ def _no_such_unit(study: Study, area: str, row: int) -> str:
         return f"area {area} has no unit in service in row {row}, though area {owners[0]} has"
     return (
         f"area {area} has no unit in service in row {row} of the case's gen matrix. Rows count"
-        " from 1; in_service = true starts a unit that the case has out of service"
+        " from 1; in_service = true starts a unit that the case has out of service, unless its bus"
+        " is isolated (type 4)"
     )
 
 
