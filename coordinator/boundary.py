@@ -10,6 +10,7 @@ from scipy import sparse
 from shared.arrays import Vector
 from shared.errors import TielineError
 from shared.messages.area import Piece
+from shared.model.boundary import Boundary
 from shared.model.costs import UNLIMITED_MW
 from shared.numerics.linear_program import LpData
 
@@ -26,6 +27,7 @@ class AreaView:
     matrix: sparse.csr_array
     offset: Vector
     weights: Vector
+    boundary: Boundary
 
     def state(self, point: Vector) -> Vector:
         return self.matrix @ point + self.offset
@@ -36,7 +38,7 @@ class BoundaryProblem:
     """Minimise public.cost·y + Σ J*ᵢ(viewᵢ(y)) over the y that `public` allows.
 
     Every row of `public` is an equation. `sizes` holds each column's order of magnitude.
-    Over several `intervals` the objective is their sum; see `shared.model.states`.
+    Over several `intervals` the objective is their sum; see `shared.model.boundary`.
     """
 
     public: LpData

@@ -17,6 +17,7 @@ from coordinator.boundary import (
 from coordinator.results.schedule import CorridorFlow, TieFlow
 from shared.arrays import Indices, Vector
 from shared.errors import InputError
+from shared.model.boundary import ANGLE, EXPORT
 from shared.model.branches import AcBranch, DcLink
 from shared.model.costs import finite_limits, upper_envelope
 from shared.model.horizon import Horizon
@@ -156,10 +157,12 @@ class TieModel:
         rows, columns, values = np.reshape(entries, (-1, 3)).T
         indices = rows.astype(np.int32), columns.astype(np.int32)
         angle_weights = np.tile(np.maximum(stiffness, LEAST_ANGLE_WEIGHT), self.intervals)
+        boundary = self.public.boundary_of(area, self.intervals)
         return AreaView(
-            sparse.csr_array((values, indices), shape=(2 * half, size)),
-            np.concatenate([np.zeros(half), np.tile(losses, self.intervals)]),
-            np.concatenate([angle_weights, np.ones(half)]),
+            sparse.csr_array((values, indices), shape=(boundary.size, size)),
+            boundary.state({ANGLE: np.zeros(half), EXPORT: np.tile(losses, self.intervals)}),
+            boundary.state({ANGLE: angle_weights, EXPORT: np.ones(half)}),
+            boundary,
         )
 
     def tie_flows(

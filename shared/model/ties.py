@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from shared.files.documents import added
+from shared.model.boundary import Boundary
 from shared.model.branches import Branch
 
 MAX_AREAS = 200
@@ -95,6 +96,9 @@ class Interconnection:
         return {
             area: tuple(sorted(end.bus for end in ends if end.area == area)) for area in self.areas
         }
+
+    def boundary_of(self, area: str, intervals: int = 1) -> Boundary:
+        return Boundary(self.boundary_buses[area], intervals)
 
     def ties_of(self, area: str) -> tuple[Tie, ...]:
         return tuple(tie for tie in self.ties if area in (tie.from_end.area, tie.to_end.area))
