@@ -12,11 +12,10 @@ from typing import TypeVar
 
 from shared.model.branches import AcBranch, Branch
 from shared.numerics.power_flow import Groups
+from shared.tolerances import ZERO_COEFFICIENT
 
 SHORT_REACTANCE_PU = 1e-4
 NO_ANGLE_PU = 1e-8
-# A weight below this moves no flow that shows, and the solver would drop it.
-_NEGLIGIBLE = 1e-9
 
 Node = TypeVar("Node", bound=Hashable)
 
@@ -67,7 +66,7 @@ def short_loops(
             for edge, sign in signs.items()
         }
         shift = sum(sign * short[edge][2].shift for edge, sign in signs.items())
-        kept = {edge: weight for edge, weight in weights.items() if abs(weight) > _NEGLIGIBLE}
+        kept = {edge: weight for edge, weight in weights.items() if abs(weight) > ZERO_COEFFICIENT}
         loops[place] = Loop(kept, -shift / branch.reactance_pu)
     return loops
 

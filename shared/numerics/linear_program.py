@@ -12,12 +12,12 @@ from scipy import sparse
 from shared.arrays import Indices, Vector
 from shared.model.costs import Segment
 from shared.numerics.highs import Highs, SolverError
+from shared.tolerances import LP_DRIFT
 
 _Model = highspy.HighsModelStatus
 # The least tolerance that HiGHS accepts.
 _SHARPEST = 1e-10
 _LARGE_ROWS = 1000
-_MOST_DRIFT = 1e-7
 _INFINITE = 1e20
 
 
@@ -152,7 +152,7 @@ class LinearProgram:
 
     def _drifted(self) -> bool:
         """Whether the primal and dual objectives differ. HiGHS gives infinity for "not known"."""
-        return _MOST_DRIFT < self.highs.getInfoValue("primal_dual_objective_error")[1] < np.inf
+        return LP_DRIFT < self.highs.getInfoValue("primal_dual_objective_error")[1] < np.inf
 
     def sharpen(self) -> None:
         """Move towards a basis that keeps its bounds more exactly. Solve again afterwards."""

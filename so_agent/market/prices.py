@@ -6,13 +6,11 @@ from scipy import sparse
 
 from shared.arrays import Vector
 from shared.numerics.nearest import nearest_step
+from shared.tolerances import LIMIT_REACHED_MW
 from so_agent.dispatch.formulation import formulate
 from so_agent.dispatch.parametric import ParametricLp, Solved
 from so_agent.dispatch.solution import dispatch_at, joint_prices
 from so_agent.grid import Grid
-
-# A limit counts as reached within this, since the state itself carries rounding.
-REACHED_WITHIN_MW = 1e-3
 
 
 def look_ahead_duals(
@@ -34,8 +32,8 @@ def nearest_duals(model: ParametricLp, solved: Solved, before: Vector, weights: 
         (stored.value_, stored.index_, stored.start_), shape=(lp.num_row_, lp.num_col_)
     )
     values, duals = solved.solution.values, solved.solution.row_duals
-    at_lower = values - np.array(lp.col_lower_) <= REACHED_WITHIN_MW
-    at_upper = np.array(lp.col_upper_) - values <= REACHED_WITHIN_MW
+    at_lower = values - np.array(lp.col_lower_) <= LIMIT_REACHED_MW
+    at_upper = np.array(lp.col_upper_) - values <= LIMIT_REACHED_MW
     reduced = np.array(lp.col_cost_) - matrix.T @ duals
     # A reduced cost may be positive only at a lower bound, and negative only at an upper one.
     least = np.where(at_lower, -np.inf, np.where(at_upper, np.minimum(reduced, 0.0), 0.0))

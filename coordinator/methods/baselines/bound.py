@@ -11,10 +11,9 @@ from coordinator.proof import prove
 from shared.arrays import Vector
 from shared.messages.area import Piece
 from shared.numerics.linear_program import LinearProgram, LpData, SolverError
+from shared.tolerances import QP_CUT_ROUNDING
 
 RECENT_ROUNDS = 60
-# The areas' solvers work to about this share of the cost, so the bound is lowered by as much.
-ROUNDING = 1e-9
 
 
 class DualBound:
@@ -37,7 +36,7 @@ class DualBound:
             bound = prove(self._problem, self._best_blends(near)).lower_bound
         except SolverError:
             return
-        bound -= ROUNDING * abs(bound)
+        bound -= QP_CUT_ROUNDING * abs(bound)
         self.value = bound if self.value is None else max(self.value, bound)
 
     def _best_blends(self, near: Vector) -> dict[str, Piece]:

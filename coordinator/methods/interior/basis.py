@@ -7,9 +7,8 @@ from scipy import sparse
 
 from shared.arrays import Matrix
 from shared.numerics.sparse_lu import SparseLu
+from shared.tolerances import CANCELLED_ENTRY
 
-# As a share of the terms that it came from, an entry this small has cancelled.
-CANCELLED = 1e-11
 # Of the entries that are at least this share of the largest, the least used becomes the pivot.
 PIVOT_SHARE = 0.5
 
@@ -75,5 +74,5 @@ def _eliminate(matrix: sparse.csr_array) -> tuple[list[int], dict[int, dict[int,
 def _add(terms: dict[int, float], more: dict[int, float], factor: float) -> None:
     for column, value in more.items():
         total = terms.pop(column, 0.0) + factor * value
-        if abs(total) > CANCELLED * abs(factor * value):
+        if abs(total) > CANCELLED_ENTRY * abs(factor * value):
             terms[column] = total

@@ -7,9 +7,8 @@ import numpy as np
 from coordinator.methods.interior.path import CentralPath, Visit
 from coordinator.methods.shape import Breakdown
 from coordinator.proof import Proof
+from shared.tolerances import BOUND_ROUNDING
 
-# Rounding may lift a bound by about this share of itself, so it is lowered by as much.
-ROUNDING = 1e-10
 # Bold steps end when so many in a row have not halved the complementarity, or a proof fails.
 BOLD_PATIENCE = 6
 # So many careful steps that together do not go this share of the way suggest infeasibility.
@@ -50,7 +49,7 @@ class Descent:
             return None
         bound = self.proof.lower_bound
         bound = min(bound, self.incumbent.value) if self.incumbent else bound
-        return bound - ROUNDING * abs(bound)
+        return bound - BOUND_ROUNDING * abs(bound)
 
     @property
     def is_proven(self) -> bool:
@@ -111,7 +110,7 @@ class Descent:
 
     def _closes(self, value: float, bound: float) -> bool:
         """A bound that lies well above a feasible value proves only that one of them is wrong."""
-        return abs(value - bound) <= (self._gap - 1.01 * ROUNDING) * max(abs(value), 1.0)
+        return abs(value - bound) <= (self._gap - 1.01 * BOUND_ROUNDING) * max(abs(value), 1.0)
 
     def _watch_progress(self) -> None:
         complementarity = self.path.complementarity

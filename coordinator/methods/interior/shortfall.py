@@ -6,7 +6,6 @@ from coordinator.methods.interior.descent import Descent
 from coordinator.methods.interior.path import CentralPath
 from coordinator.methods.search.box import first_point
 from coordinator.methods.search.optimiser import (
-    LEAST_SHORTFALL,
     least_violation,
     shortfall_task,
     violation_reason,
@@ -16,6 +15,7 @@ from coordinator.methods.shape import STOPS, Breakdown, Infeasible, Task
 from shared.arrays import Vector
 from shared.messages.area import MET_WITHIN_MW, Objective
 from shared.numerics.linear_program import SolverError
+from shared.tolerances import LEAST_SHORTFALL_MW
 
 # Many dispatches violate almost equally little, and the iterates may creep among them for long.
 # So once it is this near, as a share of the violation, the descent gets only so many careful steps.
@@ -44,7 +44,7 @@ def rule_out_shortfall(task: Task, cost_bound: float | None) -> None:
     found = _shortfalls(descent, prober)
     least = sum(found[1].values()) if found else None
     bound = descent.lower_bound or 0.0
-    if bound > LEAST_SHORTFALL:
+    if bound > LEAST_SHORTFALL_MW:
         reason = violation_reason(bound, least, stop)
         raise Infeasible(reason, *found, prober.penalties()) if found else Infeasible(reason)
     if stop:

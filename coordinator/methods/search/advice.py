@@ -1,11 +1,11 @@
-"""What a user should know about `explore` on a given grid. It imports nothing, so it is quick."""
+"""What a user should know about `explore` on a given grid. It loads no solver, so it is quick."""
+
+from shared.tolerances import EXACT_GAP
 
 # The time of `explore` grows about as intervals × (buses × boundary buses + FIXED_WORK).
 # At SLOW_WORK that is several seconds, and `interior` takes a fraction of it.
 FIXED_WORK = 8_000
 SLOW_WORK = 150_000
-# The square root of a gap this small leaves the printed flows about right.
-EXACT_GAP = 1e-10
 
 
 def faster_method_notice(buses: int, boundary_buses: int, intervals: int = 1) -> str | None:

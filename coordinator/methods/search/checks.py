@@ -6,11 +6,7 @@ from coordinator.methods.search.cuts import Cuts
 from shared.arrays import Matrix, Vector
 from shared.errors import TielineError
 from shared.messages.area import EvaluateReply, Region
-
-# An area's solver works to about 1e-7, on terms as large as those of its pieces.
-SOLVER_ERROR = 1e-6
-# A state counts as met despite a tiny miss, which a steep piece turns into $/h.
-UNSEEN_MISS = 1e-3
+from shared.tolerances import CUT_ERROR, UNSEEN_SLACK_MW
 
 
 class InvalidReply(TielineError):
@@ -38,7 +34,7 @@ def checked_cuts(area: str, states: Matrix, reply: EvaluateReply, earlier: Cuts)
         if answer.region is not None and not _is_sound(answer.region, size):
             raise InvalidReply(area, "a region of the wrong size, or one that is not finite")
     # Where a piece is steep, the solver's error lowers the value below even a flat piece.
-    values = values + SOLVER_ERROR * np.abs(fresh.slopes[:count]).max(axis=1, initial=0.0)
+    values = values + CUT_ERROR * np.abs(fresh.slopes[:count]).max(axis=1, initial=0.0)
     if _exceeds(fresh, states, values):
         raise InvalidReply(area, "a piece that lies above its own values")
     if _exceeds(earlier, states, values):
@@ -48,16 +44,16 @@ def checked_cuts(area: str, states: Matrix, reply: EvaluateReply, earlier: Cuts)
 
 def check_against_value(area: str, fresh: Cuts, state: Vector, value: float) -> None:
     """`value` is the area's earlier answer at a state that it could meet."""
-    allowance = UNSEEN_MISS * np.abs(fresh.slopes).max(initial=0.0)
+    allowance = UNSEEN_SLACK_MW * np.abs(fresh.slopes).max(initial=0.0)
     if _exceeds(fresh, state[None], np.array([value + allowance])):
         raise InvalidReply(area, "a piece that contradicts an earlier value")
 
 
 def _exceeds(cuts: Cuts, states: Matrix, values: Vector) -> bool:
     excess = states @ cuts.slopes.T + cuts.intercepts - values[:, None]
-    suspects = np.flatnonzero((excess > SOLVER_ERROR).any(axis=0))
+    suspects = np.flatnonzero((excess > CUT_ERROR).any(axis=0))
     scale = 1 + cuts.only(suspects).magnitudes(1 + np.abs(states)) + np.abs(values)[:, None]
-    return bool((excess[:, suspects] > SOLVER_ERROR * scale).any())
+    return bool((excess[:, suspects] > CUT_ERROR * scale).any())
 
 
 def _is_sound(region: Region, size: int) -> bool:

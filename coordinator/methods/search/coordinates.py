@@ -5,8 +5,7 @@ from scipy import linalg, sparse
 
 from coordinator.boundary import BoundaryProblem
 from shared.arrays import Matrix
-
-_NEGLIGIBLE = 1e-11
+from shared.tolerances import CANCELLED_ENTRY
 
 
 class Coordinates:
@@ -53,9 +52,9 @@ def null_space(matrix: Matrix) -> Matrix:
     if not matrix.size:
         return np.eye(count)
     triangle, order = linalg.qr(matrix, mode="r", pivoting=True)
-    rank = int((np.abs(triangle.diagonal()) > _NEGLIGIBLE).sum())
+    rank = int((np.abs(triangle.diagonal()) > CANCELLED_ENTRY).sum())
     basis = np.zeros((count, count - rank))
     basis[order[rank:]] = np.eye(count - rank)
     basis[order[:rank]] = -linalg.solve_triangular(triangle[:rank, :rank], triangle[:rank, rank:])
-    basis[np.abs(basis) < _NEGLIGIBLE] = 0.0
+    basis[np.abs(basis) < CANCELLED_ENTRY] = 0.0
     return basis

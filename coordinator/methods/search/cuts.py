@@ -6,9 +6,8 @@ import numpy as np
 
 from shared.arrays import Matrix, Vector
 from shared.messages.area import Piece
+from shared.tolerances import CUT_ROUNDING
 
-# Relative to the terms of a piece, a rise this small is rounding and not news.
-_ROUNDING = 1e-13
 CUTS_PER_ENTRY = 6
 
 
@@ -44,7 +43,7 @@ class Cuts:
         """
         values = states @ fresh.slopes.T + fresh.intercepts
         to_beat = self.at(states)
-        margins = _ROUNDING * fresh.magnitudes(states).diagonal()
+        margins = CUT_ROUNDING * fresh.magnitudes(states).diagonal()
         kept = []
         for index, margin in enumerate(margins):
             if values[index, index] > to_beat[index] + margin:

@@ -23,7 +23,8 @@ from coordinator.methods.shape import STOPS, Breakdown, Found, Infeasible, Task,
 from coordinator.results.schedule import relative_gap
 from shared.arrays import Vector
 from shared.errors import TielineError
-from shared.messages.area import MET_WITHIN_MW, Objective
+from shared.messages.area import Objective
+from shared.tolerances import BOUND_ROUNDING, LEAST_SHORTFALL_MW, NO_SHORTFALL_MW, SHORTFALL_GAP
 from shared.transport.ledger import read_ledger
 from shared.transport.logs import log_warning
 
@@ -37,12 +38,6 @@ STALLED_ROUNDS = 150
 FINE_GAP = 1e-6
 FINE_ROUNDS = 10
 SOON_ROUNDS = 25
-SHORTFALL_GAP = 1e-6
-# In MW. A least violation between these two is too small to report, and no price removes it.
-NO_SHORTFALL = 1e-7
-LEAST_SHORTFALL = MET_WITHIN_MW / 10
-# Rounding may lift a bound by about this share of itself, so it is lowered by as much.
-ROUNDING = 1e-10
 
 
 class Stepper(Protocol):
@@ -104,7 +99,7 @@ class Optimiser:
         if proof is None:
             return None
         bound = min(proof.lower_bound, best.value) if best else proof.lower_bound
-        return bound - ROUNDING * abs(bound)
+        return bound - BOUND_ROUNDING * abs(bound)
 
     def run(self) -> Found:
         """The optimum, or the best that was reached before the search had to stop."""
@@ -216,7 +211,7 @@ class Optimiser:
         (again,) = dearer.probe([best.point], allowance / 2)
         if again.value <= best.value + allowance:
             return False
-        return self._rule_out_shortfall() <= NO_SHORTFALL
+        return self._rule_out_shortfall() <= NO_SHORTFALL_MW
 
     def _rule_out_shortfall(self) -> float:
         # Far from where the search has been, nearly every line is overloaded, and solves are slow.
@@ -249,7 +244,7 @@ def least_violation(task: Task, near: Vector) -> float:
     except STOPS as error:
         stop = error
     least, bound = search.prober.incumbent, search.lower_bound or 0.0
-    if least and bound > LEAST_SHORTFALL:
+    if least and bound > LEAST_SHORTFALL_MW:
         shortfalls = {area: answer.value for area, answer in least.answers.items()}
         reason = violation_reason(bound, least.value, stop)
         raise Infeasible(reason, least.point, shortfalls, search.prober.penalties())

@@ -11,12 +11,12 @@ from coordinator.methods.search.prober import Prober, Visit
 from coordinator.methods.search.vertices import lowest_in_regions, lowest_vertex
 from coordinator.methods.shape import Breakdown
 from shared.arrays import Matrix, Vector
+from shared.tolerances import AT_BOUND_MW
 
 # ε, in MW and centiradians. It shrinks when a step jumps over the regions that touch y*.
 FIRST_STEP = 1e-3
 LEAST_STEP = 1e-7
 LONGEST_STEP = 1e-1
-AT_LIMIT = 1e-7
 # Quadratic costs are refined only at rest. Refined at every probe, their regions would be tiny.
 ANY_ACCURACY = 1e12
 REFINEMENT = 0.3
@@ -94,7 +94,10 @@ class RegionWalk:
 
         lower, upper = self._box.bounds
         unit = np.eye(len(lower))
-        outward = [unit[self._best >= upper - AT_LIMIT], -unit[self._best <= lower + AT_LIMIT]]
+        outward = [
+            unit[self._best >= upper - AT_BOUND_MW],
+            -unit[self._best <= lower + AT_BOUND_MW],
+        ]
         slopes = self._along_equations(np.array([slope for slope, _ in self._subgradients]))
         scale = np.linalg.norm(slopes, axis=1).min() or 1.0
         rays = np.vstack([slopes / scale, self._along_equations(np.vstack(outward))])

@@ -11,8 +11,7 @@ from coordinator.methods.search.cuts import Cuts
 from shared.arrays import Vector
 from shared.messages.area import Answer
 from shared.numerics.linear_program import LinearProgram, LpStatus
-
-_BINDING_DUAL = 1e-7
+from shared.tolerances import ZERO_PRICE
 
 
 @dataclass(frozen=True)
@@ -73,8 +72,8 @@ def _lexicographic_minimum(program: LinearProgram) -> Vector:
     point = program.solution().values
     for column, objective in enumerate(np.eye(len(point))):
         found = program.highs.getSolution()
-        rows = np.flatnonzero(np.abs(found.row_dual) > _BINDING_DUAL)
-        columns = np.flatnonzero(np.abs(found.col_dual) > _BINDING_DUAL)
+        rows = np.flatnonzero(np.abs(found.row_dual) > ZERO_PRICE)
+        columns = np.flatnonzero(np.abs(found.col_dual) > ZERO_PRICE)
         activities = np.array(found.row_value)[rows]
         program.set_row_bounds(rows, activities, activities)
         program.set_bounds(columns, point[columns], point[columns])

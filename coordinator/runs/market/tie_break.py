@@ -21,14 +21,11 @@ from coordinator.runs.market.book import Book
 from shared.arrays import Vector
 from shared.numerics.linear_program import LinearProgram, LpData, SolverError
 from shared.numerics.nearest import nearest_step
+from shared.tolerances import BID_RESIDUE_MW, EXACT_GAP, ZERO_PRICE
 
 # Linear costs close the gap to rounding. Quadratic ones never do, and get a few rounds more.
-EXACT_GAP = 1e-10
 REFINING_ROUNDS = 3
 MOST_ROUNDS = 40
-# In $/MWh: prices that are closer than this are equal.
-EQUAL_PRICES = 1e-7
-SNAP_MW = 1e-4
 # A step is exact relative to its length, so one that is longer than this is followed by another.
 LONG_STEP_MW = 1e3
 # Smaller bids are weighed as if they had this size.
@@ -127,7 +124,7 @@ class _OptimalFace:
 
     def __init__(self, data: LpData) -> None:
         self._data = data
-        found = LinearProgram(data, dual_feasibility_tolerance=EQUAL_PRICES / 100).optimum()
+        found = LinearProgram(data, dual_feasibility_tolerance=ZERO_PRICE / 100).optimum()
         self.value, self.vertex, self.row_duals = found.objective, found.values, found.row_duals
         self.reduced_costs = data.cost - data.matrix.T @ found.row_duals
 
@@ -137,7 +134,7 @@ class _OptimalFace:
         weights = np.zeros(len(vertex))
         for book in books:
             weights[book.columns] = 1 / np.maximum(book.capacities, LEAST_WEIGHED_MW)
-        free = (np.abs(self.reduced_costs) <= EQUAL_PRICES) & (data.lower < data.upper)
+        free = (np.abs(self.reduced_costs) <= ZERO_PRICE) & (data.lower < data.upper)
         if not (weights * vertex)[free].any():
             return vertex
         try:
@@ -149,7 +146,7 @@ class _OptimalFace:
                 return self._step(point, weights, free)
         # An interior-point method leaves a little in bids that should be empty or full.
         nearest = np.where(point - data.lower < data.upper - point, data.lower, data.upper)
-        snapped = free & (weights > 0) & (np.abs(point - nearest) < SNAP_MW)
+        snapped = free & (weights > 0) & (np.abs(point - nearest) < BID_RESIDUE_MW)
         snapped &= np.abs(vertex - nearest) < 1e-9
         if snapped.any():
             with suppress(SolverError):
@@ -160,7 +157,7 @@ class _OptimalFace:
         data, moving = self._data, np.flatnonzero(free)
         activity = data.matrix @ start
         sizes = np.maximum(abs(data.matrix).max(axis=1).toarray().ravel(), 1.0)
-        tight = (np.abs(self.row_duals) * sizes > EQUAL_PRICES) | (data.row_lower == data.row_upper)
+        tight = (np.abs(self.row_duals) * sizes > ZERO_PRICE) | (data.row_lower == data.row_upper)
         below = [np.where(tight, 0.0, data.row_lower - activity), (data.lower - start)[moving]]
         above = [np.where(tight, 0.0, data.row_upper - activity), (data.upper - start)[moving]]
         point = start.copy()

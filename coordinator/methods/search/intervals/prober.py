@@ -6,13 +6,14 @@ import numpy as np
 
 from coordinator.boundary import BoundaryProblem
 from coordinator.links.rounds import Areas
-from coordinator.methods.search.checks import SOLVER_ERROR, UNSEEN_MISS, InvalidReply
+from coordinator.methods.search.checks import InvalidReply
 from coordinator.methods.search.intervals.graph import Graph
 from coordinator.methods.search.prober import NowhereFeasible, Prober, Visit, coarse
 from shared.arrays import Matrix, Vector
 from shared.messages.area import Answer, Objective, Piece
 from shared.messages.intervals import Chain, ChainAnswer, ChainsReply, ChainsRequest, Guide
 from shared.model.states import over_intervals
+from shared.tolerances import CUT_ERROR, UNSEEN_SLACK_MW
 
 
 class ChainProber(Prober):
@@ -80,10 +81,10 @@ class ChainProber(Prober):
             raise InvalidReply(area, "a value or piece that is not finite")
         graph = self.graphs[area].joined(fresh)
         steepest = intervals * np.abs(graph.slopes).max(initial=0.0)
-        values += SOLVER_ERROR * steepest
+        values += CUT_ERROR * steepest
         if self.leader and self.leader.feasible:
             states = np.vstack([states, self.problem.views[area].state(self.leader.point)])
-            values = np.append(values, self.leader.answers[area].value + UNSEEN_MISS * steepest)
+            values = np.append(values, self.leader.answers[area].value + UNSEEN_SLACK_MW * steepest)
         if _exceeds(graph, states, values):
             raise InvalidReply(area, "pieces and values that contradict each other")
         self.graphs[area] = graph
@@ -99,5 +100,5 @@ def _whole(answer: ChainAnswer) -> Answer:
 def _exceeds(graph: Graph, states: Matrix, values: Vector) -> bool:
     """Each piece is first lowered by the rounding that its own terms can hold."""
     sizes = Graph(graph.intervals, graph.ends, np.abs(graph.slopes), np.abs(graph.intercepts))
-    heights = graph.heights(states) - SOLVER_ERROR * sizes.heights(1 + np.abs(states))
-    return bool((graph.highest_to(heights)[-1] > values + SOLVER_ERROR * (1 + abs(values))).any())
+    heights = graph.heights(states) - CUT_ERROR * sizes.heights(1 + np.abs(states))
+    return bool((graph.highest_to(heights)[-1] > values + CUT_ERROR * (1 + abs(values))).any())
