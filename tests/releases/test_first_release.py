@@ -1,19 +1,14 @@
 """The first release's own code, from the history, beside today's. It makes all the folders."""
 
-import io
 import json
-import subprocess
-import sys
-import tarfile
-from contextlib import ExitStack
 
 import pytest
 
 from shared.files.documents import to_json
 from so_agent.service.folder import GRID_FILE
 from tests.support.commands import command
-from tests.support.deployment import TIELINE, Party, set_setting
-from tests.support.manual import ROOT
+from tests.support.deployment import TIELINE, set_setting
+from tests.support.releases import Mixed, released_tieline
 from tieline.inputs.what_if import with_demand_scaled
 
 RELEASE = "098e1cd"
@@ -22,77 +17,23 @@ BIDS = "--bids", "two-area-44-bids"
 
 
 @pytest.fixture(scope="module")
-def released(tmp_path_factory):
-    """The command that runs the release's `tieline`."""
-    packages = "coordinator", "shared", "so_agent", "tieline"
-    try:
-        archive = subprocess.run(
-            ["git", "archive", RELEASE, *packages], cwd=ROOT, capture_output=True, check=True
-        )
-    except (OSError, subprocess.CalledProcessError):
-        pytest.skip(f"there is no git history with the release, commit {RELEASE}")
-    folder = tmp_path_factory.mktemp("release")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
-    first = f"import sys; sys.path.insert(0, {str(folder)!r})"
-    # Only the release has this module, so today's code cannot pass for it.
-    return [sys.executable, "-c", f"{first}; import shared.tls, tieline.cli as c; c.main()"]
-
-
-class Mixed:
-    """Area 1's agent is today's, and area 2's the release's."""
-
-    def __init__(self, released, folder, cleanup):
-        self.folder, self._released, self._cleanup = folder, released, cleanup
-        self.old("split", "two-area-44", "--out", folder)
-        self.homes = {area: folder / f"area-{area}" for area in "12"}
-        for home in self.homes.values():
+def mixed(tmp_path_factory):
+    released = released_tieline(RELEASE, tmp_path_factory.mktemp("release"))
+    with Mixed(released, "two-area-44", tmp_path_factory.mktemp("mixed")) as parties:
+        for home in parties.homes.values():
             set_setting(home / "policy.toml", "release_equivalent", "true")
         # So that area 1 has times, and only area 2 can be the cause of a refusal.
-        series = folder / "day.csv"
+        series = parties.folder / "day.csv"
         series.write_text("time,demand\n2020-01-01T00:00,259\n2020-01-01T01:00,259\n")
-        command("update", self.homes["1"], series)
-        self.agents = {
-            area: self._start([*tieline, "agent", self.homes[area]], f"agent-{area}")
-            for area, tieline in (("1", TIELINE), ("2", released))
-        }
-        self.coordinator = None
-
-    def coordinate(self, tieline):
-        if self.coordinator:
-            self.coordinator.kill()
-        agents = (f"--agent={area}={agent.ready().address}" for area, agent in self.agents.items())
-        words = [*tieline, "coordinator", self.folder / "coordinator", *agents]
-        self.coordinator = self._start(words, "coordinator").ready()
-
-    @property
-    def remote(self):
-        at = "--coordinator", self.coordinator.address
-        return *at, "--credentials", self.folder / "client", "--json"
-
-    def new(self, *words, status=0):
-        return json.loads(command(*words, *self.remote, status=status).out)
-
-    def old(self, *words):
-        line = [*self._released, *map(str, words)]
-        return subprocess.run(line, capture_output=True, text=True, check=True).stdout
-
-    def _start(self, words, name):
-        party = Party(words, self.folder / f"{name}.log").start()
-        self._cleanup.callback(party.kill)
-        return party
+        command("update", parties.homes["1"], series)
+        parties.start_agents()
+        yield parties
 
 
 @pytest.fixture(scope="module")
-def mixed(released, tmp_path_factory):
-    with ExitStack() as cleanup:
-        yield Mixed(released, tmp_path_factory.mktemp("mixed"), cleanup)
-
-
-@pytest.fixture(scope="module")
-def before_the_upgrade(mixed, released, study):
+def before_the_upgrade(mixed, study):
     """What the release's coordinator gave. Area 1 gets new data between the two settlements."""
-    mixed.coordinate(released)
+    mixed.coordinate(mixed.released)
     cleared = mixed.folder / "cleared"
     results = {"solve": mixed.new("solve"), "clear": mixed.new("clear", *BIDS, "--out", cleared)}
     results["settle"] = mixed.new("settle", cleared)
