@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from coordinator.methods.baselines.consensus import Consensus
-from coordinator.methods.baselines.convergence import Ask, Iterate
+from coordinator.methods.baselines.convergence import Ask, BaselineRound
 from coordinator.methods.baselines.penalty import Penalty
 from shared.arrays import Vector
 
@@ -20,7 +20,7 @@ PENALTY_STEP = 2.0
 
 def accelerated_admm(
     ask: Ask, consensus: Consensus, agreed: Vector, penalty: Penalty
-) -> Iterator[Iterate]:
+) -> Iterator[BaselineRound]:
     """A round of ADMM maps `agreed − prices/weights` to its next value. Extrapolate that map."""
     prices, weights, scale = np.zeros(len(agreed)), penalty.weights, penalty.scale
     images: list[Vector] = []
@@ -32,7 +32,7 @@ def accelerated_admm(
         agreement = consensus.agree(prices, proposals.states, weights)
         agreed = agreement.states
         prices = prices + weights * (agreed - proposals.states)
-        yield Iterate(proposals, agreement, prices)
+        yield BaselineRound(proposals, agreement, prices)
 
         image = agreed - prices / weights
         step = scale * (image - before)

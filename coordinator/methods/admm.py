@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from coordinator.methods.baselines.consensus import Consensus
-from coordinator.methods.baselines.convergence import Ask, Iterate, converge
+from coordinator.methods.baselines.convergence import Ask, BaselineRound, converge
 from coordinator.methods.baselines.penalty import Penalty
 from coordinator.methods.shape import Found, Task
 from shared.arrays import Vector
@@ -15,7 +15,9 @@ def minimise(task: Task) -> Found:
     return converge(task, iterates)
 
 
-def iterates(ask: Ask, consensus: Consensus, agreed: Vector, penalty: Penalty) -> Iterator[Iterate]:
+def iterates(
+    ask: Ask, consensus: Consensus, agreed: Vector, penalty: Penalty
+) -> Iterator[BaselineRound]:
     """Areas are drawn to the agreed states, which then move as near to theirs as the ties allow."""
     prices = np.zeros(len(agreed))
     while True:
@@ -24,5 +26,5 @@ def iterates(ask: Ask, consensus: Consensus, agreed: Vector, penalty: Penalty) -
         agreement = consensus.agree(prices, proposals.states, weights)
         agreed = agreement.states
         prices = prices + weights * (agreed - proposals.states)
-        yield Iterate(proposals, agreement, prices)
+        yield BaselineRound(proposals, agreement, prices)
         penalty.adapt(prices, agreed)

@@ -1,8 +1,8 @@
 """`classic`: critical region exploration as published, one region in each round."""
 
-from coordinator.methods.search.box import Box
+from coordinator.methods.search.box import SearchBox
+from coordinator.methods.search.master import MasterProblem
 from coordinator.methods.search.optimiser import Optimiser
-from coordinator.methods.search.prober import Prober
 from coordinator.methods.search.region_walk import RegionWalk
 from coordinator.methods.search.start import Start
 from coordinator.methods.shape import Found, Task
@@ -20,9 +20,11 @@ def optimiser(task: Task) -> Optimiser:
     return Optimiser(task, _walking)
 
 
-def _walking(task: Task, objective: Objective, box: Box, _: Start) -> tuple[Prober, RegionWalk]:
-    prober = Prober(task.problem, task.areas, objective)
-    return prober, RegionWalk(prober, box, task.gap)
+def _walking(
+    task: Task, objective: Objective, box: SearchBox, _: Start
+) -> tuple[MasterProblem, RegionWalk]:
+    master = MasterProblem(task.problem, task.areas, objective)
+    return master, RegionWalk(master, box, task.gap)
 
 
 def minimise(task: Task) -> Found:

@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 
 from coordinator.methods.baselines.consensus import Consensus
-from coordinator.methods.baselines.convergence import Ask, Iterate, converge
+from coordinator.methods.baselines.convergence import Ask, BaselineRound, converge
 from coordinator.methods.baselines.penalty import Penalty
 from coordinator.methods.shape import Found, Task
 from shared.arrays import Vector
@@ -21,7 +21,9 @@ def minimise(task: Task) -> Found:
     return converge(task, iterates)
 
 
-def iterates(ask: Ask, consensus: Consensus, agreed: Vector, penalty: Penalty) -> Iterator[Iterate]:
+def iterates(
+    ask: Ask, consensus: Consensus, agreed: Vector, penalty: Penalty
+) -> Iterator[BaselineRound]:
     """Every party answers the same prices alone, and the prices rise with the mismatch.
 
     With linear costs, answers to prices alone jump between extremes and never meet. So each
@@ -33,7 +35,7 @@ def iterates(ask: Ask, consensus: Consensus, agreed: Vector, penalty: Penalty) -
         weights = penalty.weights / DUAL_STEP
         proposals = ask(quoted, proposed, weights)
         agreement = consensus.agree(quoted, agreed, weights)
-        yield Iterate(proposals, agreement, quoted + weights * (agreement.states - agreed))
+        yield BaselineRound(proposals, agreement, quoted + weights * (agreement.states - agreed))
         proposed, agreed = proposals.states, agreement.states
         step = penalty.weights * (agreed - proposed)
         prices, quoted = prices + step, prices + 2 * step

@@ -10,7 +10,7 @@ import numpy as np
 
 from coordinator.links.rounds import Stopped
 from coordinator.methods.search.checks import InvalidReply
-from coordinator.methods.search.prober import Visit, coarse
+from coordinator.methods.search.master import TrialPoint, coarse
 from coordinator.methods.shape import STOPS, Breakdown, Infeasible
 from coordinator.results.schedule import Schedule, relative_gap
 from coordinator.runs.context import Ending, RunContext
@@ -59,7 +59,7 @@ class _RobustRun:
 
     def __init__(self, context: RunContext, ties: TieModel) -> None:
         self._context, self._ties = context, ties
-        self._best: Visit | None = None
+        self._best: TrialPoint | None = None
         self._cost: float | None = None
         self._pause_at_s = PAUSE_SHARE * context.areas.seconds_left
         self._bound_at_last_look: float | None = None
@@ -84,7 +84,7 @@ class _RobustRun:
             return Ending(Schedule("failed", lower_bound=bound, reason=reason))
         # An area writes its dispatch at mid-range, which the worst case's multipliers don't price.
         found = replace(self._optimiser.found(self._best, reason), cost=self._cost, proof=None)
-        return ending_of(self._context, self._ties, self._optimiser.prober.problem, found)
+        return ending_of(self._context, self._ties, self._optimiser.master.problem, found)
 
     def _iterate(self) -> None:
         while True:
@@ -94,7 +94,7 @@ class _RobustRun:
                 return
             self._optimiser.costs_have_risen(visit.point)
 
-    def _find_exceeded(self) -> Visit | None:
+    def _find_exceeded(self) -> TrialPoint | None:
         """A schedule at which some area took on a scenario, or None once the optimum is proven."""
         while True:
             visit, stop = self._search()
@@ -115,12 +115,12 @@ class _RobustRun:
             return (PAUSE_SHARE,)
         return 0.0, TIME_SHARE
 
-    def _search(self) -> tuple[Visit, Exception | None]:
+    def _search(self) -> tuple[TrialPoint, Exception | None]:
         """The best schedule for the scenarios held, and what kept it from being proven so."""
         try:
             return self._optimiser.minimise(), None
         except (_NearlyBest, _Pause, Breakdown, SolverError) as stop:
-            best = self._optimiser.prober.incumbent
+            best = self._optimiser.master.incumbent
             if best is None:
                 raise
             return best, stop
@@ -138,22 +138,22 @@ class _RobustRun:
         if is_open and held_cost - lower_bound < EARLY_SHARE * (held_cost - earlier):
             raise _NearlyBest
 
-    def _ask_worst_cases(self, visit: Visit, time_share: float) -> dict[str, WorstCaseReply]:
-        context, prober = self._context, self._optimiser.prober
+    def _ask_worst_cases(self, visit: TrialPoint, time_share: float) -> dict[str, WorstCaseReply]:
+        context, master = self._context, self._optimiser.master
         seconds = time_share * max(min(context.areas.seconds_left, LONGEST_PROOF_S), 0.0)
         self._bound_at_last_look = self._optimiser.lower_bound
-        penalties, accuracy = prober.penalties(), self._accuracy(visit)
+        penalties, accuracy = master.penalties(), self._accuracy(visit)
         replies = context.areas.ask(
             {
                 area: WorstCaseRequest(
                     state, penalties[area], visit.answers[area].value, accuracy, seconds
                 )
-                for area, state in prober.problem.states(visit.point).items()
+                for area, state in master.problem.states(visit.point).items()
             }
         )
         if not any(reply.has_ranges for reply in replies.values()):
             raise TielineError("no area has ranges: a robust run needs some, and there are none")
-        cost = prober.problem.public_cost(visit.point)
+        cost = master.problem.public_cost(visit.point)
         for area, reply in replies.items():
             if reply.bound is not None and reply.bound < visit.answers[area].value - accuracy:
                 raise InvalidReply(area, "a worst case below its own value")
@@ -163,7 +163,7 @@ class _RobustRun:
         context.report(self._optimiser.lower_bound, self._cost)
         return replies
 
-    def _accuracy(self, visit: Visit) -> float:
+    def _accuracy(self, visit: TrialPoint) -> float:
         share = WORST_CASE_SHARE / len(visit.answers)
         return coarse(share * self._context.spec.gap * max(abs(visit.value), 1.0))
 
@@ -173,7 +173,7 @@ class _RobustRun:
             return False
         return relative_gap(bound, cost) <= self._context.spec.gap
 
-    def _out_of_time(self, visit: Visit, replies: dict[str, WorstCaseReply]) -> str:
+    def _out_of_time(self, visit: TrialPoint, replies: dict[str, WorstCaseReply]) -> str:
         late = [
             area
             for area, reply in replies.items()

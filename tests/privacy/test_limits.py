@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from coordinator.methods.search.prober import FIRST_PRICE
+from coordinator.methods.search.master import FIRST_PENALTY
 from shared.messages.area import EvaluateRequest
 from shared.messages.robust import WorstCaseRequest
 from shared.transport.ledger import ledger_path, read_ledger
@@ -105,6 +105,6 @@ def test_penalties_and_accuracies_do_not_carry_the_neighbours_costs(study, tmp_p
         messages = [each.message() for each in read_ledger(ledger_path(folders.areas["2"], "run"))]
         asked = [each for each in messages if isinstance(each, EvaluateRequest | WorstCaseRequest)]
         assert all(math.log2(request.accuracy) % 2 == 0 for request in asked)
-        assert asked[0].penalty[-1] == FIRST_PRICE
+        assert asked[0].penalty[-1] == FIRST_PENALTY
         penalties.append({tuple(request.penalty) for request in asked})
     assert penalties[0] == penalties[1]

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from coordinator.methods.search.prober import FIRST_PRICE
+from coordinator.methods.search.master import FIRST_PENALTY
 from coordinator.results.schedule import Schedule
 from coordinator.tie_model import TieModel
 from shared.model.branches import DcLink
@@ -25,7 +25,7 @@ class UnderSchedule:
 
     def __init__(self, study: Study, schedule: Schedule, accuracy: float) -> None:
         views = TieModel(study.public).problem().views
-        self._penalties = {area: FIRST_PRICE * view.weights for area, view in views.items()}
+        self._penalties = {area: FIRST_PENALTY * view.weights for area, view in views.items()}
         self._states = {area: np.array(state) for area, state in schedule.boundary_states.items()}
         self._accuracy = accuracy / len(views)
         self._models = {

@@ -43,7 +43,7 @@ class Residuals:
 
 
 @dataclass(frozen=True)
-class Iterate:
+class BaselineRound:
     """`tie_prices` are those at which the ties' own best choice is `agreement`."""
 
     proposals: Proposals
@@ -53,7 +53,7 @@ class Iterate:
 
 Ask = Callable[[Vector, Vector, Vector], Proposals]
 # Yields once a round, and never ends by itself.
-Iteration = Callable[[Ask, Consensus, Vector, Penalty], Iterator[Iterate]]
+Iteration = Callable[[Ask, Consensus, Vector, Penalty], Iterator[BaselineRound]]
 
 
 def converge(task: Task, iteration: Iteration) -> Found:
@@ -66,7 +66,7 @@ class _Baseline:
         self._consensus = Consensus(self._problem)
         self._bound = DualBound(self._problem)
         self._latest: Residuals | None = None
-        self._matched: tuple[Iterate, Residuals] | None = None
+        self._matched: tuple[BaselineRound, Residuals] | None = None
 
     def run(self, iteration: Iteration) -> Found:
         problem, start = self._problem, self._task.start
@@ -115,7 +115,7 @@ class _Baseline:
                 break
         return f"the method did not converge in {MOST_ROUNDS:,} rounds"
 
-    def _residuals(self, iterate: Iterate) -> Residuals:
+    def _residuals(self, iterate: BaselineRound) -> Residuals:
         proposals, agreement, weights = (
             iterate.proposals,
             iterate.agreement,
@@ -146,7 +146,7 @@ class _Baseline:
         cost = self._matched[1].cost
         return min(self._bound.value, 2 * cost - self._bound.value)
 
-    def _found(self, iterate: Iterate, residuals: Residuals, reason: str) -> Found:
+    def _found(self, iterate: BaselineRound, residuals: Residuals, reason: str) -> Found:
         """Each area dispatches at its own proposal, which it can meet exactly."""
         proposals, views = iterate.proposals.by_area, self._problem.views
         if reason and (bound := self._bound.value) is not None and bound > residuals.cost:

@@ -6,9 +6,9 @@ import numpy as np
 
 from coordinator.boundary import BoundaryProblem
 from coordinator.methods.interior.descent import Descent
-from coordinator.methods.interior.path import CentralPath
+from coordinator.methods.interior.path import JointPath
 from coordinator.methods.interior.shortfall import rule_out_shortfall
-from coordinator.methods.search.prober import FIRST_PRICE
+from coordinator.methods.search.master import FIRST_PENALTY
 from coordinator.methods.shape import STOPS, Breakdown, Found, Task
 from shared.errors import InputError
 from shared.messages.area import Objective
@@ -23,7 +23,7 @@ def minimise(task: Task) -> Found:
         task.on_bounds(descent.lower_bound, descent.incumbent.value if descent.incumbent else None)
 
     _check_size(task.problem)
-    path = CentralPath(task.problem, task.areas, Objective.COST, {})
+    path = JointPath(task.problem, task.areas, Objective.COST, {})
     descent, reason = Descent(path, task.gap, report), ""
     doubted = False
     try:
@@ -50,7 +50,7 @@ def minimise(task: Task) -> Found:
         for area, piece in best.proof.pieces.items()
     )
     # A power of ten tells an area little of the others' prices.
-    price = max(10.0 ** math.ceil(math.log10(2 * steepest)), FIRST_PRICE)
+    price = max(10.0 ** math.ceil(math.log10(2 * steepest)), FIRST_PENALTY)
     penalties = {area: price * view.weights for area, view in task.problem.views.items()}
     return Found(best.point, best.value, descent.lower_bound, reason, proof, penalties)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from coordinator.methods.interior.path import CentralPath, Visit
+from coordinator.methods.interior.path import Assessment, JointPath
 from coordinator.methods.shape import Breakdown
 from coordinator.proof import Proof
 from shared.tolerances import BOUND_ROUNDING
@@ -32,9 +32,9 @@ class Descent:
     times its multiplier is, on average, down to `gap` in the objective's own unit.
     """
 
-    def __init__(self, path: CentralPath, gap: float, on_round: Callable[[], None]) -> None:
+    def __init__(self, path: JointPath, gap: float, on_round: Callable[[], None]) -> None:
         self.path, self._gap, self._on_round = path, gap, on_round
-        self.incumbent: Visit | None = None
+        self.incumbent: Assessment | None = None
         self.proof: Proof | None = None
         self.nearest, self._least = path.point, np.inf
         self._goal = 0.0
@@ -101,7 +101,7 @@ class Descent:
         if length is not None:
             self._careful_steps.append(length)
 
-    def _proves(self, visit: Visit) -> bool:
+    def _proves(self, visit: Assessment) -> bool:
         """The iterate's own multipliers must prove it, since they become the prices."""
         if not (visit.feasible and self._closes(visit.value, visit.proof.lower_bound)):
             return False
@@ -128,7 +128,7 @@ class Descent:
                 " The method explore may get further"
             )
 
-    def _note(self, visit: Visit) -> Visit:
+    def _note(self, visit: Assessment) -> Assessment:
         if visit.feasible and (self.incumbent is None or visit.value <= self.incumbent.value):
             self.incumbent = visit
         if self.proof is None or visit.proof.lower_bound > self.proof.lower_bound:

@@ -38,7 +38,7 @@ MOST_ASSESSMENTS = 5
 
 
 @dataclass(frozen=True)
-class Visit:
+class Assessment:
     """An iterate as all areas see it. `value` is a true cost only if it is `feasible`."""
 
     point: Vector
@@ -48,7 +48,7 @@ class Visit:
     proof: Proof
 
 
-class CentralPath:
+class JointPath:
     """An iteration is `factorise`, then any `assessments`, then `step`.
 
     `complementarity` is the sum over all `limits` of slack times multiplier, in the objective's
@@ -77,7 +77,7 @@ class CentralPath:
         """The areas' cuts at the iterate. Rounding spoils this less than the bound."""
         return sum(each.piece.at(self._moves[area].state) for area, each in self._standings.items())
 
-    def factorise(self) -> Visit:
+    def factorise(self) -> Assessment:
         """One round."""
         iterate, moves = self._iterate, self._moves
         replies = self._areas.ask({area: FactoriseRequest(move) for area, move in moves.items()})
@@ -136,7 +136,7 @@ class CentralPath:
         self._arrive(mix, float(steps[0]), float(steps[1]), changes)
         return None if bold else float(steps[0])
 
-    def assessments(self) -> Iterator[Visit]:
+    def assessments(self) -> Iterator[Assessment]:
         """A round each, which takes rounding errors out of the iterate's lower bound."""
         duals, program, standings = self._iterate.duals, self._iterate.program, self._standings
         for _ in range(MOST_ASSESSMENTS):
@@ -167,7 +167,7 @@ class CentralPath:
                 changes.get(area),
             )
 
-    def _visit(self, standings: dict[str, Standing], duals: Vector) -> Visit:
+    def _visit(self, standings: dict[str, Standing], duals: Vector) -> Assessment:
         problem, program = self._problem, self._iterate.program
         pieces = {area: each.piece for area, each in standings.items()}
         for area, piece in pieces.items():
@@ -175,7 +175,7 @@ class CentralPath:
         value = problem.public_cost(self.point) + sum(each.value for each in standings.values())
         feasible = problem.allows(self.point) and all(each.feasible for each in standings.values())
         proof = prove(problem, pieces, duals * self._unit / program.row_units)
-        return Visit(self.point, value, feasible, standings, proof)
+        return Assessment(self.point, value, feasible, standings, proof)
 
     def _solve(self, sides: tuple[Matrix, Matrix]) -> dict[str, Matrix]:
         """Complete the two directions that all parties have begun. Returns the states' changes."""

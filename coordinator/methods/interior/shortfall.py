@@ -3,14 +3,14 @@
 from contextlib import suppress
 
 from coordinator.methods.interior.descent import Descent
-from coordinator.methods.interior.path import CentralPath
+from coordinator.methods.interior.path import JointPath
 from coordinator.methods.search.box import first_point
+from coordinator.methods.search.master import MasterProblem, NowhereFeasible
 from coordinator.methods.search.optimiser import (
     least_violation,
     shortfall_task,
     violation_reason,
 )
-from coordinator.methods.search.prober import NowhereFeasible, Prober
 from coordinator.methods.shape import STOPS, Breakdown, Infeasible, Task
 from shared.arrays import Vector
 from shared.messages.area import MET_WITHIN_MW, Objective
@@ -26,8 +26,11 @@ def rule_out_shortfall(task: Task, cost_bound: float | None) -> None:
     """Raise Infeasible if the least total violation is proven to be above zero."""
     task = shortfall_task(task, cost_bound)
     problem = task.problem
-    allowed, prober = first_point(problem, {}), Prober(problem, task.areas, Objective.SHORTFALL)
-    path = CentralPath(problem, task.areas, Objective.SHORTFALL, prober.penalties())
+    allowed, master = (
+        first_point(problem, {}),
+        MasterProblem(problem, task.areas, Objective.SHORTFALL),
+    )
+    path = JointPath(problem, task.areas, Objective.SHORTFALL, master.penalties())
     descent = Descent(path, task.gap, lambda: task.on_bounds(None, None))
     stop: Exception | None = None
     try:
@@ -36,17 +39,17 @@ def rule_out_shortfall(task: Task, cost_bound: float | None) -> None:
         if not descent.is_proven:
             allowed = first_point(problem, problem.states(descent.nearest))
             # Each area's violation there is exact, even if its iterate is not yet feasible.
-            prober.probe([allowed], 0.0)
+            master.evaluate([allowed], 0.0)
     except NowhereFeasible as error:
         raise Infeasible(str(error)) from None
     except STOPS as error:
         stop = error
-    found = _shortfalls(descent, prober)
+    found = _shortfalls(descent, master)
     least = sum(found[1].values()) if found else None
     bound = descent.lower_bound or 0.0
     if bound > LEAST_SHORTFALL_MW:
         reason = violation_reason(bound, least, stop)
-        raise Infeasible(reason, *found, prober.penalties()) if found else Infeasible(reason)
+        raise Infeasible(reason, *found, master.penalties()) if found else Infeasible(reason)
     if stop:
         raise stop
     if least is None or least > MET_WITHIN_MW:
@@ -68,9 +71,9 @@ def _descend(descent: Descent) -> None:
         descent.step()
 
 
-def _shortfalls(descent: Descent, prober: Prober) -> tuple[Vector, dict[str, float]] | None:
+def _shortfalls(descent: Descent, master: MasterProblem) -> tuple[Vector, dict[str, float]] | None:
     """The point of least violation that is known, with each area's part of that."""
-    visit, probed = descent.incumbent, prober.incumbent
+    visit, probed = descent.incumbent, master.incumbent
     if probed and not (visit and visit.value <= probed.value):
         return probed.point, {area: answer.value for area, answer in probed.answers.items()}
     if visit is None:

@@ -19,7 +19,7 @@ GROWTH = 3.0
 
 
 @dataclass(frozen=True)
-class Box:
+class SearchBox:
     """`middle` is a point that the public program allows."""
 
     problem: BoundaryProblem
@@ -27,7 +27,7 @@ class Box:
     radius: Vector
 
     @classmethod
-    def around(cls, problem: BoundaryProblem, point: Vector, *, warm: bool) -> "Box":
+    def around(cls, problem: BoundaryProblem, point: Vector, *, warm: bool) -> "SearchBox":
         return cls(problem, point, problem.sizes * (WARM_RADIUS if warm else COLD_RADIUS))
 
     @property
@@ -49,7 +49,7 @@ class Box:
         shift = (point - self.middle) / self.radius
         return bool((shift[below] < -NEAR_EDGE).any() or (shift[above] > NEAR_EDGE).any())
 
-    def widened(self) -> "Box":
+    def widened(self) -> "SearchBox":
         lower, upper = self.problem.outer_bounds
         return replace(self, radius=np.minimum(self.radius * GROWTH, 1 + upper - lower))
 

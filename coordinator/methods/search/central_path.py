@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from coordinator.methods.search.box import Box
+from coordinator.methods.search.box import SearchBox
 from coordinator.methods.search.coordinates import Coordinates
 from coordinator.methods.search.cuts import Cuts
 from coordinator.methods.search.newton import Direction, Inequalities, Newton
@@ -86,7 +86,7 @@ class CentralPath(PathFollower):
     def __init__(
         self,
         coordinates: Coordinates,
-        box: Box,
+        box: SearchBox,
         cuts: Mapping[str, Cuts],
         start: Vector,
         floor: float,

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from coordinator.methods.search.box import Box
+from coordinator.methods.search.box import SearchBox
 from coordinator.methods.search.central_path import CentralPath
 from coordinator.methods.search.coordinates import Coordinates
 from coordinator.methods.search.cuts import room_for
-from coordinator.methods.search.prober import Prober, Visit
+from coordinator.methods.search.master import MasterProblem, TrialPoint
 from coordinator.methods.search.start import Start
 from coordinator.methods.search.vertices import LowestPoint, lowest_in_regions, lowest_vertex
 from shared.arrays import Matrix, Vector
@@ -41,7 +41,7 @@ def sample_count(state_size: int) -> int:
 
 
 def first_cloud(
-    box: Box, basis: sparse.csr_array, random: np.random.Generator, count: int
+    box: SearchBox, basis: sparse.csr_array, random: np.random.Generator, count: int
 ) -> Matrix:
     """Random points near the middle of the box, which differ from it by moves in `basis`."""
     moves = (basis @ random.standard_normal((basis.shape[1], count))).T
@@ -62,13 +62,13 @@ class Exploration:
     narrows_steadily = True
 
     def __init__(
-        self, prober: Prober, box: Box, gap: float, start: Start, *, regions: bool
+        self, master: MasterProblem, box: SearchBox, gap: float, start: Start, *, regions: bool
     ) -> None:
-        self._prober, self._box, self._gap = prober, box, gap
-        sizes = {area: len(view.offset) for area, view in prober.problem.views.items()}
+        self._master, self._box, self._gap = master, box, gap
+        sizes = {area: len(view.offset) for area, view in master.problem.views.items()}
         self._regions = regions and max(sizes.values()) <= 2 * MOST_BUSES_FOR_REGIONS
         self._samples = {area: sample_count(size) for area, size in sizes.items()}
-        self._coordinates = Coordinates(prober.problem)
+        self._coordinates = Coordinates(master.problem)
         self._random = np.random.default_rng(0)
         self._centre = box.middle
         self._lowest: LowestPoint | None = None
@@ -83,8 +83,8 @@ class Exploration:
         self._points = [point, *self._points[1:]]
 
     def step(self) -> None:
-        prober = self._prober
-        visits = prober.probe(
+        master = self._master
+        visits = master.evaluate(
             self._points,
             ACCURACY_SHARE * min(self._open_gap, 1e9),
             region_at=len(self._points) - 1 if self._regions else None,
@@ -92,20 +92,20 @@ class Exploration:
             slopes=self._slopes,
         )
         self._slopes = {}
-        if prober.leader is None:
+        if master.leader is None:
             raise SolverError("no point was found within the tie-lines' own limits")
-        self._survey(prober.leader.value)
-        self._plan(prober.leader, visits[-1])
+        self._survey(master.leader.value)
+        self._plan(master.leader, visits[-1])
 
     def _cloud_states(self) -> dict[str, Matrix]:
         return {
             area: self._cloud[: self._samples[area]] @ view.matrix.T + view.offset
-            for area, view in self._prober.problem.views.items()
+            for area, view in self._master.problem.views.items()
         }
 
     def _survey(self, ceiling: float) -> None:
         """Find the cuts' centre and lowest point, and the bound that they prove."""
-        prober, cuts = self._prober, self._prober.cuts
+        master, cuts = self._master, self._master.cuts
         wanted_gap = self._gap * max(abs(ceiling), 1.0)
         small = sum(pool.slopes.size for pool in cuts.values()) <= MOST_FOR_SIMPLEX
         if small or self._lowest is None or not self._coordinates.size:
@@ -122,20 +122,20 @@ class Exploration:
                 near = self._open_gap <= NEARLY_CLOSED * wanted_gap
                 share = DESCENT_SHARE if near else 1.0
                 self._lowest = path.descend(ceiling, share, 1e-4 * wanted_gap)
-        prober.prove(self._lowest.weights)
-        assert prober.proof
-        unproven = ceiling - prober.proof.lower_bound > wanted_gap > ceiling - self._lowest.value
+        master.prove(self._lowest.weights)
+        assert master.proof
+        unproven = ceiling - master.proof.lower_bound > wanted_gap > ceiling - self._lowest.value
         if unproven and not small and len(self._coordinates.kept_rows):
             # With a market's equations, the path's duals can be too rough to close the gap.
-            prober.prove(lowest_vertex(self._box, cuts).weights)
-            unproven = ceiling - prober.proof.lower_bound > wanted_gap
+            master.prove(lowest_vertex(self._box, cuts).weights)
+            unproven = ceiling - master.proof.lower_bound > wanted_gap
         if unproven or self._box.pressed_by(self._centre):
             self._box = self._box.widened()
         for area, influence in influences.items():
             room = room_for(cuts[area].slopes.shape[1])
             cuts[area] = cuts[area].only(np.sort(np.argsort(-influence)[:room]))
 
-    def _plan(self, leader: Visit, last: Visit) -> None:
+    def _plan(self, leader: TrialPoint, last: TrialPoint) -> None:
         assert self._lowest
         self._points = next_points(leader.point, self._lowest.point, self._centre, self._cloud)
         if self._regions and (found := lowest_in_regions(self._box, last.answers)):

@@ -6,17 +6,17 @@ from typing import Protocol
 
 import numpy as np
 
-from coordinator.methods.search.box import Box, first_point
+from coordinator.methods.search.box import SearchBox, first_point
 from coordinator.methods.search.exploration import Exploration
 from coordinator.methods.search.intervals.exploration import ChainExploration
 from coordinator.methods.search.intervals.prober import ChainProber
 from coordinator.methods.search.intervals.recall import recall_chains
-from coordinator.methods.search.prober import (
+from coordinator.methods.search.master import (
     PRESSING_SHARE,
     PRICE_FACTOR,
+    MasterProblem,
     NowhereFeasible,
-    Prober,
-    Visit,
+    TrialPoint,
 )
 from coordinator.methods.search.start import Start, recall
 from coordinator.methods.shape import STOPS, Breakdown, Found, Infeasible, Task, WarmStart
@@ -40,7 +40,7 @@ FINE_ROUNDS = 10
 SOON_ROUNDS = 25
 
 
-class Stepper(Protocol):
+class StepRule(Protocol):
     """How a method chooses its trial points."""
 
     narrows_steadily: bool
@@ -52,16 +52,18 @@ class Stepper(Protocol):
 
 
 # Sets up a search for an objective, from a box and a start.
-Search = Callable[[Task, Objective, Box, Start], tuple[Prober, Stepper]]
+Search = Callable[[Task, Objective, SearchBox, Start], tuple[MasterProblem, StepRule]]
 
 
-def exploring(task: Task, objective: Objective, box: Box, start: Start) -> tuple[Prober, Stepper]:
+def exploring(
+    task: Task, objective: Objective, box: SearchBox, start: Start
+) -> tuple[MasterProblem, StepRule]:
     if task.problem.intervals > 1:
         chains = ChainProber(task.problem, task.areas, objective)
         return chains, ChainExploration(chains, box, task.gap, start)
-    prober = Prober(task.problem, task.areas, objective)
+    master = MasterProblem(task.problem, task.areas, objective)
     regions = task.wants_regions and not task.withholding_regions
-    return prober, Exploration(prober, box, task.gap, start, regions=regions)
+    return master, Exploration(master, box, task.gap, start, regions=regions)
 
 
 def _start_of(task: Task) -> Start:
@@ -87,15 +89,15 @@ class Optimiser:
         self._areas, self._gap, self._on_bounds = task.areas, task.gap, task.on_bounds
         start = _start_of(task)
         self._first_point = point = first_point(task.problem, start.states)
-        box = Box.around(task.problem, point, warm=bool(start.states))
-        self.prober, self._stepper = search(task, objective, box, start)
-        self.prober.price = min(max(self.prober.price, start.price), HIGHEST_PRICE)
+        box = SearchBox.around(task.problem, point, warm=bool(start.states))
+        self.master, self._stepper = search(task, objective, box, start)
+        self.master.price = min(max(self.master.price, start.price), HIGHEST_PRICE)
         self._known_feasible = objective is Objective.SHORTFALL
         self._fine_gaps: list[float] = []
 
     @property
     def lower_bound(self) -> float | None:
-        proof, best = self.prober.proof, self.prober.incumbent
+        proof, best = self.master.proof, self.master.incumbent
         if proof is None:
             return None
         bound = min(proof.lower_bound, best.value) if best else proof.lower_bound
@@ -106,34 +108,34 @@ class Optimiser:
         try:
             self.minimise()
         except STOPS as stop:
-            return self.found(self.prober.incumbent, str(stop))
-        return self.found(self.prober.incumbent)
+            return self.found(self.master.incumbent, str(stop))
+        return self.found(self.master.incumbent)
 
-    def found(self, best: Visit | None, stop_reason: str = "") -> Found:
+    def found(self, best: TrialPoint | None, stop_reason: str = "") -> Found:
         point, cost = (best.point, best.value) if best else (None, None)
-        proof, penalties = self.prober.proof, self.prober.penalties()
-        leader = self.prober.leader
+        proof, penalties = self.master.proof, self.master.penalties()
+        leader = self.master.leader
         nearest = leader.point if leader and not best else None
         return Found(point, cost, self.lower_bound, stop_reason, proof, penalties, nearest=nearest)
 
-    def minimise(self) -> Visit:
+    def minimise(self) -> TrialPoint:
         """The proven optimum. Raises Infeasible, Breakdown, or what `Areas.ask` raises.
 
-        After any of them, `prober.incumbent` and `lower_bound` hold what was reached.
+        After any of them, `master.incumbent` and `lower_bound` hold what was reached.
         """
-        prober = self.prober
+        master = self.master
         closed_rounds, idle_rounds, narrowest = 0, 0, np.inf
         self._fine_gaps = []
         while True:
             self._step()
-            leader, best, bound = prober.leader, prober.incumbent, self.lower_bound
+            leader, best, bound = master.leader, master.incumbent, self.lower_bound
             assert leader and bound is not None
             self._on_bounds(bound, best.value if best else None)
             if best and relative_gap(bound, best.value) <= self._gap:
-                self.prober.problem.check_well_inside(best.point)
+                self.master.problem.check_well_inside(best.point)
                 if not self._hides_a_miss(best):
                     return best
-                prober.forget_values()
+                master.forget_values()
                 self.raise_price(best.point, suspect=False)
                 closed_rounds, narrowest = 0, np.inf
                 continue
@@ -153,20 +155,20 @@ class Optimiser:
 
     def costs_have_risen(self, point: Vector) -> None:
         """Keep the cuts, forget the best points, and go on from this one."""
-        self.prober.forget_values()
+        self.master.forget_values()
         self._stepper.revisit(point)
-        self._known_feasible = self.prober.objective is Objective.SHORTFALL
+        self._known_feasible = self.master.objective is Objective.SHORTFALL
 
     def raise_price(self, point: Vector, *, suspect: bool) -> None:
         """Make misses dearer. If the system is `suspect`, first see whether it is feasible."""
-        if suspect and not (self._known_feasible or self.prober.incumbent):
+        if suspect and not (self._known_feasible or self.master.incumbent):
             self._rule_out_shortfall()
-        if self.prober.price >= HIGHEST_PRICE:
+        if self.master.price >= HIGHEST_PRICE:
             raise Breakdown(
                 "no boundary state was feasible for all areas, even with a penalty of"
                 f" {HIGHEST_PRICE:g} $/MWh on deviations"
             )
-        self.prober.raise_price(PRICE_FACTOR)
+        self.master.raise_price(PRICE_FACTOR)
         self._stepper.revisit(point)
 
     def _stop_if_held(self, gap: float) -> None:
@@ -184,39 +186,39 @@ class Optimiser:
         try:
             self._stepper.step()
         except NowhereFeasible as error:
-            if self.prober.objective is Objective.COST:
+            if self.master.objective is Objective.COST:
                 self._rule_out_shortfall()
             raise Infeasible(str(error)) from None
 
     def _price_is_pressed(self) -> bool:
-        assert self.prober.proof
-        pieces, penalties = self.prober.proof.pieces, self.prober.penalties()
+        assert self.master.proof
+        pieces, penalties = self.master.proof.pieces, self.master.penalties()
         return any(
             (np.abs(pieces[area].slope) >= PRESSING_SHARE * penalties[area]).any()
             for area in pieces
         )
 
-    def _hides_a_miss(self, best: Visit) -> bool:
+    def _hides_a_miss(self, best: TrialPoint) -> bool:
         """A tiny miss counts as met, which understates the cost if true prices exceed the penalty.
 
         Only then do the multipliers press on it, and one round at a higher price tells.
         """
-        prober = self.prober
-        priced = prober.objective is Objective.COST and prober.price < HIGHEST_PRICE
+        master = self.master
+        priced = master.objective is Objective.COST and master.price < HIGHEST_PRICE
         if not (priced and self._price_is_pressed()):
             return False
-        dearer = Prober(prober.problem, self._areas, Objective.COST)
-        dearer.price = PRICE_FACTOR * prober.price
+        dearer = MasterProblem(master.problem, self._areas, Objective.COST)
+        dearer.price = PRICE_FACTOR * master.price
         allowance = self._gap * max(abs(best.value), 1.0)
-        (again,) = dearer.probe([best.point], allowance / 2)
+        (again,) = dearer.evaluate([best.point], allowance / 2)
         if again.value <= best.value + allowance:
             return False
         return self._rule_out_shortfall() <= NO_SHORTFALL_MW
 
     def _rule_out_shortfall(self) -> float:
         # Far from where the search has been, nearly every line is overloaded, and solves are slow.
-        near = self.prober.leader.point if self.prober.leader else self._first_point
-        task = Task(self.prober.problem, self._areas, self._gap, self._on_bounds)
+        near = self.master.leader.point if self.master.leader else self._first_point
+        task = Task(self.master.problem, self._areas, self._gap, self._on_bounds)
         least = least_violation(shortfall_task(task, self.lower_bound), near)
         self._known_feasible = True
         return least
@@ -243,11 +245,11 @@ def least_violation(task: Task, near: Vector) -> float:
         search.minimise()
     except STOPS as error:
         stop = error
-    least, bound = search.prober.incumbent, search.lower_bound or 0.0
+    least, bound = search.master.incumbent, search.lower_bound or 0.0
     if least and bound > LEAST_SHORTFALL_MW:
         shortfalls = {area: answer.value for area, answer in least.answers.items()}
         reason = violation_reason(bound, least.value, stop)
-        raise Infeasible(reason, least.point, shortfalls, search.prober.penalties())
+        raise Infeasible(reason, least.point, shortfalls, search.master.penalties())
     if stop:
         raise stop
     assert least

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from coordinator.methods.search.box import Box
+from coordinator.methods.search.box import SearchBox
 from coordinator.methods.search.cuts import room_for
-from coordinator.methods.search.prober import Prober, Visit
+from coordinator.methods.search.master import MasterProblem, TrialPoint
 from coordinator.methods.search.vertices import lowest_in_regions, lowest_vertex
 from coordinator.methods.shape import Breakdown
 from shared.arrays import Matrix, Vector
@@ -27,9 +27,9 @@ class RegionWalk:
 
     narrows_steadily = False
 
-    def __init__(self, prober: Prober, box: Box, gap: float) -> None:
-        self._prober, self._box, self._gap = prober, box, gap
-        self._equations = linalg.orth(prober.problem.public.matrix.toarray().T)
+    def __init__(self, master: MasterProblem, box: SearchBox, gap: float) -> None:
+        self._master, self._box, self._gap = master, box, gap
+        self._equations = linalg.orth(master.problem.public.matrix.toarray().T)
         self.revisit(box.middle)
 
     def revisit(self, point: Vector) -> None:
@@ -42,9 +42,9 @@ class RegionWalk:
     def step(self) -> None:
         if self._stuck:
             raise Breakdown(f"the classic method broke down: {self._stuck}")
-        prober = self._prober
-        tolerance = self._gap * max(abs(prober.leader.value), 1.0) / 10 if prober.leader else 1.0
-        at_best, visit = prober.probe([self._best, self._next], self._accuracy, region_at=1)
+        master = self._master
+        tolerance = self._gap * max(abs(master.leader.value), 1.0) / 10 if master.leader else 1.0
+        at_best, visit = master.evaluate([self._best, self._next], self._accuracy, region_at=1)
         self._accuracy = ANY_ACCURACY
         self._prove()
         true_value, (slope, constant) = at_best.value, self._piece(at_best)
@@ -66,11 +66,11 @@ class RegionWalk:
             else:
                 self._rest()
 
-    def _piece(self, visit: Visit) -> tuple[Vector, float]:
+    def _piece(self, visit: TrialPoint) -> tuple[Vector, float]:
         pieces = {area: answer.piece for area, answer in visit.answers.items()}
-        return self._prober.problem.total_of(pieces)
+        return self._master.problem.total_of(pieces)
 
-    def _collect(self, piece: tuple[Vector, float], at_best: Visit, tolerance: float) -> None:
+    def _collect(self, piece: tuple[Vector, float], at_best: TrialPoint, tolerance: float) -> None:
         """Add a slope to 𝒟, which may hold only those whose pieces touch the cost at y*."""
 
         def touches(piece: tuple[Vector, float]) -> bool:
@@ -112,12 +112,12 @@ class RegionWalk:
         return vectors - vectors @ self._equations @ self._equations.T
 
     def _prove(self) -> None:
-        prober = self._prober
-        weights = lowest_vertex(self._box, prober.cuts).weights
-        prober.prove(weights)
-        for area, pool in list(prober.cuts.items()):
+        master = self._master
+        weights = lowest_vertex(self._box, master.cuts).weights
+        master.prove(weights)
+        for area, pool in list(master.cuts.items()):
             recent = np.arange(len(pool)) >= len(pool) - room_for(pool.slopes.shape[1])
-            prober.cuts[area] = pool.only(np.flatnonzero(recent | (weights[area] > 0)))
+            master.cuts[area] = pool.only(np.flatnonzero(recent | (weights[area] > 0)))
 
     def _rest(self) -> None:
         """y* is confirmed and v* is zero. If the run still goes on, the box was in the way."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from coordinator.methods.search.box import Box
+from coordinator.methods.search.box import SearchBox
 from coordinator.methods.search.cuts import Cuts
 from shared.arrays import Vector
 from shared.messages.area import Answer
@@ -23,7 +23,7 @@ class LowestPoint:
     weights: dict[str, Vector]
 
 
-def lowest_vertex(box: Box, cuts: Mapping[str, Cuts]) -> LowestPoint:
+def lowest_vertex(box: SearchBox, cuts: Mapping[str, Cuts]) -> LowestPoint:
     problem, (lower, upper) = box.problem, box.bounds
     program = LinearProgram(replace(problem.public, lower=lower, upper=upper))
     first_row, count = problem.public.matrix.shape
@@ -44,7 +44,7 @@ def lowest_vertex(box: Box, cuts: Mapping[str, Cuts]) -> LowestPoint:
 
 
 def lowest_in_regions(
-    box: Box, answers: Mapping[str, Answer], *, lexicographic: bool = False
+    box: SearchBox, answers: Mapping[str, Answer], *, lexicographic: bool = False
 ) -> tuple[Vector, float] | None:
     """Minimise the sum of the answers' pieces where all of their regions meet (Algorithm 1, 4-6).
 

@@ -50,8 +50,8 @@ def run(context: RunContext) -> Ending:
         found = _search(context, model.problem, model.books)
     except _Ended as ended:
         return _with_cause(context, equivalents, ended.ending)
-    choice, prober, bound = found.choice, found.optimiser.prober, found.optimiser.lower_bound
-    states, penalties = model.problem.states(choice.point), prober.penalties()
+    choice, master, bound = found.choice, found.optimiser.master, found.optimiser.lower_bound
+    states, penalties = model.problem.states(choice.point), master.penalties()
     result = Clearing(
         "feasible" if found.stop_reason else "optimal",
         choice.cost,
@@ -114,15 +114,15 @@ def _search(
         optimiser = context.optimiser(problem, on_bounds=on_bounds, gap=share * gap)
         try:
             optimiser.minimise()
-            choice = least_optimal(optimiser.prober, books, gap)
+            choice = least_optimal(optimiser.master, books, gap)
         except STOPS as stop:
             reason = str(stop)
     except Infeasible as infeasible:
         raise _Ended(infeasible_ending(problem, infeasible)) from None
-    best, proof = optimiser.prober.incumbent, optimiser.prober.proof
+    best, proof = optimiser.master.incumbent, optimiser.master.proof
     if best and proof and relative_gap(proof.lower_bound, best.value) <= gap:
         # The run's own gap is met, so only the tie-break was cut short, which the result says.
-        optimiser.prober.problem.check_well_inside(best.point)
+        optimiser.master.problem.check_well_inside(best.point)
         reason = ""
     if best is None or proof is None or (reason and not final):
         ending = ending_without_schedule(optimiser.lower_bound, reason)

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from coordinator.boundary import BoundaryProblem
 from coordinator.methods.search.cuts import Cuts
-from coordinator.methods.search.prober import Prober, Visit
+from coordinator.methods.search.master import MasterProblem, TrialPoint
 from coordinator.proof import Proof
 from coordinator.results.schedule import relative_gap
 from coordinator.runs.market.book import Book
@@ -44,26 +44,26 @@ class Choice:
     among: str
 
 
-def least_optimal(prober: Prober, books: Sequence[Book], gap: float) -> Choice | None:
+def least_optimal(master: MasterProblem, books: Sequence[Book], gap: float) -> Choice | None:
     """None if the areas have confirmed no such point after MOST_ROUNDS."""
-    problem, chosen, spare_rounds = prober.problem, None, REFINING_ROUNDS
+    problem, chosen, spare_rounds = master.problem, None, REFINING_ROUNDS
     for _ in range(MOST_ROUNDS):
-        assert prober.incumbent and prober.proof
-        best, cuts = prober.incumbent, dict(prober.cuts)
+        assert master.incumbent and master.proof
+        best, cuts = master.incumbent, dict(master.cuts)
         face = _OptimalFace(_with_cuts(problem, cuts, best.point))
         least = face.least(books)
         point = (face.vertex if least is None else least)[: len(best.point)]
         rows = len(problem.public.row_lower)
         ends = np.cumsum([len(pool) for pool in cuts.values()])
         weights = dict(zip(cuts, np.split(face.row_duals[rows:], ends[:-1]), strict=True))
-        prober.prove(weights)
+        master.prove(weights)
         pieces = {area: pool.blend(weights[area]) for area, pool in cuts.items()}
         proof = Proof(face.value, pieces, face.row_duals[:rows], face.reduced_costs[: len(point)])
 
         between = [best.point + share * (point - best.point) for share in SHARES_OF_THE_WAY]
         accuracy = 0.01 * gap * max(abs(best.value), 1.0)
-        visit = prober.probe([point, *between], accuracy)[0]
-        is_optimal = visit.feasible and relative_gap(prober.proof.lower_bound, visit.value) <= gap
+        visit = master.evaluate([point, *between], accuracy)[0]
+        is_optimal = visit.feasible and relative_gap(master.proof.lower_bound, visit.value) <= gap
         if is_optimal and least is not None:
             if chosen is None or visit.value <= chosen.cost:
                 chosen = Choice(point, visit.value, proof, "all")
@@ -74,7 +74,9 @@ def least_optimal(prober: Prober, books: Sequence[Book], gap: float) -> Choice |
     return chosen
 
 
-def least_at(problem: BoundaryProblem, books: Sequence[Book], best: Visit, proof: Proof) -> Choice:
+def least_at(
+    problem: BoundaryProblem, books: Sequence[Book], best: TrialPoint, proof: Proof
+) -> Choice:
     """The cheapest bids, and of those the least, that support the boundary state of `best`."""
     public = problem.public
     held = np.zeros(len(best.point), dtype=bool)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from coordinator.methods.search.prober import FIRST_PRICE
+from coordinator.methods.search.master import FIRST_PENALTY
 from coordinator.results.schedule import Schedule
 from coordinator.tie_model import TieModel
 from shared.arrays import Vector
@@ -57,7 +57,7 @@ def true_worst_cost(study: Study, result: Schedule) -> float | None:
 def _worst_cost(run: Run, state: Vector, weights: Vector, accuracy: float) -> float:
     scenarios = ScenarioSet(run)
     for factor in PENALTY_FACTORS:
-        penalty = factor * FIRST_PRICE * weights
+        penalty = factor * FIRST_PENALTY * weights
         while answer := run.surface(Objective.COST).answer(Probe(state), penalty, accuracy):
             if not answer.feasible:
                 break

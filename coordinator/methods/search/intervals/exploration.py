@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coordinator.methods.search.box import Box
+from coordinator.methods.search.box import SearchBox
 from coordinator.methods.search.cuts import room_for
 from coordinator.methods.search.exploration import (
     ACCURACY_SHARE,
@@ -36,9 +36,9 @@ class ChainExploration:
 
     narrows_steadily = True
 
-    def __init__(self, prober: ChainProber, box: Box, gap: float, start: Start) -> None:
-        self._prober, self._box, self._gap = prober, box, gap
-        problem = prober.problem
+    def __init__(self, master: ChainProber, box: SearchBox, gap: float, start: Start) -> None:
+        self._master, self._box, self._gap = master, box, gap
+        problem = master.problem
         self._samples = {
             area: sample_count(len(view.offset) // problem.intervals)
             for area, view in problem.views.items()
@@ -58,17 +58,17 @@ class ChainExploration:
         self._points = [point, *self._points[1:]]
 
     def step(self) -> None:
-        prober = self._prober
-        guides = {area: self._guide(area, each) for area, each in prober.penalties().items()}
-        prober.probe_chains(self._points, ACCURACY_SHARE * min(self._open_gap, 1e9), guides)
-        if prober.leader is None:
+        master = self._master
+        guides = {area: self._guide(area, each) for area, each in master.penalties().items()}
+        master.probe_chains(self._points, ACCURACY_SHARE * min(self._open_gap, 1e9), guides)
+        if master.leader is None:
             raise SolverError("no point was found within the tie-lines' own limits")
-        lowest = self._survey(prober.leader.value)
-        self._points = next_points(prober.leader.point, lowest, self._centre, self._cloud)
+        lowest = self._survey(master.leader.value)
+        self._points = next_points(master.leader.point, lowest, self._centre, self._cloud)
         self._prune()
 
     def _guide(self, area: str, penalty: Vector) -> Guide:
-        view = self._prober.problem.views[area]
+        view = self._master.problem.views[area]
         centre = view.state(self._centre)
         samples = self._cloud[: self._samples[area]] @ view.matrix.T + view.offset
         if area not in self._slopes:
@@ -77,33 +77,33 @@ class ChainExploration:
 
     def _survey(self, ceiling: float) -> Vector:
         """Find the graphs' centre, and the bound that they prove. Returns their lowest point."""
-        prober, scale = self._prober, max(abs(ceiling), 1.0)
+        master, scale = self._master, max(abs(ceiling), 1.0)
         wanted_gap = self._gap * scale
         floor = ceiling - FIRST_DEPTH * scale if self._floor is None else self._floor
-        path = GraphPath(self._box, self._basis, prober.graphs, self._centre, floor)
+        path = GraphPath(self._box, self._basis, master.graphs, self._centre, floor)
         lowest = path.descend(ceiling, DESCENT_SHARE, DESCENT_SHARE * wanted_gap)
         self._floor = lowest.value
         self._open_gap = max(ceiling - lowest.value, LEAST_CENTRE_SHARE * wanted_gap)
         self._centre = path.climb(self._open_gap)
         self._cloud = path.wander(self._random, max(self._samples.values()))
         self._slopes = {
-            area: each.slope[None] for area, each in prober.blends(path.weights).items()
+            area: each.slope[None] for area, each in master.blends(path.weights).items()
         }
-        prober.prove(lowest.weights)
-        assert prober.proof
-        unproven = ceiling - prober.proof.lower_bound > wanted_gap > ceiling - lowest.value
+        master.prove(lowest.weights)
+        assert master.proof
+        unproven = ceiling - master.proof.lower_bound > wanted_gap > ceiling - lowest.value
         if unproven:
             # Where many schedules are equally good, the path's duals can be too rough for a proof.
-            prober.prove(path.vertex_weights())
-            unproven = ceiling - prober.proof.lower_bound > wanted_gap
+            master.prove(path.vertex_weights())
+            unproven = ceiling - master.proof.lower_bound > wanted_gap
         if unproven or self._box.pressed_by(self._centre):
             self._box = self._box.widened()
         return lowest.point
 
     def _prune(self) -> None:
         """Keep the arcs whose paths come nearest to the top where the search is about to look."""
-        graphs, points = self._prober.graphs, np.vstack([*self._points, self._cloud])
-        for area, view in self._prober.problem.views.items():
+        graphs, points = self._master.graphs, np.vstack([*self._points, self._cloud])
+        for area, view in self._master.problem.views.items():
             graph = graphs[area]
             room = graph.intervals * room_for(graph.slopes.shape[1])
             if len(graph) > room:

@@ -13,7 +13,7 @@ import qdldl
 from scipy import sparse
 
 from coordinator.boundary import AreaView
-from coordinator.methods.search.box import Box
+from coordinator.methods.search.box import SearchBox
 from coordinator.methods.search.central_path import EASING, MOST_STEPS, PathFollower
 from coordinator.methods.search.intervals.graph import Graph
 from coordinator.methods.search.newton import Direction
@@ -33,7 +33,7 @@ class GraphPath(PathFollower):
 
     def __init__(
         self,
-        box: Box,
+        box: SearchBox,
         basis: sparse.csr_array,
         graphs: Mapping[str, Graph],
         start: Vector,

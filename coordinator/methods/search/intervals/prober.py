@@ -8,7 +8,7 @@ from coordinator.boundary import BoundaryProblem
 from coordinator.links.rounds import Areas
 from coordinator.methods.search.checks import InvalidReply
 from coordinator.methods.search.intervals.graph import Graph
-from coordinator.methods.search.prober import NowhereFeasible, Prober, Visit, coarse
+from coordinator.methods.search.master import MasterProblem, NowhereFeasible, TrialPoint, coarse
 from shared.arrays import Matrix, Vector
 from shared.messages.area import Answer, Objective, Piece
 from shared.messages.intervals import Chain, ChainAnswer, ChainsReply, ChainsRequest, Guide
@@ -16,7 +16,7 @@ from shared.model.states import over_intervals
 from shared.tolerances import CUT_ERROR, UNSEEN_SLACK_MW
 
 
-class ChainProber(Prober):
+class ChainProber(MasterProblem):
     """Its cuts are the paths of `graphs`, and weights are those of their arcs."""
 
     def __init__(self, problem: BoundaryProblem, areas: Areas, objective: Objective) -> None:
@@ -37,7 +37,7 @@ class ChainProber(Prober):
 
     def probe_chains(
         self, points: Sequence[Vector], accuracy: float, guides: Mapping[str, Guide]
-    ) -> list[Visit]:
+    ) -> list[TrialPoint]:
         """One round. `accuracy` is as for `probe`."""
         share = coarse(accuracy / len(self.graphs))
         requests = {

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from coordinator.methods.search.intervals.graph import Graph
-from coordinator.methods.search.prober import FIRST_PRICE, PRESSING_SHARE, PRICE_FACTOR
+from coordinator.methods.search.master import FIRST_PENALTY, PRESSING_SHARE, PRICE_FACTOR
 from coordinator.methods.search.start import SLOPES_PER_ENTRY, Start
 from coordinator.methods.shape import WarmStart
 from shared.arrays import Matrix
@@ -33,7 +33,7 @@ def recall_chains(warm: WarmStart, ledger: Iterable[Entry], intervals: int) -> S
             chains[entry.peer] += [*(answer.chain for answer in reply.answers), *reply.chains]
     # Intervals beyond the earlier run start from its last one.
     like = np.minimum(warm.shift + np.arange(intervals), warm.intervals - 1)
-    slopes, price, cost = {}, FIRST_PRICE, 0.0
+    slopes, price, cost = {}, FIRST_PENALTY, 0.0
     for area, state in warm.states.items():
         size, ending = len(state) // intervals, endings.get(area)
         if not _fits(chains[area], ending, warm.intervals, size):

@@ -16,7 +16,7 @@ from shared.errors import TielineError
 from shared.messages.area import Answer, EvaluateReply, EvaluateRequest, Objective, Piece, Probe
 
 # In $/MWh. It is public, and says nothing of any area's costs.
-FIRST_PRICE = 1000.0
+FIRST_PENALTY = 1000.0
 PRICE_FACTOR = 10.0
 # Multipliers that reach this share of the penalty press on it.
 PRESSING_SHARE = 0.9
@@ -32,7 +32,7 @@ class NowhereFeasible(TielineError):
 
 
 @dataclass(frozen=True)
-class Visit:
+class TrialPoint:
     """A point that every area has answered. `value` holds the penalty if it is not `feasible`."""
 
     point: Vector
@@ -41,7 +41,7 @@ class Visit:
     answers: dict[str, Answer]
 
 
-class Prober:
+class MasterProblem:
     """What is known of one objective: its cuts, its best points and its proven lower bound.
 
     An area that cannot meet a state pays `price` for each MW that it misses. `leader` is the best
@@ -51,21 +51,21 @@ class Prober:
     def __init__(self, problem: BoundaryProblem, areas: Areas, objective: Objective) -> None:
         self.problem = problem
         self.objective = objective
-        self.price = FIRST_PRICE
+        self.price = FIRST_PENALTY
         self.cuts = {area: Cuts.none(len(view.offset)) for area, view in problem.views.items()}
         if objective is Objective.SHORTFALL:
             # No violation is negative, and without this cut a search for zero can stall.
             for area, view in problem.views.items():
                 self.cuts[area] = Cuts(np.zeros((1, len(view.offset))), np.zeros(1))
-        self.leader: Visit | None = None
-        self.incumbent: Visit | None = None
+        self.leader: TrialPoint | None = None
+        self.incumbent: TrialPoint | None = None
         self.proof: Proof | None = None
         self._areas = areas
 
     def penalties(self) -> dict[str, Vector]:
         return {area: self.price * view.weights for area, view in self.problem.views.items()}
 
-    def probe(
+    def evaluate(
         self,
         points: Sequence[Vector],
         accuracy: float,
@@ -73,7 +73,7 @@ class Prober:
         region_at: int | None = None,
         extra_states: Mapping[str, Matrix] | None = None,
         slopes: Mapping[str, Matrix] | None = None,
-    ) -> list[Visit]:
+    ) -> list[TrialPoint]:
         """One round. `extra_states` are asked of one area each, for their pieces alone, and
         so are `slopes`.
 
@@ -123,11 +123,11 @@ class Prober:
                 check_against_value(area, fresh, state, self.leader.answers[area].value)
         self.cuts[area] = self.cuts[area].joined(fresh, states)
 
-    def _visit(self, point: Vector, answers: dict[str, Answer]) -> Visit:
+    def _visit(self, point: Vector, answers: dict[str, Answer]) -> TrialPoint:
         value = self.problem.public_cost(point) + sum(answer.value for answer in answers.values())
         allowed = self.problem.allows(point)
         feasible = allowed and all(answer.feasible for answer in answers.values())
-        visit = Visit(point, value, feasible, answers)
+        visit = TrialPoint(point, value, feasible, answers)
         if allowed and (self.leader is None or value < self.leader.value):
             self.leader = visit
         if feasible and (self.incumbent is None or value < self.incumbent.value):
