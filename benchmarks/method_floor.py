@@ -8,7 +8,7 @@ from scipy import sparse
 from coordinator.tie_model import TieModel
 from shared.arrays import Vector
 from shared.numerics.linear_program import LinearProgram, LpData
-from shared.numerics.proximal import ProximalProgram
+from shared.numerics.quadratic_program import ProximalProgram
 from so_agent.proposals import free_boundary_program
 from tieline.study import Study
 

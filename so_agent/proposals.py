@@ -9,7 +9,7 @@ from shared.messages.area import Objective, Piece
 from shared.messages.baseline import Proposal
 from shared.model.branches import DcLink
 from shared.numerics.linear_program import LpData, SolverError
-from shared.numerics.proximal import ProximalProgram
+from shared.numerics.quadratic_program import ProximalProgram
 from so_agent.dispatch.formulation import Scenario, formulate, scenario_bounds, without_squares
 from so_agent.grid import Grid
 from so_agent.run import Run

@@ -5,7 +5,7 @@ import numpy as np
 from scipy import sparse
 
 from shared.arrays import Vector
-from shared.numerics.nearest import nearest_step
+from shared.numerics.quadratic_program import nearest_step
 from shared.tolerances import LIMIT_REACHED_MW
 from so_agent.dispatch.formulation import formulate
 from so_agent.dispatch.parametric import ParametricLp, Solved

@@ -6,7 +6,7 @@ import pytest
 from shared.messages.area import Objective, RunKind
 from shared.messages.baseline import ProposeRequest
 from shared.messages.common import AreaFault, Fault
-from shared.numerics.proximal import ProximalProgram
+from shared.numerics.quadratic_program import ProximalProgram
 from so_agent.run import Run
 from so_agent.service.handlers.baseline import propose
 from tests.support.random_grids import random_study

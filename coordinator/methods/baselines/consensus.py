@@ -8,7 +8,7 @@ from scipy import sparse
 from coordinator.boundary import BoundaryProblem
 from shared.arrays import Vector
 from shared.numerics.linear_program import LpData
-from shared.numerics.proximal import ProximalProgram
+from shared.numerics.quadratic_program import ProximalProgram
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from coordinator.results.schedule import relative_gap
 from coordinator.runs.market.book import Book
 from shared.arrays import Vector
 from shared.numerics.linear_program import LinearProgram, LpData, SolverError
-from shared.numerics.nearest import nearest_step
+from shared.numerics.quadratic_program import nearest_step
 from shared.tolerances import BID_RESIDUE_MW, EXACT_GAP, ZERO_PRICE
 
 # Linear costs close the gap to rounding. Quadratic ones never do, and get a few rounds more.

@@ -1,14 +1,31 @@
-"""A convex program whose state columns are paid for and drawn towards a target."""
+"""Convex quadratic programs with a diagonal Hessian, by interior-point solvers.
+
+The solvers are imported on first use, since most runs need neither.
+"""
 
 from dataclasses import dataclass
+from typing import Any
 
-import clarabel
 import numpy as np
-import piqp
 from scipy import sparse
 
 from shared.arrays import Indices, Vector
 from shared.numerics.linear_program import LpData, SolverError
+
+
+def nearest_step(
+    weights: Vector, target: Vector, rows: sparse.sparray, lower: Vector, upper: Vector
+) -> Vector:
+    """Minimise Σ weights·(x − target)² over lower ≤ rows·x ≤ upper, which must allow x = 0."""
+    if not (weights * target).any():
+        return np.zeros(len(target))
+    rows = sparse.csr_array(rows)
+    sizes = abs(rows).max(axis=1).toarray().ravel()
+    kept = np.flatnonzero(sizes > 0)
+    scaled = sparse.csr_array(sparse.diags_array(1 / sizes[kept]) @ rows[kept])
+    limits = lower[kept] / sizes[kept], upper[kept] / sizes[kept]
+    # A variable that rests lightly on a bound is only as exact as the root of the accuracy.
+    return _by_clarabel(weights, -weights * target, scaled, *limits, accuracies=(1e-12, 1e-9))[0]
 
 
 @dataclass(frozen=True)
@@ -35,7 +52,7 @@ class ProximalProgram:
         self._fixed = np.where(self._moving, 0.0, data.lower)
         self._matrix = sparse.csc_matrix(data.matrix[:, self._moving])
         self._lower, self._upper = data.lower[self._moving], data.upper[self._moving]
-        self._solver: piqp.SparseSolver | None = None
+        self._solver: Any = None
         self._curvature = np.empty(0)
 
     def solve(self, prices: Vector, target: Vector, penalty: Vector) -> ProximalSolution:
@@ -49,8 +66,14 @@ class ProximalProgram:
         rhs = data.row_lower - data.matrix @ values
         slack = 0.0
         if moving.any():
-            problem = curvature[moving], cost[moving], rhs
-            values_moved, slack = self._by_piqp(*problem) or self._by_clarabel(*problem)
+            objective = curvature[moving], cost[moving]
+            values_moved, slack = self._by_piqp(*objective, rhs) or _by_clarabel(
+                *objective,
+                sparse.vstack([self._matrix, sparse.eye_array(moving.sum())], format="csr"),
+                np.concatenate([rhs, self._lower]),
+                np.concatenate([rhs, self._upper]),
+                accuracies=(1e-10,),
+            )
             values[moving] += values_moved
         elif not np.allclose(rhs, 0.0):
             raise SolverError("the quadratic program is infeasible")
@@ -58,6 +81,8 @@ class ProximalProgram:
         return ProximalSolution(values, values[self._states], float(total), slack)
 
     def _by_piqp(self, curvature: Vector, cost: Vector, rhs: Vector) -> tuple[Vector, float] | None:
+        import piqp
+
         if self._solver is None:
             self._solver = piqp.SparseSolver()
             settings = self._solver.settings
@@ -76,26 +101,39 @@ class ProximalProgram:
         result = self._solver.result
         return np.array(result.x), abs(result.info.duality_gap)
 
-    def _by_clarabel(self, curvature: Vector, cost: Vector, rhs: Vector) -> tuple[Vector, float]:
-        unit = sparse.eye_array(len(cost), format="csr")
-        above, below = np.isfinite(self._lower), np.isfinite(self._upper)
-        settings = clarabel.DefaultSettings()
-        settings.verbose = False
-        settings.max_threads = 1
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-10
-        settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = 1e-7
-        settings.reduced_tol_feas = 1e-8
-        found = clarabel.DefaultSolver(
-            _diagonal(curvature),
-            cost,
-            sparse.vstack([self._matrix, unit[below], -unit[above]], format="csc"),
-            np.concatenate([rhs, self._upper[below], -self._lower[above]]),
-            [clarabel.ZeroConeT(len(rhs)), clarabel.NonnegativeConeT(below.sum() + above.sum())],
-            settings,
-        ).solve()
-        if str(found.status) not in ("Solved", "AlmostSolved"):
-            raise SolverError(f"a quadratic program ended with: {found.status}")
-        return np.array(found.x), abs(found.obj_val - found.obj_val_dual)
+
+def _by_clarabel(
+    curvature: Vector,
+    cost: Vector,
+    rows: sparse.csr_array,
+    lower: Vector,
+    upper: Vector,
+    accuracies: tuple[float, ...],
+) -> tuple[Vector, float]:
+    """The solution and its duality gap, at the first of the `accuracies` that can be reached."""
+    import clarabel
+
+    equal = lower == upper
+    below, above = ~equal & np.isfinite(upper), ~equal & np.isfinite(lower)
+    problem = (
+        _diagonal(curvature),
+        cost,
+        sparse.vstack([rows[equal], rows[below], -rows[above]], format="csc"),
+        np.concatenate([upper[equal], upper[below], -lower[above]]),
+        [clarabel.ZeroConeT(equal.sum()), clarabel.NonnegativeConeT(below.sum() + above.sum())],
+    )
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.max_threads = 1
+    # These are what "AlmostSolved" means.
+    settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = 1e-7
+    settings.reduced_tol_feas = 100 * accuracies[-1]
+    for accuracy in accuracies:
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = accuracy
+        found = clarabel.DefaultSolver(*problem, settings).solve()
+        if str(found.status) in ("Solved", "AlmostSolved"):
+            return np.array(found.x), abs(found.obj_val - found.obj_val_dual)
+    raise SolverError(f"a quadratic program ended with: {found.status}")
 
 
 def _diagonal(entries: Vector) -> sparse.csc_matrix:
