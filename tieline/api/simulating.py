@@ -1,10 +1,11 @@
 """`tieline.simulate`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from coordinator.runs.changed_ties import idle_deratings
 from coordinator.runs.rolling import DEFAULT_LOOK_AHEAD
 from coordinator.spec import DEFAULT_GAP, Method, RunSpec, horizon_of
 from shared.errors import InputError
@@ -13,7 +14,7 @@ from tieline.analysis.simulation.result import Simulation
 from tieline.analysis.simulation.running import OnStep, run_simulation
 from tieline.analysis.simulation.settings import Settings, check_steps
 from tieline.api.arguments import checked
-from tieline.api.choices import StudySource, loaded
+from tieline.api.choices import StudySource, as_run, loaded, tie_limits
 from tieline.results.tables import TABLES
 
 
@@ -28,6 +29,7 @@ def simulate(
     method: Method = "explore",
     gap: float = DEFAULT_GAP,
     deadline: float | None = None,
+    derate_tie: Mapping[str, float] | None = None,
     savings: bool = False,
     out: str | Path | None = None,
     on_progress: OnStep | None = None,
@@ -47,7 +49,8 @@ def simulate(
         raise InputError("a simulation needs --at TIME, such as 2020-07-15T00:00")
     horizon = horizon_of(at, intervals, minutes)
     assert horizon
-    RunSpec(method, gap=gap, deadline_s=deadline, horizon=horizon)
+    limits = tie_limits(derate_tie)
+    spec = RunSpec(method, gap=gap, deadline_s=deadline, horizon=horizon, tie_limits=limits)
     if not (isinstance(tables, list | tuple) and all(isinstance(name, str) for name in tables)):
         raise InputError(f'tables takes a list of names, such as ["ties"], not {tables!r:.60}')
     if unknown := set(tables) - set(TABLES):
@@ -56,6 +59,9 @@ def simulate(
         horizon.at, check_steps(steps), horizon.intervals, horizon.minutes, method, gap, deadline
     )
     whole = loaded(study, **study_options)
+    # The parties get the derated ties as their own, so a resumed simulation cannot change them.
+    derated, spec = as_run(whole, spec)
+    whole = derated.with_notices(*idle_deratings(whole.public, spec))
     return run_simulation(
         whole, settings, savings=savings, out=out, on_step=on_progress, tables=tables
     )

@@ -21,12 +21,14 @@ from tieline.cli.display import (
     show_ties,
 )
 from tieline.cli.options import (
+    DerateOption,
     GapOption,
     JsonOption,
     MethodOption,
     SavingsOption,
     StudyArgument,
     StudyOptions,
+    pairs_of,
     with_groups,
 )
 from tieline.labels import printable
@@ -45,6 +47,7 @@ def simulate(
     ] = 10,
     method: MethodOption = "explore",
     options: StudyOptions,
+    derate_tie: DerateOption = None,
     gap: GapOption = DEFAULT_GAP,
     deadline: Annotated[
         float | None,
@@ -64,6 +67,7 @@ def simulate(
     from tieline.api import simulating
 
     given: dict[str, Any] = {"at": None, **options.given()}
+    given["derate_tie"] = pairs_of("--derate-tie", "NAME=MW", derate_tie)
     try:
         result = simulating.simulate(
             study,

@@ -27,7 +27,7 @@ from tieline.inputs.study_files.assembling import (
     undivided,
     with_file_keys,
 )
-from tieline.inputs.study_files.public import listed_areas, listed_ties, with_public_entries
+from tieline.inputs.study_files.public import listed_areas, with_public_entries
 from tieline.inputs.study_files.reading import StudyFile, read_study_file, unknown_area
 from tieline.inputs.what_if import with_demand_scaled, without_ties
 from tieline.study import Study, frozen_at
@@ -142,7 +142,7 @@ def load_public(path: str | Path) -> tuple[Interconnection, tuple[str, ...]]:
         raise InputError(f"{path}: the file has no [[tie]]")
     at_ties = (end.area for tie in entries.tie for end in (tie.from_end, tie.to_end) if end)
     areas = tuple(dict.fromkeys((*listed_areas(file), *at_ties)))
-    study = with_public_entries(file, Study(file.path.stem, listed_ties(file, areas), {}))
+    study = with_public_entries(file, Study(file.path.stem, Interconnection(areas, ()), {}))
     return study.public, study.notices
 
 

@@ -10,9 +10,17 @@ from typing import Any
 from shared.errors import InputError
 from shared.model.ties import Interconnection
 from tieline.inputs import rts_gmlc
+from tieline.inputs.cases.case import Case
 from tieline.inputs.cases.costs import CostMode
+from tieline.inputs.cases.matpower.columns import COLUMNS
 from tieline.inputs.cases.network import Network, build_network
-from tieline.inputs.cases.partition import case_corridors, check_size, divide, read_partition
+from tieline.inputs.cases.partition import (
+    case_corridors,
+    check_area_count,
+    check_size,
+    divide,
+    read_partition,
+)
 from tieline.inputs.cases.sources import (
     CaseSource,
     OffersSource,
@@ -25,7 +33,8 @@ from tieline.inputs.cases.sources import (
 from tieline.inputs.cases.tables.offers import offer_rows, require_one_area
 from tieline.inputs.series import SeriesSource
 from tieline.inputs.study_files.area_settings import with_area_entry
-from tieline.inputs.study_files.public import listed_areas, listed_ties, with_public_entries
+from tieline.inputs.study_files.lines import island_notices
+from tieline.inputs.study_files.public import listed_areas, with_public_entries
 from tieline.inputs.study_files.reading import StudyFile, read_study_file, unknown_area
 from tieline.inputs.study_files.schema import AreaEntry
 from tieline.study import Study
@@ -35,7 +44,8 @@ from tieline.study import Study
 class Reading:
     """How to read a study's cases. An option overrides a study file, and that a built-in study.
 
-    `started` holds each area's rows of units that are in service whatever the case says.
+    `switched` holds each area's units and lines that a study file puts in or out of service, as
+    the case's matrix and a row of it. They are read as in service, whatever the case says.
     """
 
     costs: CostMode | None = None
@@ -44,7 +54,7 @@ class Reading:
     offers: "OffersSource | None" = None
     iflims: bool | None = None
     area_offers: "Mapping[str, OffersSource]" = field(default_factory=dict)
-    started: Mapping[str, set[int]] = field(default_factory=dict)
+    switched: Mapping[str, set[tuple[str, int]]] = field(default_factory=dict)
 
 
 def study_of_case(source: CaseSource, reading: Reading) -> Study:
@@ -59,19 +69,21 @@ def study_of_file(file: StudyFile, reading: Reading, series: "Mapping[str, Serie
     names = listed_areas(file)
     reading = with_file_keys(file, reading)
     if file.entries.case is None:
-        study = _joined_cases(file, reading)
+        study = before = _joined_cases(file, reading)
     else:
-        study = _from_one_source(file, file.entries.case, reading)
+        study = before = _from_one_source(file, file.entries.case, reading)
     for index, name in enumerate(names):
         study = with_area_entry(file, index, study, series.get(name))
-    return with_public_entries(file, replace(study, name=file.path.stem))
+    study = with_public_entries(file, replace(study, name=file.path.stem))
+    return study.with_notices(*island_notices(file, before, study))
 
 
 def with_file_keys(file: StudyFile, reading: Reading) -> Reading:
     entries, folder = file.entries, file.path.parent
     own = {area.name: file_path(area.offers, folder) for area in entries.area if area.offers}
-    started = {
-        area.name: {unit.row for unit in area.unit if unit.in_service is not None}
+    switched = {
+        area.name: {("gen", unit.row) for unit in area.unit if unit.in_service is not None}
+        | {(line.kind, line.row) for line in area.line if line.in_service is not None}
         for area in entries.area
     }
     if reading.offers is None and entries.offers:
@@ -81,18 +93,30 @@ def with_file_keys(file: StudyFile, reading: Reading) -> Reading:
         costs=reading.costs or (entries.costs if "costs" in entries.model_fields_set else None),
         iflims=entries.iflims if reading.iflims is None else reading.iflims,
         area_offers={**own, **reading.area_offers},
-        started=started | {name: rows for name, rows in reading.started.items() if rows},
+        switched=switched | {name: rows for name, rows in reading.switched.items() if rows},
     )
 
 
 def network_of(source: CaseSource, folder: Path, reading: Reading) -> Network:
-    started = set().union(*reading.started.values())
+    switched = set().union(*reading.switched.values())
+    started = {row for matrix, row in switched if matrix == "gen"}
     if isinstance(source, str) and source == rts_gmlc.SOURCE:
         case = read_case(rts_gmlc.case_arrays(), offers=reading.offers, started=started)
         case = replace(case, source="rts-gmlc")
     else:
         case = read_case(source, folder, reading.offers, started=started)
+    for name in {matrix for matrix, _ in switched} - {"gen"}:
+        case = _with_closed(case, name, {row for matrix, row in switched if matrix == name})
     return build_network(case, reading.costs or "as-given", iflims=reading.iflims)
+
+
+def _with_closed(case: Case, name: str, closed: set[int]) -> Case:
+    matrix, status = case.matrix(name), COLUMNS[name].index("BR_STATUS")
+    rows = [
+        [*row[:status], 1.0, *row[status + 1 :]] if number in closed else row
+        for number, row in enumerate(matrix.rows, start=1)
+    ]
+    return replace(case, matrices=case.matrices | {name: replace(matrix, rows=rows)})
 
 
 def own_network(source: CaseSource, folder: Path, reading: Reading) -> Network:
@@ -130,7 +154,7 @@ def _for_area(entry: AreaEntry, reading: Reading) -> Reading:
         reading,
         offers=reading.area_offers.get(entry.name) if reading.offers is None else reading.offers,
         iflims=entry.iflims if reading.iflims is None else reading.iflims,
-        started={entry.name: reading.started.get(entry.name, set())},
+        switched={entry.name: reading.switched.get(entry.name, set())},
     )
 
 
@@ -219,14 +243,11 @@ def _joined_cases(file: StudyFile, reading: Reading) -> Study:
     if reading.offers is not None:
         own = {**reading.area_offers, **_offers_by_area(reading.offers, names)}
         reading = replace(reading, offers=None, area_offers=own)
-    public = listed_ties(file, names)
+    check_area_count(file.path, len(names))
     areas = [own_area(file, index, reading) for index in range(len(names))]
     grids = {area.name: area.grids[area.name] for area in areas}
-    for index, tie in enumerate(public.ties):
-        for key, end in (("from", tie.from_end), ("to", tie.to_end)):
-            file.require_bus(("tie", index, key, "bus"), end.area, end.bus, grids[end.area])
     unit_names = {area.name: area.unit_names[area.name] for area in areas}
-    study = Study(file.path.stem, public, grids, unit_names=unit_names)
+    study = Study(file.path.stem, Interconnection(names, ()), grids, unit_names=unit_names)
     return study.with_notices(*(notice for area in areas for notice in area.notices))
 
 

@@ -24,6 +24,7 @@ KeyPath = tuple[str | int, ...]
 # Finding a line parses the file's beginning again and again, so it is bounded.
 _MAX_LOCATED_CHARACTERS = 200_000
 _MAX_LINES_OF_ONE_VALUE = 20
+_AREA_TABLES = "unit", "line", "storage", "wind", "demand"
 _SYNTAX_HINTS = {
     "\\": "; write paths with /",
     "\N{NO-BREAK SPACE}": "; the line holds a no-break space",
@@ -42,6 +43,13 @@ class StudyFile:
 
     def notice(self, keys: KeyPath, text: str) -> str:
         return str(self.error(keys, text))
+
+    def unlimited_notice(self, table: KeyPath, branch: str) -> str:
+        return self.notice(
+            (*table, "limit_mw"),
+            f"a limit of 0 means unlimited, as in MATPOWER, so {branch} may carry any flow."
+            " To open it, write in_service = false",
+        )
 
     def refuse_keys(self, table: KeyPath, keys: set[str], cause: str) -> None:
         if keys:
@@ -121,11 +129,11 @@ def _keys_of(table: str) -> list[str]:
 def _unknown_key(key: str, table: str) -> str:
     if key in _keys_of(""):
         return "unknown key here; it belongs at the top of the file, above the first table"
-    if key in ("unit", "storage", "wind", "demand") and not table:
+    if key in _AREA_TABLES and not table:
         return f"unknown key here; write [[area.{key}]], below the [[area]] that it belongs to"
     if key in _keys_of("area") and table in ("", "tie", "corridor"):
         return "unknown key here; it belongs in an [[area]]"
-    if key in _keys_of("area") and table in ("unit", "storage", "wind", "demand"):
+    if key in _keys_of("area") and table in _AREA_TABLES:
         return f"unknown key here; it belongs in the [[area]], above its first [[area.{table}]]"
     if key == "limit_mw" and table == "corridor":
         return "unknown key; a corridor has a range, such as range_mw = [-200, 300]"

@@ -15,6 +15,7 @@ from shared.model.costs import UNLIMITED_MW
 from tieline.inputs.cases.case import LARGEST_REACTANCE_PU, LARGEST_VALUE
 
 FORMAT_VERSION = 1
+AC_KEYS = frozenset({"reactance_pu", "limit_mw", "shift_deg", "angle_range_deg"})
 
 
 def _name(value: object) -> object:
@@ -62,8 +63,10 @@ def _listed(value: object) -> object:
 Name = Annotated[str, BeforeValidator(_name)]
 Names = Annotated[list[Name], BeforeValidator(_listed), Field(min_length=1)]
 Count = Annotated[int, BeforeValidator(_whole), Field(ge=0)]
+Row = Annotated[int, BeforeValidator(_whole), Field(ge=1)]
 Number = Annotated[float, Field(allow_inf_nan=False), AfterValidator(_usable)]
 Amount = Annotated[Number, Field(ge=0)]
+Output = Annotated[Number, Field(ge=-UNLIMITED_MW, le=UNLIMITED_MW)]
 Limit = Annotated[float, Field(ge=0)]
 Ends = Annotated[list[Number], AfterValidator(_ordered)]
 OpenEnds = Annotated[list[float], AfterValidator(_ordered), AfterValidator(_attainable)]
@@ -96,10 +99,20 @@ class DemandEntry(Entry):
 
 
 class UnitEntry(Entry):
-    row: Annotated[int, BeforeValidator(_whole), Field(ge=1)]
+    row: Row
+    min_mw: Output | None = None
+    max_mw: Output | None = None
+    price: Number | None = None
     ramp_mw_per_min: Limit | None = None
     initial_mw: Number | None = None
     in_service: bool | None = None
+
+
+class LineEntry(Entry):
+    row: Row
+    kind: Literal["branch", "dcline"] = "branch"
+    in_service: bool | None = None
+    limit_mw: Limit | None = None
 
 
 class StorageEntry(Entry):
@@ -131,6 +144,7 @@ class AreaEntry(Entry):
     offers: str | None = None
     iflims: bool | None = None
     series: str | None = None
+    hourly_series: str | None = None
     demand_scale: Amount = 1.0
     offer_noise: Amount | None = None
     cost_scale: Amount = 1.0
@@ -140,6 +154,7 @@ class AreaEntry(Entry):
     demand: list[DemandEntry] = []
     wind: list[WindEntry] = []
     unit: list[UnitEntry] = []
+    line: list[LineEntry] = []
     storage: list[StorageEntry] = []
     budget: Count | None = None
     proxy_bus: Count | None = None
@@ -151,16 +166,18 @@ class TieEnd(Entry):
 
 
 class HvdcEntry(Entry):
-    range_mw: Ends
+    range_mw: Ends | None = None
     loss_mw: Amount = 0.0
     loss_fraction: Annotated[Amount, Field(lt=1)] = 0.0
-    price: Number = 0.0
+    price: Number | None = None
 
 
 class TieEntry(Entry):
-    """A tie; or, in a study with a `case` at the top, a change to one of that case's ties."""
+    """A tie. Under a `case` at the top, it changes one of that case's ties unless it is `new`."""
 
+    new: bool = False
     name: Name | None = None
+    rename: Name | None = None
     in_service: bool = True
     from_end: TieEnd | None = Field(None, alias="from")
     to_end: TieEnd | None = Field(None, alias="to")
@@ -174,14 +191,10 @@ class TieEntry(Entry):
     def _is_one_kind_of_tie(self) -> Self:
         if self.from_end and self.to_end and self.from_end.area == self.to_end.area:
             raise ValueError(f"both ends are in area {self.to_end.area}; a tie joins two areas")
-        common = {"name", "in_service", "from_end", "to_end", "hvdc"}
-        if self.hvdc and (ac_keys := self.model_fields_set - common):
+        if self.hvdc and (ac_keys := self.model_fields_set & AC_KEYS):
             raise ValueError(f"an hvdc tie takes no {min(ac_keys)}")
         if abs(self.reactance_pu or 0.0) > LARGEST_REACTANCE_PU:
             raise ValueError(f"reactance_pu is beyond the limit of {LARGEST_REACTANCE_PU:g}")
-        angles = self.angle_range_deg
-        if self.reactance_pu == 0 and angles and not angles[0] <= self.shift_deg <= angles[1]:
-            raise ValueError("with no reactance its angle is shift_deg, outside angle_range_deg")
         return self
 
 
@@ -234,6 +247,7 @@ TABLES: dict[str, type[Entry]] = {
     "demand": DemandEntry,
     "wind": WindEntry,
     "unit": UnitEntry,
+    "line": LineEntry,
     "storage": StorageEntry,
     "tie": TieEntry,
     "corridor": CorridorEntry,
