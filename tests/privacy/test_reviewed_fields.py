@@ -1,7 +1,7 @@
 """Every field that can leave an area has been reviewed, and the manual explains every field.
 
 A failure here asks for a review: what can the new field tell about the area? Then add it to
-REVIEWED, to docs/privacy.md, and to the audit's counts.
+REVIEWED, to the protocol in docs/reference.md, to docs/privacy.md, and to the audit's counts.
 """
 
 import importlib
@@ -16,7 +16,8 @@ from shared.messages.protocol import RPCS
 from so_agent.service.policy import Policy
 from tests.support.manual import ROOT, read, section, table_rows
 
-PAGE = ROOT / "docs" / "privacy.md"
+PROTOCOL = section(read(ROOT / "docs" / "reference.md"), "## Protocol")
+POLICY_KEYS = section(read(ROOT / "docs" / "privacy.md"), "## Policy keys")
 # The coordinator's own service answers its clients, and holds no area's data.
 NOT_AN_AGENT = {"tieline.v1.Coordinator"}
 REVIEWED = {
@@ -119,7 +120,7 @@ def test_a_field_added_deep_inside_a_reply_is_noticed():
 
 
 def test_the_manual_names_every_field_in_either_direction():
-    rows = re.findall(r"(?m)^\| `([A-Z]\w+)` \| (.*?) \|", read(PAGE))
+    rows = re.findall(r"(?m)^\| `([A-Z]\w+)` \| (.*?) \|", PROTOCOL)
     named = {f"{message}.{name}" for message, cell in rows for name in re.findall(r"\w+", cell)}
     messages = [each for m in agent_methods() for each in (m.input_type, m.output_type)]
     defined = {field.partition(":")[0] for field in fields_of(*messages)}
@@ -127,5 +128,5 @@ def test_the_manual_names_every_field_in_either_direction():
 
 
 def test_the_manual_explains_every_policy_key():
-    rows = table_rows(section(read(PAGE), "## Policy keys"), "Key")
+    rows = table_rows(POLICY_KEYS, "Key")
     assert {row[0].strip("`") for row in rows} == {key.name for key in fields(Policy)}
