@@ -69,12 +69,12 @@ class BoundaryProblem:
         errors.append(np.abs(public.matrix @ point - public.row_lower))
         return bool(np.concatenate(errors).max(initial=0.0) <= ALLOWED_WITHIN)
 
-    def total_of(self, pieces: Mapping[str, Piece]) -> tuple[Vector, float]:
-        """The public cost plus one piece for each area, as a slope in y and a constant."""
+    def total_of(self, cuts: Mapping[str, Piece]) -> tuple[Vector, float]:
+        """The public cost plus one cut for each area, as a slope in y and a constant."""
         slope, constant = self.public.cost.copy(), self.public.offset
-        for area, piece in pieces.items():
-            slope += piece.slope @ self.views[area].matrix
-            constant += piece.at(self.views[area].offset)
+        for area, cut in cuts.items():
+            slope += cut.slope @ self.views[area].matrix
+            constant += cut.at(self.views[area].offset)
         return slope, constant
 
     def states(self, point: Vector) -> dict[str, Vector]:

@@ -6,6 +6,7 @@ Modules are named and not imported, so that the command starts without loading a
 from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
+from typing import Any
 
 from coordinator.results.market import Clearing, Settlement
 from coordinator.results.schedule import Schedule
@@ -16,14 +17,15 @@ class MethodEntry:
     """The module has `minimise(task) -> Found`; see `coordinator.methods.shape`.
 
     `opt_in` is the key of an operator's policy that must be true for its agent to answer.
-    `refuses` lists the kinds of run that the method cannot serve.
+    `refuses` lists the kinds of run that the method cannot serve. It `leaves` others to `explore`.
     """
 
     module: str
     opt_in: str = ""
     refuses: tuple[str, ...] = ()
+    leaves: tuple[str, ...] = ()
 
-    def load(self) -> ModuleType:
+    def load(self) -> Any:
         return import_module(f"coordinator.methods.{self.module}")
 
 
@@ -42,12 +44,14 @@ class KindEntry:
         return import_module(f"coordinator.runs.{self.module}")
 
 
+_MARKETS = "clearing", "settlement"
+
 METHODS = {
     "explore": MethodEntry("explore"),
     "classic": MethodEntry("classic"),
-    "interior": MethodEntry("interior", "release_curvature", ("robust", "clearing", "settlement")),
-    "admm": MethodEntry("admm", "answer_baselines", refuses=("robust",)),
-    "dual": MethodEntry("dual", "answer_baselines", refuses=("robust",)),
+    "interior": MethodEntry("interior", "release_curvature", ("robust", *_MARKETS)),
+    "admm": MethodEntry("admm", "answer_baselines", refuses=("robust",), leaves=_MARKETS),
+    "dual": MethodEntry("dual", "answer_baselines", refuses=("robust",), leaves=_MARKETS),
 }
 
 KINDS = {

@@ -1,4 +1,4 @@
-"""The lower bound: one affine piece for each area, minimised over the tie-lines' own limits."""
+"""The lower bound: one cut for each area, minimised over the tie-lines' own limits."""
 
 from dataclasses import dataclass, replace
 

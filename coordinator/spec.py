@@ -95,6 +95,11 @@ class RunSpec:
             )
 
     @property
+    def method_run(self) -> str:
+        """The method that serves the run, which is not always the one asked for."""
+        return "explore" if self.kind_name in METHODS[self.method].leaves else self.method
+
+    @property
     def intervals(self) -> int:
         return self.horizon.intervals if self.horizon else 1
 

@@ -17,6 +17,14 @@ class Stopped(TielineError):
     """The run reached its deadline or was cancelled."""
 
 
+class NotAnswered(TielineError):
+    """A named area's `fault`."""
+
+    def __init__(self, area: str, fault: Fault) -> None:
+        super().__init__(f"area {area} {_account_of(fault)}")
+        self.fault = fault
+
+
 class Areas:
     """The areas of one run. Each `ask` is one round."""
 
@@ -35,6 +43,7 @@ class Areas:
         self._started = time.monotonic()
         self._deadline_s = deadline_s
         self._cancelled = cancelled or threading.Event()
+        self._why_stopped = ""
         self._pool = ThreadPoolExecutor(max(len(areas), 1)) if parallel else None
 
     @property
@@ -59,7 +68,7 @@ class Areas:
         Raises Stopped, or a TielineError that names the area at fault.
         """
         if not closing:
-            self._stop_if_due()
+            self.stop_if_due()
         self.rounds += 1
         header = Header(self.run_id, self.rounds)
         left_s = LONGEST_ROUND_S if self._deadline_s is None else self.seconds_left
@@ -72,7 +81,7 @@ class Areas:
             try:
                 reply = self._areas[name].call(header, requests[name], timeout_s)
             except AreaFault as error:
-                raise TielineError(f"area {name} {_account_of(error.fault)}") from error
+                raise NotAnswered(name, error.fault) from error
             awaited.remove(name)
             return reply
 
@@ -81,16 +90,22 @@ class Areas:
             return dict(zip(requests, replies, strict=True))
         except TielineError:
             if not closing:
-                self._stop_if_due([n for n in requests if n in awaited], self.seconds - sent_at)
+                self.stop_if_due([n for n in requests if n in awaited], self.seconds - sent_at)
             raise
 
     def close(self) -> None:
         if self._pool:
             self._pool.shutdown(wait=False, cancel_futures=True)
 
-    def _stop_if_due(self, awaited: Sequence[str] = (), round_s: float = 0.0) -> None:
+    def stop_if_due(self, awaited: Sequence[str] = (), round_s: float = 0.0) -> None:
+        """Once a run has stopped, it keeps its first reason."""
+        self._why_stopped = self._why_stopped or self._reason_to_stop(awaited, round_s)
+        if self._why_stopped:
+            raise Stopped(self._why_stopped)
+
+    def _reason_to_stop(self, awaited: Sequence[str], round_s: float) -> str:
         if self._cancelled.is_set():
-            raise Stopped("the run was cancelled")
+            return "the run was cancelled"
         if self.seconds_left <= 0:
             reason = f"the deadline of {self._deadline_s:g} s was reached"
         elif self._deadline_s is None and round_s >= LONGEST_ROUND_S:
@@ -98,10 +113,10 @@ class Areas:
                 f"a round's limit of {LONGEST_ROUND_S:g} s, which --deadline lifts, was reached"
             )
         else:
-            return
+            return ""
         if awaited:
             reason += " while waiting for " + ", ".join(f"area {name}" for name in awaited)
-        raise Stopped(reason)
+        return reason
 
 
 def _account_of(fault: Fault) -> str:

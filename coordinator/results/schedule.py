@@ -135,6 +135,7 @@ class Schedule(WithTables):
     """The outcome of a run. Costs are in $/h.
 
     `status` is "optimal" only if `lower_bound` proves it; `reason` explains any other.
+    If an area's refusal ended the run, `fault` names it, such as NO_DATA_FOR_TIMES.
     `boundary_states` holds each area's boundary angles in centiradians, then its exports in MW.
     Over several `intervals`, costs are means, `total_cost` is in $, and `ties` are the first's.
 
@@ -169,6 +170,7 @@ class Schedule(WithTables):
     savings: Savings | None = added(None)
     true_cost: float | None = added(None)
     mid_range_cost: float | None = added(None)
+    fault: str = added("")
     tables: InitVar[Tables | None] = None
     ledger: InitVar[builtins.bytes] = b""
 

@@ -4,28 +4,30 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from coordinator.boundary import BoundaryProblem
-from coordinator.catalogue import METHODS
 from coordinator.links.rounds import Areas
-from coordinator.methods import explore
-from coordinator.methods.search.optimiser import Optimiser
-from coordinator.methods.shape import Task, WarmStart
+from coordinator.methods.shape import Found, Task, WarmStart
 from coordinator.results.schedule import Bounds, OnProgress, Schedule
 from coordinator.spec import RunSpec
 from coordinator.tie_model import TieModel
 from shared.messages.area import FinishRequest
-from shared.model.states import by_interval, over_intervals
 from shared.model.ties import Interconnection
 from shared.transport.ledger import ledger_path
 
 
+class Minimiser(Protocol):
+    """A method. One that keeps its cuts also has `optimiser(task)`, a search that can go on."""
+
+    def minimise(self, task: Task) -> Found: ...
+
+
 @dataclass
 class RunContext:
-    """An open run. `withholding_regions` names the areas that release pieces only.
+    """An open run. `withholding_regions` names the areas that release cuts only.
 
     `public` has the ties as this run has them. `earlier_runs` is the coordinator's folder that
     holds the run to start from.
@@ -34,6 +36,7 @@ class RunContext:
     public: Interconnection
     spec: RunSpec
     areas: Areas
+    method: Minimiser
     on_progress: OnProgress | None = None
     earlier_runs: Path | None = None
     withholding_regions: tuple[str, ...] = ()
@@ -53,15 +56,11 @@ class RunContext:
         if self.on_progress:
             self.on_progress(self.history[-1])
 
-    def task(self, problem: BoundaryProblem) -> Task:
+    def task(self, problem: BoundaryProblem, **changes: Any) -> Task:
         """The problem with the run's gap and start, as a method takes it."""
         start, withholding = self._start, self.withholding_regions
-        return Task(problem, self.areas, self.spec.gap, self.report, start, withholding)
-
-    def optimiser(self, problem: BoundaryProblem, **changes: Any) -> Optimiser:
-        """A search that can be resumed, by `explore` unless the run's method has its own."""
-        make = getattr(METHODS[self.spec.method].load(), "optimiser", explore.optimiser)
-        return make(replace(self.task(problem), **changes))
+        task = Task(problem, self.areas, self.spec.gap, self.report, start, withholding)
+        return replace(task, **changes)
 
     @cached_property
     def _start(self) -> WarmStart | None:
@@ -69,7 +68,8 @@ class RunContext:
         if spec.start is None:
             return None
         count = earlier.intervals if earlier else 1
-        sizes = {area: 2 * count * len(at) for area, at in self.public.boundary_buses.items()}
+        boundaries = {area: self.public.boundary_of(area, count) for area in self.public.areas}
+        sizes = {area: boundary.size for area, boundary in boundaries.items()}
         states = {area: np.array(state, dtype=float) for area, state in spec.start.items()}
         fits = {area: len(state) for area, state in states.items()} == sizes
         if not fits or not all(np.isfinite(state).all() for state in states.values()):
@@ -80,7 +80,12 @@ class RunContext:
         shift = earlier.intervals_before(spec.horizon) or 0 if earlier and spec.horizon else 0
         # Intervals beyond the earlier run start from its last one.
         like = np.minimum(shift + np.arange(spec.intervals), count - 1)
-        moved = {area: over_intervals(by_interval(states[area], count)[like]) for area in states}
+        moved = {
+            area: boundary.over(spec.intervals).over_intervals(
+                boundary.by_interval(states[area])[like]
+            )
+            for area, boundary in boundaries.items()
+        }
         # A robust run's cost starts again from one scenario, so its old slopes say little.
         if spec.robust or not spec.start_run or self.earlier_runs is None:
             return WarmStart(moved, None, count, shift)
@@ -89,7 +94,7 @@ class RunContext:
 
 @dataclass(frozen=True)
 class Ending:
-    """A run's result, and the last word to each area. Areas left out are told to forget the run."""
+    """A run's result, and each area's schedule and prices. Areas left out forget the run."""
 
     result: Schedule
     finish: Mapping[str, FinishRequest] = field(default_factory=dict)

@@ -1,6 +1,5 @@
 """The deterministic run: the least-cost schedule at the areas' forecasts."""
 
-from coordinator.catalogue import METHODS
 from coordinator.methods.shape import Infeasible
 from coordinator.runs.context import Ending, RunContext
 from coordinator.runs.endings import ending_of, infeasible_ending
@@ -10,7 +9,7 @@ def run(context: RunContext) -> Ending:
     ties = context.tie_model()
     problem = ties.problem()
     try:
-        found = METHODS[context.spec.method].load().minimise(context.task(problem))
+        found = context.method.minimise(context.task(problem))
     except Infeasible as infeasible:
         return infeasible_ending(problem, infeasible)
     return ending_of(context, ties, problem, found)

@@ -14,7 +14,7 @@ from shared.messages.area import MET_WITHIN_MW, EvaluateRequest, Objective, Prob
 def with_distance(
     context: RunContext, problem: BoundaryProblem, nearest: Vector | None, ending: Ending
 ) -> Ending:
-    """Add the MW by which each area misses `nearest`, the best trial point. It takes one round.
+    """Add the MW by which each area falls short at `nearest`, the best trial point. It takes one round.
 
     A step of a rolling schedule has no time for that.
     """
@@ -26,10 +26,10 @@ def with_distance(
     }
     try:
         replies = context.areas.ask(requests, closing=True)
-        missed = {area: max(reply.answers[0].value, 0.0) for area, reply in replies.items()}
+        short_mw = {area: max(reply.answers[0].value, 0.0) for area, reply in replies.items()}
     except (TielineError, IndexError):
         return ending
-    if math.fsum(missed.values()) <= MET_WITHIN_MW:
+    if math.fsum(short_mw.values()) <= MET_WITHIN_MW:
         reason = (
             f"{ending.result.reason}. The last trial point is feasible, but the method had not yet"
             " confirmed and costed it"
@@ -40,7 +40,7 @@ def with_distance(
     over = f" over {problem.intervals} intervals" if problem.intervals > 1 else ""
     reason = (
         f"{ending.result.reason}. At the best trial point, the areas were"
-        f" {math.fsum(missed.values()):.6g} MW from feasible in all{over}"
+        f" {math.fsum(short_mw.values()):.6g} MW from feasible in all{over}"
     )
-    shortfalls = tuple(Shortfall(area, round(mw, 6)) for area, mw in missed.items())
+    shortfalls = tuple(Shortfall(area, round(mw, 6)) for area, mw in short_mw.items())
     return replace(ending, result=replace(ending.result, reason=reason, shortfalls=shortfalls))

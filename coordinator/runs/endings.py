@@ -1,13 +1,17 @@
-"""From what a method found to a run's result, and to its last word to each area."""
+"""From what a method found to a run's result, and to each area's schedule and prices."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
 from coordinator.boundary import BoundaryProblem
 from coordinator.methods.shape import Found, Infeasible
+from coordinator.proof import Proof
 from coordinator.results.schedule import Interval, Schedule, Shortfall
 from coordinator.runs.context import Ending, RunContext
 from coordinator.runs.distance import with_distance
 from coordinator.tie_model import TieModel
+from shared.arrays import Vector
 from shared.messages.area import FinishRequest, Outcome
 
 
@@ -18,9 +22,7 @@ def ending_of(
     if point is None:
         ending = ending_without_schedule(context.mean(found.lower_bound), found.stop_reason)
         return with_distance(context, problem, found.nearest, ending)
-    # Only an optimum's multipliers are prices.
-    proof = None if found.stop_reason else found.proof
-    pieces, reduced_costs = (proof.pieces, proof.reduced_costs) if proof else ({}, None)
+    reduced_costs = found.proof.reduced_costs if found.proof and not found.stop_reason else None
     intervals = tuple(
         Interval(
             time,
@@ -40,16 +42,22 @@ def ending_of(
         corridors=intervals[0].corridors,
         intervals=intervals if horizon else (),
     )
-    finish = {
+    return Ending(result, schedules_for_areas(states, found, found.proof))
+
+
+def schedules_for_areas(
+    states: Mapping[str, Vector], found: Found, proof: Proof | None
+) -> dict[str, FinishRequest]:
+    """Only an optimum's multipliers are prices."""
+    return {
         area: FinishRequest(
             Outcome.SCHEDULED,
             found.states.get(area, state),
-            pieces[area].slope if pieces else np.empty(0),
+            proof.pieces[area].slope if proof and not found.stop_reason else np.empty(0),
             found.penalties[area],
         )
         for area, state in states.items()
     }
-    return Ending(result, finish)
 
 
 def ending_without_schedule(lower_bound: float | None, stop_reason: str) -> Ending:

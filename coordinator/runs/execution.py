@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from coordinator.catalogue import KINDS
-from coordinator.links.rounds import Areas, Stopped
+from coordinator.catalogue import KINDS, METHODS
+from coordinator.links.rounds import Areas, NotAnswered, Stopped
 from coordinator.results.schedule import AreaResult, Interval, OnProgress, Schedule
 from coordinator.runs.changed_ties import idle_deratings, ties_for, with_outages_marked
 from coordinator.runs.context import Ending, RunContext
@@ -36,7 +36,12 @@ def execute(
 ) -> Schedule:
     """A fault of an area or of the wire gives a result with the status "failed", and its reason."""
     asked = Areas(run_id, areas, deadline_s=spec.deadline_s, cancelled=cancelled, parallel=parallel)
-    context = RunContext(public, spec, asked, on_progress, earlier_runs)
+    method = METHODS[spec.method_run].load()
+    context = RunContext(public, spec, asked, method, on_progress, earlier_runs)
+    if spec.method_run != spec.method:
+        context.notices.append(
+            f"The method {spec.method} cannot serve a market, so {spec.method_run} ran instead."
+        )
     kind = KINDS[spec.kind_name]
     with contextlib.closing(asked):
         try:
@@ -46,14 +51,15 @@ def execute(
         except Stopped as stop:
             ending = Ending(Schedule("failed", reason=f"{stop}; the run has no schedule"))
         except TielineError as error:
-            ending = Ending(Schedule("failed", reason=str(error)))
+            fault = error.fault.name if isinstance(error, NotAnswered) else ""
+            ending = Ending(Schedule("failed", reason=str(error), fault=fault))
         ending = replace(ending, result=_completed(context, ending.result))
         result = _finish(context, ending)
     return kind.result.of(
         with_outages_marked(result, spec),
         **spec.echoed,
         run_id=run_id,
-        method=spec.method,
+        method=spec.method_run,
         rounds=asked.rounds,
         messages=asked.traffic.messages,
         bytes=asked.traffic.bytes,
@@ -117,10 +123,12 @@ def _completed(context: RunContext, result: Schedule) -> Schedule:
     if not states:
         return result
     exports = {
-        area: sum(state[len(state) // 2 :]) / spec.intervals for area, state in states.items()
+        area: context.public.boundary_of(area, spec.intervals).net_exports(np.array(state))
+        for area, state in states.items()
     }
     result = replace(
-        result, areas=tuple(AreaResult(area, mw + 0.0) for area, mw in exports.items())
+        result,
+        areas=tuple(AreaResult(area, float(mw.mean()) + 0.0) for area, mw in exports.items()),
     )
     if spec.horizon is None or result.cost is None:
         return result

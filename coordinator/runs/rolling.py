@@ -157,7 +157,7 @@ def _takes_effect(spec: RunSpec, result: Schedule) -> bool:
 
 
 def _may_be_helped_by_asking_less(result: Schedule) -> bool:
-    return result.status == "infeasible" or Fault.NO_DATA_FOR_TIMES.value in result.reason
+    return result.status == "infeasible" or result.fault == Fault.NO_DATA_FOR_TIMES.name
 
 
 def _with_effort(step: Step, last: RunSpec, runs: Sequence[Schedule]) -> Step:

@@ -66,7 +66,7 @@ def local_runs(study: Study, spec: RunSpec, folder: Path | None) -> Iterator[Loc
 
     The parties keep their own folders inside `folder`, or in a temporary one.
     """
-    opt_in = METHODS[spec.method].opt_in
+    opt_in = METHODS[spec.method_run].opt_in
     with launch(study, folder, equivalent=bool(spec.mechanism), opt_in=opt_in) as parties:
         yield LocalRuns(study, parties)
 

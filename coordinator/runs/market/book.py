@@ -19,7 +19,7 @@ Entries = tuple[tuple[int, float], ...]
 
 
 @dataclass(frozen=True)
-class Offer:
+class BidOffer:
     """One bid in one program. With no `entries` it has no market there, and does not clear."""
 
     entries: Entries | None
@@ -30,7 +30,7 @@ class Offer:
 class Book:
     """`columns` are the offers' columns, and `capacities` the MW that each of them stands for."""
 
-    def __init__(self, builder: LpBuilder, offers: Sequence[Offer]) -> None:
+    def __init__(self, builder: LpBuilder, offers: Sequence[BidOffer]) -> None:
         groups: dict[tuple[Entries, float], list[int]] = defaultdict(list)
         for index, offer in enumerate(offers):
             if offer.entries is not None and offer.max_mw > 0:

@@ -1,41 +1,41 @@
 """A market run: fetch the equivalents, explore, break ties, and price the result."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import replace
+from typing import Protocol, cast
 
 from coordinator.boundary import BoundaryProblem
 from coordinator.methods.search.optimiser import Optimiser
-from coordinator.methods.shape import STOPS, Infeasible
+from coordinator.methods.shape import STOPS, Found, Infeasible, Task
 from coordinator.results.market import Clearing
 from coordinator.results.schedule import Schedule, relative_gap
 from coordinator.runs.context import Ending, RunContext
-from coordinator.runs.endings import ending_without_schedule, infeasible_ending
+from coordinator.runs.endings import ending_without_schedule, infeasible_ending, schedules_for_areas
 from coordinator.runs.market.book import Book, check_book, check_none_held_back
-from coordinator.runs.market.gcts import GctsModel
+from coordinator.runs.market.gcts import GctsMarket
 from coordinator.runs.market.network import Equivalents, ask_equivalents
-from coordinator.runs.market.proxy import Pictures, ProxyModel, SeparateModel
+from coordinator.runs.market.proxy import ProxyMarket, ProxyModels, SeparateMarkets
 from coordinator.runs.market.tie_break import Choice, least_at, least_optimal
 from coordinator.tie_model import TieModel
 from shared.arrays import Vector
-from shared.messages.area import FinishRequest, Outcome
 
-# The search goes beyond the run's gap, so that the pieces also rank the points around its optimum.
-GAP_SHARE = 0.1
+# The search goes beyond the run's gap, so that the cuts also rank the points around its optimum.
+GAP_SHARE, LEAST_SHARED_GAP = 0.1, 1e-7
 TOO_THIN = "the book is too thin to support any feasible boundary state"
 
 
-class _Ended(Exception):
+class ClearingMethod(Protocol):
+    """A method that keeps no cuts can serve a clearing if it breaks ties itself."""
+
+    def clear(self, task: Task, books: Sequence[Book]) -> tuple[Found, Choice | None]: ...
+
+
+class _NoClearing(Exception):
     """A search has ended the run without a schedule."""
 
     def __init__(self, ending: Ending) -> None:
         self.ending = ending
-
-
-@dataclass(frozen=True)
-class _Found:
-    optimiser: Optimiser
-    choice: Choice
-    stop_reason: str
 
 
 def run(context: RunContext) -> Ending:
@@ -47,11 +47,10 @@ def run(context: RunContext) -> Ending:
     equivalents = ask_equivalents(public, context.areas)
     try:
         model = _model(context, equivalents)
-        found = _search(context, model.problem, model.books)
-    except _Ended as ended:
+        found, choice = _search(context, model.problem, model.books)
+    except _NoClearing as ended:
         return _with_cause(context, equivalents, ended.ending)
-    choice, master, bound = found.choice, found.optimiser.master, found.optimiser.lower_bound
-    states, penalties = model.problem.states(choice.point), master.penalties()
+    bound, states = found.lower_bound, model.problem.states(choice.point)
     result = Clearing(
         "feasible" if found.stop_reason else "optimal",
         choice.cost,
@@ -63,33 +62,27 @@ def run(context: RunContext) -> Ending:
     context.report(result.lower_bound, result.cost)
     result = model.describe(result, choice.point, choice.proof)
     bid_cost = float(sum(bid.price * bid.cleared_mw for bid in result.bids))
-    finish = {
-        area: FinishRequest(Outcome.SCHEDULED, state, penalty=penalties[area])
-        for area, state in states.items()
-    }
-    if not found.stop_reason:
-        pieces = choice.proof.pieces
-        finish = {area: replace(finish[area], multipliers=pieces[area].slope) for area in finish}
+    finish = schedules_for_areas(states, found, choice.proof)
     return Ending(
         replace(result, generation_cost=choice.cost - bid_cost, bid_cost=bid_cost), finish
     )
 
 
-def _model(context: RunContext, equivalents: Equivalents) -> GctsModel | ProxyModel:
+def _model(context: RunContext, equivalents: Equivalents) -> GctsMarket | ProxyMarket:
     mechanism, bids = context.spec.mechanism, context.spec.bids
     if mechanism == "gcts":
-        return GctsModel(context.public, equivalents, bids)
+        return GctsMarket(context.public, equivalents, bids)
     fixed_mw = _cleared_separately(context, equivalents) if mechanism == "separate" else None
-    pictures = Pictures(context.public, equivalents)
-    return ProxyModel(pictures, bids, book=mechanism != "to", fixed_mw=fixed_mw)
+    models = ProxyModels(context.public, equivalents)
+    return ProxyMarket(models, bids, book=mechanism != "to", fixed_mw=fixed_mw)
 
 
 def _cleared_separately(context: RunContext, equivalents: Equivalents) -> Vector:
     """A bid that does not split its price does so evenly about Tie Optimization's."""
     bids, middles = context.spec.bids, {}
     if any(bid.buy_price is None for bid in bids):
-        free = ProxyModel(Pictures(context.public, equivalents), (), book=False)
-        choice = _search(context, free.problem, free.books, final=False).choice
+        free = ProxyMarket(ProxyModels(context.public, equivalents), (), book=False)
+        _, choice = _search(context, free.problem, free.books, final=False)
         for pair, each in free.interfaces(choice.point, choice.proof).items():
             middles[frozenset(pair)] = (each.from_price + each.to_price) / 2
     buy_prices = [
@@ -98,38 +91,50 @@ def _cleared_separately(context: RunContext, equivalents: Equivalents) -> Vector
         else bid.buy_price
         for bid in bids
     ]
-    model = SeparateModel(Pictures(context.public, equivalents), bids, buy_prices)
-    found = _search(context, model.problem, model.books, final=False)
-    return model.cleared_in_both(found.choice.point)
+    model = SeparateMarkets(ProxyModels(context.public, equivalents), bids, buy_prices)
+    _, choice = _search(context, model.problem, model.books, final=False)
+    return model.cleared_in_both(choice.point)
 
 
 def _search(
     context: RunContext, problem: BoundaryProblem, books: Sequence[Book], *, final: bool = True
-) -> _Found:
+) -> tuple[Found, Choice]:
     """Only a `final` search bounds the run's cost, and only its best point is worth keeping."""
-    reason, choice, gap = "", None, context.spec.gap
+    method, gap = context.method, context.spec.gap
+    on_bounds = context.report if final else lambda *_: context.report(None, None)
+    task = context.task(problem, on_bounds=on_bounds)
     try:
-        on_bounds = context.report if final else lambda *_: context.report(None, None)
-        share = GAP_SHARE if gap >= 1e-7 else 1.0
-        optimiser = context.optimiser(problem, on_bounds=on_bounds, gap=share * gap)
-        try:
-            optimiser.minimise()
-            choice = least_optimal(optimiser.master, books, gap)
-        except STOPS as stop:
-            reason = str(stop)
+        if hasattr(method, "optimiser"):
+            share = GAP_SHARE if gap >= LEAST_SHARED_GAP else 1.0
+            found, choice = _by_cuts(method.optimiser(replace(task, gap=share * gap)), books, gap)
+        else:
+            found, choice = cast(ClearingMethod, method).clear(task, books)
     except Infeasible as infeasible:
-        raise _Ended(infeasible_ending(problem, infeasible)) from None
-    best, proof = optimiser.master.incumbent, optimiser.master.proof
-    if best and proof and relative_gap(proof.lower_bound, best.value) <= gap:
-        # The run's own gap is met, so only the tie-break was cut short, which the result says.
-        optimiser.master.problem.check_well_inside(best.point)
-        reason = ""
-    if best is None or proof is None or (reason and not final):
-        ending = ending_without_schedule(optimiser.lower_bound, reason)
-        raise _Ended(ending if final else Ending(replace(ending.result, lower_bound=None)))
-    choice = choice or least_at(problem, books, best, proof)
+        raise _NoClearing(infeasible_ending(problem, infeasible)) from None
+    if choice is None or (found.stop_reason and not final):
+        bound = found.lower_bound if final else None
+        raise _NoClearing(ending_without_schedule(bound, found.stop_reason))
     check_none_held_back(books, context.spec.bids, choice.point)
-    return _Found(optimiser, choice, reason)
+    return found, choice
+
+
+def _by_cuts(
+    optimiser: Optimiser, books: Sequence[Book], gap: float
+) -> tuple[Found, Choice | None]:
+    reason, choice, master = "", None, optimiser.master
+    try:
+        optimiser.minimise()
+        choice = least_optimal(master, books, gap)
+    except STOPS as stop:
+        reason = str(stop)
+    best, proof = master.incumbent, master.proof
+    if best and proof:
+        if relative_gap(proof.lower_bound, best.value) <= gap:
+            # The run's own gap is met, so only the tie-break was cut short, which the result says.
+            master.problem.check_well_inside(best.point)
+            reason = ""
+        choice = choice or least_at(master.problem, books, best, proof)
+    return optimiser.found(best, reason), choice
 
 
 def _with_cause(context: RunContext, equivalents: Equivalents, ending: Ending) -> Ending:
@@ -141,16 +146,16 @@ def _with_cause(context: RunContext, equivalents: Equivalents, ending: Ending) -
         unbooked = TieModel(context.public).problem()
         cause = "no book could clear, since the grid itself has no feasible schedule"
     else:
-        unbooked = ProxyModel(Pictures(context.public, equivalents), (), book=False).problem
+        unbooked = ProxyMarket(ProxyModels(context.public, equivalents), (), book=False).problem
         cause = "no book could clear, since no interchange is feasible in the proxy-bus model"
     if mechanism != "to":
-        try:
-            context.optimiser(unbooked, on_bounds=lambda *_: None).minimise()
-            cause = TOO_THIN
-            if mechanism == "separate":
+        with suppress(Infeasible):
+            if context.method.minimise(
+                context.task(unbooked, on_bounds=lambda *_: None)
+            ).stop_reason:
+                cause = "this book supports no feasible boundary state"
+            elif mechanism == "separate":
                 cause = "the bids that clear in both areas support no feasible boundary state"
-        except Infeasible:
-            pass
-        except STOPS:
-            cause = "this book supports no feasible boundary state"
+            else:
+                cause = TOO_THIN
     return replace(ending, result=replace(result, reason=f"{cause}: {result.reason}"))

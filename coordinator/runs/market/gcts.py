@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from coordinator.proof import Proof
 from coordinator.results.market import BoundaryPrice, Clearing, TiePrice
-from coordinator.runs.market.book import Book, Offer, cleared_bids
+from coordinator.runs.market.book import BidOffer, Book, cleared_bids
 from coordinator.runs.market.network import BoundaryNetwork, Equivalents
 from shared.arrays import Vector
 from shared.model.bids import Bid
@@ -13,7 +13,7 @@ from shared.model.ties import Interconnection
 from shared.numerics.power_flow import Groups
 
 
-class GctsModel:
+class GctsMarket:
     """Each boundary bus's equivalent injection equals what the cleared bids buy there, (4.6g)."""
 
     def __init__(
@@ -39,10 +39,10 @@ class GctsModel:
         self.books = (book,)
         self.problem = network.problem
 
-    def _offer(self, bid: Bid) -> Offer:
+    def _offer(self, bid: Bid) -> BidOffer:
         ends = (bid.buy, -1.0), (bid.sell, 1.0)
         entries = tuple((self._rows[end], sign) for end, sign in ends if end in self._rows)
-        return Offer(entries, bid.price, bid.max_mw)
+        return BidOffer(entries, bid.price, bid.max_mw)
 
     def describe(self, result: Clearing, point: Vector, proof: Proof) -> Clearing:
         network, leader = self._network, self._markets.leader

@@ -153,11 +153,12 @@ class BoundaryNetwork:
         point[self.ties.flow_columns[np.array(is_link, dtype=bool)]] = link_mw
         injections = []
         for area, by_links in self.problem.states(point).items():
-            equivalent, (angles, exports) = self.equivalents[area], np.split(states[area], 2)
+            equivalent, boundary = self.equivalents[area], self.problem.views[area].boundary
+            angles = boundary.angles(states[area])
             parts = np.array(equivalent.parts, dtype=int)
             spans = angles - angles[parts] - equivalent.shifts
             entering = np.linalg.lstsq(equivalent.reactances, spans, rcond=1e-12)[0]
             entering -= np.bincount(parts, entering, len(parts))
-            injections.append(entering + exports - np.split(by_links, 2)[1])
+            injections.append(entering + boundary.exports(states[area] - by_links))
         rates, constant = self.response
         return point + constant + rates @ np.concatenate(injections)

@@ -1,8 +1,8 @@
 """The proxy-bus model behind CTS, Tie Optimization and separate clearing.
 
 An area plans as if its interchange with a neighbour left the grid at that neighbour's proxy bus,
-after crossing their ties and the neighbour's idle network. So each area has its own picture of
-the ties. The coordinator holds all pictures, and an area is only ever asked about its own state.
+after crossing their ties and the neighbour's idle network. So each area has its own model of
+the ties. The coordinator holds all of these models, and an area is only ever asked about its own state.
 """
 
 from collections import defaultdict
@@ -14,7 +14,7 @@ import numpy as np
 from coordinator.boundary import BoundaryProblem
 from coordinator.proof import Proof
 from coordinator.results.market import BoundaryPrice, Clearing, Interface
-from coordinator.runs.market.book import Book, Entries, Offer, cleared_bids
+from coordinator.runs.market.book import BidOffer, Book, Entries, cleared_bids
 from coordinator.runs.market.network import (
     BoundaryNetwork,
     Equivalents,
@@ -36,8 +36,8 @@ RESIDUE_MW, RESIDUE_SHARE = 1e-2, 1e-5
 NEGLIGIBLE_RATE = 1e-9
 
 
-class Pictures:
-    """Every area's picture of its ties. `sent` holds the column of each side's interchange."""
+class ProxyModels:
+    """Every area's proxy-bus model of its ties. `sent` holds the column of each side's interchange."""
 
     def __init__(self, public: Interconnection, equivalents: Equivalents) -> None:
         self.public, self.equivalents = public, equivalents
@@ -47,13 +47,13 @@ class Pictures:
         for tie in public.ties:
             for own, far in _both_ways(tie) if isinstance(tie.branch, AcBranch) else ():
                 self._ties_of[own.area, far.area].append(len(ties))
-                image = BusRef(_image_name((own.area, far.area)), far.bus)
-                ends = (own, image) if own == tie.from_end else (image, own)
+                copy = BusRef(_copy_name((own.area, far.area)), far.bus)
+                ends = (own, copy) if own == tie.from_end else (copy, own)
                 ties.append(replace(tie, from_end=ends[0], to_end=ends[1]))
         order = public.areas.index
         sides = sorted(self._ties_of, key=lambda side: (order(side[0]), order(side[1])))
         self.pairs = [side for side in sides if order(side[0]) < order(side[1])]
-        self.ties = TieModel(Interconnection((*map(_image_name, sides), *public.areas), (*ties,)))
+        self.ties = TieModel(Interconnection((*map(_copy_name, sides), *public.areas), (*ties,)))
         self._parts = {
             BusRef(area, bus): part
             for area, buses in public.boundary_buses.items()
@@ -64,10 +64,10 @@ class Pictures:
         self.sent = {side: self._add_neighbour(side) for side in sides}
 
     def _add_neighbour(self, side: Side) -> int:
-        neighbour, image = side[1], _image_name(side)
+        neighbour, copy = side[1], _copy_name(side)
         buses, equivalent = self.public.boundary_buses[neighbour], self.equivalents[neighbour]
-        tied = self.ties.public.boundary_buses[image]
-        ends = {buses.index(bus): BusRef(image, bus) for bus in tied}
+        tied = self.ties.public.boundary_buses[copy]
+        ends = {buses.index(bus): BusRef(copy, bus) for bus in tied}
         self._parts |= {end: equivalent.parts[at] for at, end in ends.items()}
         proxy = buses.index(self.public.market.proxy_buses.get(neighbour, buses[0]))
         if equivalent.parts[proxy] not in {equivalent.parts[at] for at in ends}:
@@ -108,7 +108,7 @@ class _Link:
     to_row: int
 
 
-class ProxyModel:
+class ProxyMarket:
     """Each pair of neighbours trades at its proxy buses, all pairs at once.
 
     With a `book` the interchange is what its bids clear (CTS), or else what `fixed_mw` says that
@@ -117,14 +117,14 @@ class ProxyModel:
 
     def __init__(
         self,
-        pictures: Pictures,
+        models: ProxyModels,
         bids: Sequence[Bid],
         *,
         book: bool = True,
         fixed_mw: Vector | None = None,
     ) -> None:
-        self._pictures, self._bids, self._fixed_mw = pictures, bids, fixed_mw
-        builder, self._links = pictures.ties.builder, {}
+        self._models, self._bids, self._fixed_mw = models, bids, fixed_mw
+        builder, self._links = models.ties.builder, {}
         rows: dict[Side, Entries] = {}
         net_mw: dict[Side, float] = defaultdict(float)
         if fixed_mw is not None:
@@ -132,34 +132,34 @@ class ProxyModel:
                 net_mw[bid.buy.area, bid.sell.area] += mw
                 net_mw[bid.sell.area, bid.buy.area] -= mw
                 builder.offset += bid.price * mw
-        for pair in pictures.pairs:
-            back, limit = (pair[1], pair[0]), pictures.limit_mw(pair)
+        for pair in models.pairs:
+            back, limit = (pair[1], pair[0]), models.limit_mw(pair)
             column = builder.column(-limit, limit)
             self._links[pair] = _Link(
                 column,
-                builder.row(0.0, 0.0, (pictures.sent[pair], 1.0), (column, -1.0)),
-                builder.row(0.0, 0.0, (pictures.sent[back], 1.0), (column, 1.0)),
+                builder.row(0.0, 0.0, (models.sent[pair], 1.0), (column, -1.0)),
+                builder.row(0.0, 0.0, (models.sent[back], 1.0), (column, 1.0)),
             )
             if book:
                 row = builder.row(net_mw[pair], net_mw[pair], (column, 1.0))
                 rows |= {pair: ((row, -1.0),), back: ((row, 1.0),)} if fixed_mw is None else {}
-        offers = [Offer(rows.get((b.buy.area, b.sell.area)), b.price, b.max_mw) for b in bids]
+        offers = [BidOffer(rows.get((b.buy.area, b.sell.area)), b.price, b.max_mw) for b in bids]
         self.books = (Book(builder, offers),)
-        self._network = BoundaryNetwork(pictures.public, pictures.equivalents)
+        self._network = BoundaryNetwork(models.public, models.equivalents)
         self._corridor_columns = self._limit_real_flows()
-        self.problem = pictures.problem()
+        self.problem = models.problem()
 
     def _real_point(self, problem: BoundaryProblem, point: Vector) -> Vector:
-        """What flows on the whole grid if each area dispatches for its own picture."""
-        link_mw = point[self._pictures.ties.flow_columns[: self._pictures.link_count]].tolist()
+        """What flows on the whole grid if each area dispatches for its own model."""
+        link_mw = point[self._models.ties.flow_columns[: self._models.link_count]].tolist()
         return self._network.physical_point(problem.states(point), link_mw)
 
     def _limit_real_flows(self) -> list[int]:
-        """A corridor limits the real flows, which are an affine function of the pictures."""
-        corridors, builder = self._pictures.public.corridors, self._pictures.ties.builder
+        """A corridor limits the real flows, which are an affine function of the models."""
+        corridors, builder = self._models.public.corridors, self._models.ties.builder
         if not corridors:
             return []
-        problem = self._pictures.problem()
+        problem = self._models.problem()
         size = len(problem.public.cost)
 
         def totals(*columns: int) -> Vector:
@@ -178,16 +178,16 @@ class ProxyModel:
         return columns
 
     def interfaces(self, point: Vector, proof: Proof) -> dict[Side, Interface]:
-        pictures, found = self._pictures, {}
+        models, found = self._models, {}
         for pair, link in self._links.items():
-            back, limit = (pair[1], pair[0]), pictures.limit_mw(pair)
-            full_from, full_to = (pictures.price_of_full_ties(side, proof) for side in (pair, back))
+            back, limit = (pair[1], pair[0]), models.limit_mw(pair)
+            full_from, full_to = (models.price_of_full_ties(side, proof) for side in (pair, back))
             congestion = float(-proof.reduced_costs[link.column])
             if limit - abs(point[link.column]) > CONGESTED_WITHIN_MW:
                 congestion = 0.0
             congestion += full_from - full_to
             found[pair] = Interface(
-                *(pair[0], pictures.proxies[back], pair[1], pictures.proxies[pair]),
+                *(pair[0], models.proxies[back], pair[1], models.proxies[pair]),
                 interchange_mw=float(point[link.column]) + 0.0,
                 limit_mw=limit if np.isfinite(limit) else None,
                 from_price=float(proof.row_duals[link.from_row]) - full_from + congestion / 2,
@@ -228,15 +228,15 @@ class ProxyModel:
         )
 
 
-class SeparateModel:
+class SeparateMarkets:
     """Each area clears its own end of every bid, against the price that the bid names there."""
 
     def __init__(
-        self, pictures: Pictures, bids: Sequence[Bid], buy_prices: Sequence[float]
+        self, models: ProxyModels, bids: Sequence[Bid], buy_prices: Sequence[float]
     ) -> None:
-        builder, rows = pictures.ties.builder, {}
-        for side, sent in pictures.sent.items():
-            limit = pictures.limit_mw(side)
+        builder, rows = models.ties.builder, {}
+        for side, sent in models.sent.items():
+            limit = models.limit_mw(side)
             allowed = builder.column(-limit, limit)
             builder.row(0.0, 0.0, (sent, 1.0), (allowed, -1.0))
             rows[side] = builder.row(0.0, 0.0, (allowed, 1.0))
@@ -246,10 +246,10 @@ class SeparateModel:
             bought, sold = (
                 (((rows[out], -1.0),), ((rows[back], 1.0),)) if out in rows else [None] * 2
             )
-            buying.append(Offer(bought, -buy_price, bid.max_mw))
-            selling.append(Offer(sold, buy_price + bid.price, bid.max_mw))
+            buying.append(BidOffer(bought, -buy_price, bid.max_mw))
+            selling.append(BidOffer(sold, buy_price + bid.price, bid.max_mw))
         self.books = Book(builder, buying), Book(builder, selling)
-        self.problem = pictures.problem()
+        self.problem = models.problem()
 
     def cleared_in_both(self, point: Vector) -> Vector:
         """The next search takes these MW as fixed, so a residue could make it infeasible."""
@@ -264,6 +264,6 @@ def _both_ways(tie: Tie) -> tuple[tuple[BusRef, BusRef], ...]:
     return (tie.from_end, tie.to_end), (tie.to_end, tie.from_end)
 
 
-def _image_name(side: Side) -> str:
-    """No area's name holds a control character."""
+def _copy_name(side: Side) -> str:
+    """The neighbour as one area models it. No area's name holds a control character."""
     return "\n".join(side)
