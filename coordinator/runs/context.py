@@ -81,10 +81,8 @@ class RunContext:
         # Intervals beyond the earlier run start from its last one.
         like = np.minimum(shift + np.arange(spec.intervals), count - 1)
         moved = {
-            area: boundary.over(spec.intervals).over_intervals(
-                boundary.by_interval(states[area])[like]
-            )
-            for area, boundary in boundaries.items()
+            area: each.over(spec.intervals).over_intervals(each.by_interval(states[area])[like])
+            for area, each in boundaries.items()
         }
         # A robust run's cost starts again from one scenario, so its old slopes say little.
         if spec.robust or not spec.start_run or self.earlier_runs is None:

@@ -14,9 +14,9 @@ from shared.messages.area import MET_WITHIN_MW, EvaluateRequest, Objective, Prob
 def with_distance(
     context: RunContext, problem: BoundaryProblem, nearest: Vector | None, ending: Ending
 ) -> Ending:
-    """Add the MW by which each area falls short at `nearest`, the best trial point. It takes one round.
+    """Add the MW by which each area falls short at `nearest`, the best trial point.
 
-    A step of a rolling schedule has no time for that.
+    It takes one round, for which a step of a rolling schedule has no time.
     """
     if nearest is None or context.spec.rolling:
         return ending

@@ -126,10 +126,8 @@ def _completed(context: RunContext, result: Schedule) -> Schedule:
         area: context.public.boundary_of(area, spec.intervals).net_exports(np.array(state))
         for area, state in states.items()
     }
-    result = replace(
-        result,
-        areas=tuple(AreaResult(area, float(mw.mean()) + 0.0) for area, mw in exports.items()),
-    )
+    areas = tuple(AreaResult(area, float(mw.mean()) + 0.0) for area, mw in exports.items())
+    result = replace(result, areas=areas)
     if spec.horizon is None or result.cost is None:
         return result
     return replace(

@@ -12,8 +12,8 @@ import numpy as np
 
 from coordinator.links.rounds import Stopped
 from coordinator.methods.search.checks import InvalidReply
-from coordinator.methods.search.optimiser import Optimiser
 from coordinator.methods.search.master import TrialPoint, coarse
+from coordinator.methods.search.optimiser import Optimiser
 from coordinator.methods.shape import STOPS, Found, Infeasible
 from coordinator.results.schedule import Schedule, relative_gap
 from coordinator.runs.context import Ending, RunContext

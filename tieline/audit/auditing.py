@@ -91,8 +91,9 @@ def _with_their_data(home: Path, ledgers: list[Path]) -> list[AuditedRun]:
             raise InputError(f"{error}{hint}") from None
         declaration = read_declaration(home / RUNS_FOLDER / run_id)
         run = AuditedRun(transcript, versions[version], declaration)
+        boundary = run.data.public.boundary_of(run.data.name)
         has_same_offers = not run.declaration or run.declaration.fits(run.data.grid)
-        if not transcript.has_size(2 * len(run.boundary_buses)) or not has_same_offers:
+        if not transcript.fits(boundary) or not has_same_offers:
             raise InputError(
                 f"{home}: run {run_id} had other boundary buses or offers than the data that is"
                 " kept for it; choose another run with --run"

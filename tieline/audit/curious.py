@@ -18,7 +18,7 @@ import numpy as np
 
 from shared.arrays import Indices, Matrix, Vector
 from shared.messages.area import Region
-from tieline.audit.transcript import Transcript
+from tieline.audit.transcript import Transcript, angles_and_exports
 
 ROUNDING = 1e-7
 # The effort spent on an area. A keener coordinator could spend more, and find more.
@@ -50,13 +50,13 @@ class _Pieces:
 
     @property
     def prices(self) -> Matrix:
-        return self.slopes[:, self.slopes.shape[1] // 2 :]
+        return angles_and_exports(self.slopes)[1]
 
 
 def guess(transcript: Transcript, *, thorough: bool = True) -> Guesses:
     """Unless `thorough`, it only reads off the boundary prices."""
     met = [answer.piece.slope for answer in transcript.answers if answer.feasible]
-    prices = [slope[len(slope) // 2 :] for slope in (*transcript.final_slopes, *met)]
+    prices = [angles_and_exports(slope)[1] for slope in (*transcript.final_slopes, *met)]
     spans, ends = [], []
     if thorough and transcript.answers and len(transcript.states[0]):
         random = np.random.default_rng(0)
@@ -71,7 +71,7 @@ def guess(transcript: Transcript, *, thorough: bool = True) -> Guesses:
         for answer in with_regions[-MOST_REGIONS:]:
             assert answer.region
             shares = _from_region(answer.region, random)
-            prices.append(shares @ answer.piece.slope[shares.shape[1] :])
+            prices.append(shares @ angles_and_exports(answer.piece.slope)[1])
             spans.append(_widths(answer.region, shares))
             ends.append(_total_export_limits(answer.region))
     found = distinct_values(prices)
@@ -94,7 +94,7 @@ def demand_change(before: Transcript, after: Transcript) -> float:
     earlier, later = _intercepts(before), _intercepts(after)
     found = []
     for slope in earlier.keys() & later.keys():
-        prices = np.array(slope[len(slope) // 2 :])
+        _, prices = angles_and_exports(np.array(slope))
         if prices.any() and (mean := prices.mean()):
             found.append((np.ptp(prices) / abs(mean), (later[slope] - earlier[slope]) / mean))
     evenest = [mw for _, mw in sorted(found)[:EVENEST_CUTS]]
@@ -159,10 +159,10 @@ def _from_pieces(pieces: _Pieces, random: np.random.Generator) -> tuple[Indices,
 
 
 def _from_region(region: Region, random: np.random.Generator) -> Matrix:
-    count = region.normals.shape[1] // 2
+    _, normals = angles_and_exports(region.normals)
+    count = normals.shape[1]
     if count > MOST_BUSES_FOR_PLANES:
         return np.empty((0, count))
-    normals = region.normals[:, count:]
     normals = normals[np.abs(normals).max(axis=1, initial=0.0) > ROUNDING]
     normals = normals / normals[np.arange(len(normals)), np.abs(normals).argmax(axis=1), None]
     normals = normals[distinct_rows(normals)]
@@ -207,14 +207,14 @@ def _extents(pieces: _Pieces, which: Indices, shares: Matrix) -> tuple[Vector, V
 def _widths(region: Region, shares: Matrix) -> Vector:
     """The MW along each of the shares between each two opposite faces."""
     one, other = np.nonzero(np.triu(region.normals @ region.normals.T < ROUNDING**2 * 100 - 1))
-    rates = np.abs(shares @ region.normals[one, shares.shape[1] :].T)
+    rates = np.abs(shares @ angles_and_exports(region.normals[one])[1].T)
     widths = np.broadcast_to(region.offsets[one] + region.offsets[other], rates.shape)
     return widths[rates > ROUNDING] / rates[rates > ROUNDING]
 
 
 def _total_export_limits(region: Region) -> Vector:
     """The faces that bound a plain sum of exports, in MW."""
-    angles, exports = np.hsplit(np.abs(region.normals), 2)
+    angles, exports = angles_and_exports(np.abs(region.normals))
     largest = exports.max(axis=1, initial=0.0)
     plain = ((exports < ROUNDING) | (exports > largest[:, None] - ROUNDING)).all(axis=1)
     plain &= (angles < ROUNDING).all(axis=1) & (largest > ROUNDING)

@@ -10,7 +10,7 @@ import numpy as np
 from shared.arrays import Matrix, Vector
 from shared.messages.market import EquivalentReply
 from tieline.audit.curious import MOST_PIECES, ROUNDING, distinct_rows, distinct_values
-from tieline.audit.transcript import MOST_CURVATURES, Transcript
+from tieline.audit.transcript import MOST_CURVATURES, Transcript, angles_and_exports
 
 MOST_STARTS = 100
 # Weaker links than this share of the strongest are rounding.
@@ -47,7 +47,7 @@ def _from_slopes(slopes: Matrix) -> list[Vector]:
 
 def _uneven_slopes(slopes: Matrix) -> tuple[Matrix, Matrix]:
     """μ and λ, with λ of mean zero and length one. Equal prices at all buses say nothing of B."""
-    by_angle, by_export = np.hsplit(slopes[distinct_rows(slopes)[:MOST_PIECES]], 2)
+    by_angle, by_export = angles_and_exports(slopes[distinct_rows(slopes)[:MOST_PIECES]])
     by_export = by_export - by_export.mean(axis=1, keepdims=True)
     lengths = np.linalg.norm(by_export, axis=1)
     uneven = lengths > 1e-3

@@ -19,20 +19,29 @@ from shared.messages.interior import (
     FactoriseRequest,
     Move,
     Standing,
-    curvature_places,
     packed_length,
     unpacked,
 )
 from shared.messages.intervals import Chain, ChainsReply, ChainsRequest
 from shared.messages.market import DispatchReply, EquivalentReply
+from shared.model.boundary import Boundary
 from shared.model.horizon import Horizon
-from shared.model.states import by_interval, over_intervals
 from shared.transport.ledger import Entry, read_ledger
 from shared.transport.wire import WireError
 from tieline.audit.counts import reply_in
 
 # Of each run. The last are the sharpest, and each may be large.
 MOST_CURVATURES = 8
+
+
+def boundary_in(vectors: np.ndarray, intervals: int = 1) -> Boundary:
+    """The entries of states or slopes from a ledger, which holds only their number."""
+    return Boundary(tuple(range(vectors.shape[-1] // Boundary((0,), intervals).size)), intervals)
+
+
+def angles_and_exports(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    boundary = boundary_in(vectors)
+    return boundary.angles(vectors), boundary.exports(vectors)
 
 
 @dataclass
@@ -76,7 +85,7 @@ class Transcript:
                     self._note_chain(request.guides[0].state, chain, feasible=False)
             case FactoriseRequest(Move(Objective.COST) as move), FactoriseReply(standing):
                 self._note_standing(move, standing)
-                self._note_curvature(len(move.state), reply)
+                self._note_curvature(move.state, reply)
             case AssessRequest(Move(Objective.COST) as move), AssessReply(standing):
                 self._note_standing(move, standing)
             case FinishRequest(multipliers=slope), _ if len(slope):
@@ -100,38 +109,39 @@ class Transcript:
             return [self]
         parts = [Transcript(penalties=set(self.penalties)) for _ in range(count)]
         for state, answer, levels in zip(self.states, self.answers, self.levels, strict=True):
-            slopes, states = by_interval(answer.piece.slope, count), by_interval(state, count)
+            slopes, states = map(boundary_in(state, count).by_interval, (answer.piece.slope, state))
             for at, part in enumerate(parts):
                 piece = Piece(slopes[at], levels[at] if levels else math.nan)
                 part._note(states[at], replace(answer, piece=piece, region=None))
         for slope in self.final_slopes:
-            for part, own in zip(parts, by_interval(slope, count), strict=True):
+            for part, own in zip(parts, boundary_in(slope, count).by_interval(slope), strict=True):
                 part.final_slopes.append(own)
         for curvature in self.curvatures:
             for part, own in zip(parts, curvature, strict=True):
                 part.curvatures.append(own[None])
         return parts
 
-    def has_size(self, size: int) -> bool:
-        """`size` is that of one interval's boundary state."""
+    def fits(self, boundary: Boundary) -> bool:
         vectors = [*self.states, *self.final_slopes, *(each.piece.slope for each in self.answers)]
         widths = [each.region.normals.shape[1] for each in self.answers if each.region]
-        widths += [2 * len(each.parts) for each in self.equivalents]
-        return bool((np.array([*map(len, vectors), *widths]) == size * self.intervals).all())
+        buses = {len(each.parts) for each in self.equivalents}
+        sizes = {*map(len, vectors), *widths}
+        return sizes <= {boundary.over(self.intervals).size} and buses <= {len(boundary.buses)}
 
     def _note(self, state: Vector, answer: Answer, levels: tuple[float, ...] = ()) -> None:
         self.states.append(state)
         self.answers.append(answer)
         self.levels.append(levels)
 
-    def _note_curvature(self, size: int, reply: FactoriseReply) -> None:
-        count = self.intervals
+    def _note_curvature(self, state: Vector, reply: FactoriseReply) -> None:
+        count, size = self.intervals, len(state)
+        boundary = boundary_in(state, count)
         blocks = count if reply.by_interval else 1
-        if size % (2 * count) or len(reply.curvature) != packed_length(size, blocks):
+        if size != boundary.size or len(reply.curvature) != packed_length(size, blocks):
             return
         curvature = unpacked(reply.curvature, size, blocks)
         if blocks < count:
-            places = curvature_places(size, count)
+            places = boundary.entries_by_interval
             curvature = curvature[0, places[..., None], places[:, None]]
         self.curvatures = [*self.curvatures, curvature][-MOST_CURVATURES:]
 
@@ -140,7 +150,8 @@ class Transcript:
 
     def _note_chain(self, state: Vector, chain: Chain, feasible: bool) -> None:
         levels = tuple(piece.intercept for piece in chain.pieces)
-        piece = Piece(over_intervals(np.array([each.slope for each in chain.pieces])), sum(levels))
+        slopes = np.array([each.slope for each in chain.pieces])
+        piece = Piece(boundary_in(slopes).over(len(slopes)).over_intervals(slopes), sum(levels))
         self._note(state, Answer(math.nan, feasible, piece), levels)
 
 

@@ -149,10 +149,9 @@ def _with_cause(context: RunContext, equivalents: Equivalents, ending: Ending) -
         unbooked = ProxyMarket(ProxyModels(context.public, equivalents), (), book=False).problem
         cause = "no book could clear, since no interchange is feasible in the proxy-bus model"
     if mechanism != "to":
+        task = context.task(unbooked, on_bounds=lambda *_: None)
         with suppress(Infeasible):
-            if context.method.minimise(
-                context.task(unbooked, on_bounds=lambda *_: None)
-            ).stop_reason:
+            if context.method.minimise(task).stop_reason:
                 cause = "this book supports no feasible boundary state"
             elif mechanism == "separate":
                 cause = "the bids that clear in both areas support no feasible boundary state"

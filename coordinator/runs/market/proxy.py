@@ -2,7 +2,7 @@
 
 An area plans as if its interchange with a neighbour left the grid at that neighbour's proxy bus,
 after crossing their ties and the neighbour's idle network. So each area has its own model of
-the ties. The coordinator holds all of these models, and an area is only ever asked about its own state.
+the ties. The coordinator holds them all, and an area is only ever asked about its own state.
 """
 
 from collections import defaultdict
@@ -37,7 +37,7 @@ NEGLIGIBLE_RATE = 1e-9
 
 
 class ProxyModels:
-    """Every area's proxy-bus model of its ties. `sent` holds the column of each side's interchange."""
+    """Every area's model of its ties. `sent` holds the column of each side's interchange."""
 
     def __init__(self, public: Interconnection, equivalents: Equivalents) -> None:
         self.public, self.equivalents = public, equivalents

@@ -14,6 +14,7 @@ from shared.model.ties import BusRef, InterfaceLimit
 from so_agent.grid import Load, Range
 from tests.support.books import random_book, single_tie_study
 from tests.support.random_grids import random_study
+from tests.support.runs import run_in_process
 from tieline.central.dispatch import solve_central
 from tieline.central.market import clear_central, gcts_model
 from tieline.central.solvers import minimise
@@ -212,3 +213,10 @@ def test_rounding_does_not_make_a_separate_clearing_infeasible():
     assert not any(bid.cleared_mw for bid in result.bids)
     central = clear_central(study, bids, "separate", [0.0] * len(bids))
     assert result.cost == approx(central.cost, rel=1e-6)
+
+
+@pytest.mark.parametrize("method", ["admm", "dual"])
+def test_a_clearing_names_the_method_that_ran(method):
+    result = run_in_process(load_study("two-area-44"), mechanism="to", method=method)
+    assert (result.status, result.method) == ("optimal", "explore")
+    assert f"The method {method} cannot serve a market, so explore ran instead." in result.notices
