@@ -12,6 +12,9 @@ from scipy import sparse
 from shared.arrays import Indices, Vector
 from shared.numerics.linear_program import LpData, SolverError
 
+# The values, the duals of the equations, and the duality gap.
+_Solved = tuple[Vector, Vector, float]
+
 
 def nearest_step(
     weights: Vector, target: Vector, rows: sparse.sparray, lower: Vector, upper: Vector
@@ -30,12 +33,16 @@ def nearest_step(
 
 @dataclass(frozen=True)
 class ProximalSolution:
-    """`cost` holds no payment or penalty. `slack` is the solver's duality gap, in $/h."""
+    """`cost` holds no payment or penalty. `slack` is the solver's duality gap, in $/h.
+
+    `row_duals` are the objective's rates of change with each row's side.
+    """
 
     values: Vector
     state: Vector
     cost: float
     slack: float
+    row_duals: Vector
 
 
 class ProximalProgram:
@@ -64,10 +71,10 @@ class ProximalProgram:
         cost, curvature = data.cost.copy(), 2 * self._quadratic
         cost[self._states], curvature[self._states] = -prices, penalty
         rhs = data.row_lower - data.matrix @ values
-        slack = 0.0
+        slack, duals = 0.0, np.zeros(len(rhs))
         if moving.any():
             objective = curvature[moving], cost[moving]
-            values_moved, slack = self._by_piqp(*objective, rhs) or _by_clarabel(
+            values_moved, duals, slack = self._by_piqp(*objective, rhs) or _by_clarabel(
                 *objective,
                 sparse.vstack([self._matrix, sparse.eye_array(moving.sum())], format="csr"),
                 np.concatenate([rhs, self._lower]),
@@ -78,9 +85,9 @@ class ProximalProgram:
         elif not np.allclose(rhs, 0.0):
             raise SolverError("the quadratic program is infeasible")
         total = (data.cost + self._quadratic * values) @ values + data.offset
-        return ProximalSolution(values, values[self._states], float(total), slack)
+        return ProximalSolution(values, values[self._states], float(total), slack, duals)
 
-    def _by_piqp(self, curvature: Vector, cost: Vector, rhs: Vector) -> tuple[Vector, float] | None:
+    def _by_piqp(self, curvature: Vector, cost: Vector, rhs: Vector) -> _Solved | None:
         import piqp
 
         if self._solver is None:
@@ -99,7 +106,7 @@ class ProximalProgram:
         if self._solver.solve() != piqp.PIQP_SOLVED:
             return None
         result = self._solver.result
-        return np.array(result.x), abs(result.info.duality_gap)
+        return np.array(result.x), -np.array(result.y), abs(result.info.duality_gap)
 
 
 def _by_clarabel(
@@ -109,8 +116,8 @@ def _by_clarabel(
     lower: Vector,
     upper: Vector,
     accuracies: tuple[float, ...],
-) -> tuple[Vector, float]:
-    """The solution and its duality gap, at the first of the `accuracies` that can be reached."""
+) -> _Solved:
+    """Solve to the first of the `accuracies` that can be reached."""
     import clarabel
 
     equal = lower == upper
@@ -132,7 +139,8 @@ def _by_clarabel(
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = accuracy
         found = clarabel.DefaultSolver(*problem, settings).solve()
         if str(found.status) in ("Solved", "AlmostSolved"):
-            return np.array(found.x), abs(found.obj_val - found.obj_val_dual)
+            duals = -np.array(found.z)[: equal.sum()]
+            return np.array(found.x), duals, abs(found.obj_val - found.obj_val_dual)
     raise SolverError(f"a quadratic program ended with: {found.status}")
 
 

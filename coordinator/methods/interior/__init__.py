@@ -8,7 +8,7 @@ from coordinator.boundary import BoundaryProblem
 from coordinator.methods.interior.descent import Descent
 from coordinator.methods.interior.path import JointPath
 from coordinator.methods.interior.shortfall import rule_out_shortfall
-from coordinator.methods.search.master import FIRST_PENALTY
+from coordinator.methods.search.master import penalties_above
 from coordinator.methods.shape import STOPS, Breakdown, Found, Task
 from shared.errors import InputError
 from shared.messages.area import Objective
@@ -45,13 +45,7 @@ def minimise(task: Task) -> Found:
         return Found(lower_bound=descent.lower_bound, stop_reason=reason, nearest=nearest)
     if not reason:
         task.problem.check_well_inside(best.point)
-    steepest = max(
-        (np.abs(piece.slope) / task.problem.views[area].weights).max(initial=1.0)
-        for area, piece in best.proof.pieces.items()
-    )
-    # A power of ten tells an area little of the others' prices.
-    price = max(10.0 ** math.ceil(math.log10(2 * steepest)), FIRST_PENALTY)
-    penalties = {area: price * view.weights for area, view in task.problem.views.items()}
+    penalties = penalties_above(task.problem, best.proof.pieces)
     return Found(best.point, best.value, descent.lower_bound, reason, proof, penalties)
 
 

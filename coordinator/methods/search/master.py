@@ -27,6 +27,15 @@ def coarse(accuracy: float) -> float:
     return 4.0 ** math.floor(math.log2(accuracy) / 2) if accuracy > 0 else 0.0
 
 
+def penalties_above(problem: BoundaryProblem, cuts: Mapping[str, Piece]) -> dict[str, Vector]:
+    """Penalties on the slacks that are well above the prices in these cuts."""
+    views = problem.views
+    steepest = max((np.abs(cuts[a].slope) / views[a].weights).max(initial=1.0) for a in cuts)
+    # A power of ten tells an area little of the others' prices.
+    price = max(10.0 ** math.ceil(math.log10(2 * steepest)), FIRST_PENALTY)
+    return {area: price * view.weights for area, view in views.items()}
+
+
 class NowhereFeasible(TielineError):
     """An area has no dispatch, whatever its boundary state."""
 
