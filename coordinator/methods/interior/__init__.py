@@ -1,9 +1,5 @@
 """`interior`: one primal-dual interior-point method, with each area factorising its own part."""
 
-import math
-
-import numpy as np
-
 from coordinator.boundary import BoundaryProblem
 from coordinator.methods.interior.descent import Descent
 from coordinator.methods.interior.path import JointPath
