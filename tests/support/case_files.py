@@ -14,8 +14,9 @@ SIX_BUSES_COST = 5511.130144
 RAW_SECTIONS = (
     *("bus", "load", "shunt", "generator", "branch", "switching", "transformer", "area", "dc"),
     *("vsc", "correction", "multi_terminal", "multi_section", "zone", "transfer", "owner", "facts"),
-    *("switched_shunt", "gne", "induction"),
+    *("switched_shunt", "gne", "induction", "substation"),
 )
+RAW_SINCE_34 = ("switching", "substation")
 
 CLEAN_CASE = """\
 function mpc = small
@@ -138,9 +139,15 @@ def python_text(case):
 def raw_text(case, revision=33, **more):
     """A PSS/E file without its optional comments. `more` adds lines to sections, by name."""
     ratings = ",0" * (11 if revision >= 34 else 2)
-    sections = {name: [] for name in RAW_SECTIONS if revision >= 34 or name != "switching"}
+    order = [name for name in RAW_SECTIONS if revision >= 34 or name not in RAW_SINCE_34]
+    if revision <= 30:
+        order = [name for name in order if name not in ("shunt", "switched_shunt")][:-2]
+        order.insert(order.index("correction"), "switched_shunt")
+    sections = {name: [] for name in RAW_SECTIONS}
     for bus, kind, mw, _, shunt_mw, _, area, *_ in case["bus"]:
-        sections["bus"].append(f"{bus},'BUS, 1/2',230,{kind},{area}")
+        kind = 2 if kind == 1 and bus in [unit[0] for unit in case["gen"]] else kind
+        place = area if revision > 30 else f"{shunt_mw},9,{area},1"
+        sections["bus"].append(f"{bus},'BUS, 1/2',230,{kind},{place}")
         sections["load"].append(f"{bus},'1',1,1,1,{mw}")
         sections["shunt"].append(f"{bus},'1',1,{shunt_mw},9")
     for (bus, *_, status, high, low), name in zip(case["gen"], unit_ids(case), strict=True):
@@ -163,8 +170,8 @@ def raw_text(case, revision=33, **more):
         ]
     lines = [f"0,{case['baseMVA']},{revision},0,0,60 / made up", "it's a title", ""]
     lines += ["GENERAL, THRSHZ=0.0001", "0", "@! I,'NAME'"] if revision >= 34 else []
-    for name, records in sections.items():
-        lines += [*records, *more.get(name, ()), "0"]
+    for name in order:
+        lines += [*sections[name], *more.get(name, ()), "0"]
     return "\n".join([*lines, "Q\n"])
 
 

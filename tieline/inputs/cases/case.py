@@ -1,6 +1,7 @@
 """A case as MATPOWER's matrices, whatever its format, with the places that errors should name."""
 
 import gc
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -44,9 +45,10 @@ class Case:
     """`matrices` holds those that the case has, by MATPOWER's names, such as `bus` and `if.map`.
 
     `offers` are costs that stand in for rows of `gencost`, by the unit's row. `unit_ids` are what
-    the format calls its units, if it names them. `star_buses` were added for three-winding
-    transformers, each with the bus whose area it shares. `iflims` says whether the case turns its
-    interface limits on, and `first_branch` from where `if.map` counts branches, if that is known.
+    the format calls its units, if it names them. `added_buses` are the star points of
+    transformers and the sections of split buses, each with the file's bus that it belongs to.
+    `iflims` says whether the case turns its interface limits on, and `first_branch` from where
+    `if.map` counts branches, if that is known.
     """
 
     source: str
@@ -58,12 +60,25 @@ class Case:
     first_branch: int | None = 1
     offers: dict[int, Cost] = field(default_factory=dict)
     unit_ids: Sequence[str] = ()
-    star_buses: dict[int, int] = field(default_factory=dict)
+    added_buses: dict[int, int] = field(default_factory=dict)
     area_names: dict[float, str] = field(default_factory=dict)
     notices: tuple[str, ...] = ()
 
     def matrix(self, name: str) -> Matrix:
         return self.matrices.get(name) or Matrix(self.source, name)
+
+
+class Remarks:
+    """What a reader has to say, each remark once, with the elements that it is about."""
+
+    def __init__(self) -> None:
+        self._names: dict[str, dict[object, None]] = defaultdict(dict)
+
+    def add(self, name: object, remark: str) -> None:
+        self._names[remark][name] = None
+
+    def __iter__(self) -> Iterator[str]:
+        return (f"{remark}: {listing(names)}" for remark, names in self._names.items())
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """MATPOWER's DC model of a case: what is in service, checked, on a 100 MVA base."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -10,6 +9,7 @@ from shared.model.branches import AcBranch, DcLink
 from so_agent.grid import Bus, Grid, Load, Range
 from tieline.inputs.cases.case import LARGEST_VALUE, Case, collector_paused, listing
 from tieline.inputs.cases.costs import CostMode
+from tieline.inputs.cases.islands import islands
 from tieline.inputs.cases.matpower.branches import ac_lines, closed_switches, dc_lines, rating
 from tieline.inputs.cases.matpower.columns import BUS_TYPES, read_columns, require_finite
 from tieline.inputs.cases.matpower.interfaces import Interface, read_interfaces
@@ -100,18 +100,11 @@ def _reference_notices(grid: Grid, references: list[int]) -> Iterator[str]:
     """MATPOWER fixes the angle of each reference bus, so two in one island constrain its flows."""
     if len(references) < 2:
         return
-    from scipy import sparse
-    from scipy.sparse.csgraph import connected_components
-
-    position = {bus.number: index for index, bus in enumerate(grid.buses)}
-    lines = [line for line in grid.lines if isinstance(line.branch, AcBranch)]
-    ends = [position[line.from_bus] for line in lines], [position[line.to_bus] for line in lines]
-    graph = sparse.coo_array(([1] * len(lines), ends), shape=(len(position),) * 2)
-    _, island_of = connected_components(graph, directed=False)
-    islands = defaultdict(list)
-    for bus in references:
-        islands[island_of[position[bus]]].append(bus)
-    if shared := [bus for buses in islands.values() if len(buses) > 1 for bus in buses]:
+    lines = (line for line in grid.lines if isinstance(line.branch, AcBranch))
+    parts = islands(references, ((line.from_bus, line.to_bus) for line in lines))
+    is_reference = set(references).__contains__
+    found = [list(filter(is_reference, part)) for part in parts]
+    if shared := [bus for buses in found if len(buses) > 1 for bus in buses]:
         yield (
             f"an island has more than one reference bus ({listing(shared)}). Tieline leaves the"
             " angles between them free, where MATPOWER holds them fixed, so its cost may be"

@@ -36,9 +36,9 @@ def read_partition(source: Any, network: Network) -> dict[int, str]:
         _check_name(row, area, spellings)
         if area_of.setdefault(bus, area) != area:
             raise row.error(f"bus {bus} is already in area {area_of[bus]}")
-    for star, beside in network.case.star_buses.items():
-        if star in network.area_of and beside in area_of:
-            area_of.setdefault(star, area_of[beside])
+    for added, beside in network.case.added_buses.items():
+        if added in network.area_of and beside in area_of:
+            area_of.setdefault(added, area_of[beside])
     if missing := [bus for bus in network.area_of if bus not in area_of]:
         raise InputError(f"{name}: no area is given for bus {listing(missing)}")
     if len(set(area_of.values())) < 2:

@@ -1,18 +1,17 @@
 """Formats that Tieline knows and does not read, each with the way to convert it."""
 
-import importlib
 from pathlib import Path
-from types import ModuleType
 
 from shared.errors import InputError
 
 _AS_RAW = "export it as PSS/E RAW of revision 33 or later, and give its costs with --offers"
 _WITH_POWERIO = (
-    "write it as a MATPOWER file with powerio.emit(powerio.parse(FILE), 'matpower', 'case.m')"
+    "install the powerio package, and write it as a MATPOWER file with"
+    " powerio.emit(powerio.parse(FILE), 'matpower', 'case.m')"
 )
 PYPSA = (
     "a PyPSA network",
-    "write it with export_to_csv_folder(FOLDER), then as a MATPOWER file with"
+    "write it with export_to_csv_folder(FOLDER), then as a MATPOWER file with the powerio package:"
     " powerio.emit(powerio.parse(FOLDER), 'matpower', 'case.m'), and check what that leaves out",
 )
 _CGMES = (
@@ -68,13 +67,3 @@ def unread(source: object, kind: str, conversion: str = _WITH_POWERIO) -> InputE
     return InputError(
         f"{source}: this seems to be {kind}. Tieline does not read that; {conversion}"
     )
-
-
-def optional_library(name: str, source: object, kind: str) -> ModuleType:
-    try:
-        return importlib.import_module(name)
-    except ImportError as error:
-        raise InputError(
-            f"{source}: reading {kind} needs the {name} package ({error}). It comes with Tieline's"
-            f" `formats` extra: pip install 'tieline[formats]', or pip install {name}"
-        ) from None

@@ -155,7 +155,8 @@ def _units(case: Case) -> list[_Unit]:
         name = case.unit_ids[row - 1] if case.unit_ids else str(seen[bus])
         is_on = status > 0 and bus not in isolated
         needs_offer = is_on and not low == high == 0 and row not in case.offers
-        units.append(_Unit(row, bus, name, low, high, is_on, needs_offer))
+        file_bus = case.added_buses.get(bus, bus)
+        units.append(_Unit(row, file_bus, name, low, high, is_on, needs_offer))
     return units
 
 

@@ -34,7 +34,7 @@ def sources(folder, case):
     yield saved(folder, json.dumps(case), "case.json"), {}
     yield folder / "struct.mat", {}
     yield folder / "variables.mat", {}
-    for revision in (32, 33, 34, 35):
+    for revision in range(30, 36):
         yield saved(folder, raw_text(case, revision), "case.raw"), offers
 
 

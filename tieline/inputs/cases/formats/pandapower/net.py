@@ -11,7 +11,7 @@ from tieline.inputs.cases.case import Case, Matrix, listing
 from tieline.inputs.cases.formats.pandapower.elements import elements, in_service
 from tieline.inputs.cases.formats.pandapower.passive import PASSIVE_TABLES, passive_network
 from tieline.inputs.cases.formats.pandapower.units import UNIT_TABLES, Units
-from tieline.inputs.cases.formats.unread import optional_library
+from tieline.inputs.cases.islands import islands
 from tieline.inputs.cases.matpower.columns import BUS_TYPES, new_row
 
 _READ = (*PASSIVE_TABLES, *UNIT_TABLES, "switch", "dcline", "poly_cost", "pwl_cost")
@@ -27,7 +27,13 @@ def is_net(source: Mapping[str, Any]) -> bool:
 
 
 def case_from_net(source: str, given: Mapping[str, Any]) -> Case:
-    pandapower = optional_library("pandapower", source, "a pandapower net")
+    try:
+        import pandapower
+    except ImportError as error:
+        raise InputError(
+            f"{source}: reading a pandapower net needs the pandapower package ({error}). It comes"
+            " with Tieline's `formats` extra: pip install 'tieline[formats]'"
+        ) from None
     try:
         with _quiet():
             notices = list(_left_out(source, given))
@@ -75,7 +81,7 @@ def _case(source: str, pandapower: Any, net: Any, notices: list[str]) -> Case:
         source,
         float(net.sn_mva),
         matrices | units.matrices,
-        star_buses=passive.star_buses,
+        added_buses=passive.star_buses,
         offers=units.without_price,
         unit_ids=units.matrices["gen"].labels,
         area_names=area_names,
@@ -144,18 +150,9 @@ def _supplied(net: Any, branch: Matrix) -> set[float]:
         for _, element in elements(net, name)
         if element["in_service"] and (name == "ext_grid" or element.get("slack"))
     ]
-    neighbours: dict[float, list[float]] = {}
-    for start, end, *_, status in branch.rows:
-        if status and start not in dead and end not in dead:
-            neighbours.setdefault(start, []).append(end)
-            neighbours.setdefault(end, []).append(start)
-    reached = set(slacks) - dead or {*net.bus.index, *neighbours}
-    waiting = list(reached)
-    while waiting:
-        new = set(neighbours.get(waiting.pop(), ())) - reached
-        reached |= new
-        waiting += new
-    return reached
+    links = [(start, end) for start, end, *_, is_on in branch.rows if is_on]
+    parts = islands(set(slacks) - dead or net.bus.index, filter(dead.isdisjoint, links))
+    return {bus for part in parts for bus in part}
 
 
 def _areas(net: Any, notices: list[str]) -> tuple[dict[int, int], dict[float, str]]:

@@ -1,85 +1,73 @@
-"""Transformers and two-terminal HVDC links, which powerio brings to the system's base."""
+"""What a RAW file states in kV, amperes and ohms, or on a transformer's own base."""
 
-import io
-from collections.abc import Iterable
-from itertools import pairwise
-from typing import Any
+import math
 
-from shared.errors import InputError
-from tieline.inputs.cases.formats.psse.records import RawFile, Record
-from tieline.inputs.cases.formats.unread import optional_library
+from tieline.inputs.cases.formats.psse.records import RawRecord
 
-_SECTIONS = (
-    *("BUS", "LOAD", "FIXED SHUNT", "GENERATOR", "BRANCH", "TRANSFORMER", "AREA"),
-    *("TWO-TERMINAL DC", "VSC DC LINE"),
-)
+# The values of a transformer's codes CW and CZ. 1 is per unit on the system's bases.
+_IN_KV, _ON_RATED_KV = 2, 3
+_ON_OWN_MVA, _AS_LOAD_LOSS = 2, 3
+_CURRENT_CONTROL = 2
 
 
-def converted(raw: RawFile, base_mva: float, base_kv: dict[int, float]) -> Any:
-    """powerio's network of the file's buses, transformers and HVDC links, in their order."""
-    source = raw.header.source
-    powerio = optional_library("powerio", source, "a PSS/E RAW file")
-    records = {
-        "BUS": [f"{bus},'',{kv!r},1" for bus, kv in base_kv.items()],
-        "TRANSFORMER": [
-            line
-            for group in raw.sections["transformer"]
-            for line in _transformer(group, base_mva, base_kv)
-        ],
-        "TWO-TERMINAL DC": [
-            line for group in raw.sections["two-terminal dc"] for line in _link(group)
-        ],
-    }
-    lines = [f"0,{base_mva!r},33,0,0,60", "", ""]
-    for section, following in pairwise(_SECTIONS):
-        lines += [*records.get(section, ()), f"0 / END OF {section} DATA, BEGIN {following} DATA"]
-    try:
-        network = powerio.parse(io.StringIO("\n".join([*lines, "Q\n"])), format="psse").value
-    except powerio.PowerIOError as error:
-        raise InputError(f"{source}: {error}") from None
-    found = network.n_branches + network.n_transformers_3w, network.n_hvdc
-    if found != (len(raw.sections["transformer"]), len(raw.sections["two-terminal dc"])):
-        raise InputError(f"{source}: powerio did not read all of its transformers and HVDC links")
-    return network
-
-
-def _transformer(group: list[Record], base_mva: float, base_kv: dict[int, float]) -> list[str]:
-    """What sets its reactances and ratios, with every default filled in."""
-    first, impedances, *windings = group
-    buses = [first.bus(0), first.bus(1), first.bus(2, 0)]
-    codes = [first.number(position, 1) for position in (4, 5)]
-    if not set(codes) <= {1, 2, 3}:
-        raise first.error("a transformer's codes CW and CZ must be 1, 2 or 3")
-    pairs = []
-    for at in range(0, 9 if buses[2] else 3, 3):
-        r, x, mva = (
-            impedances.number(at, 0),
-            impedances.number(at + 1),
-            impedances.number(at + 2, base_mva),
-        )
-        if codes[1] != 1 and mva <= 0:
-            raise impedances.error(f"the winding's base is {mva:g} MVA; it must be above 0")
-        if codes[1] == 3 and abs(r) / 1e6 / mva > abs(x):
+def pair_reactance(impedances: RawRecord, pair: int, code: float, base_mva: float) -> float:
+    """Between two windings of a transformer, in per unit on the system's base."""
+    x = impedances.number(3 * pair + 1)
+    if code not in (_ON_OWN_MVA, _AS_LOAD_LOSS):
+        return x
+    mva = impedances.number(3 * pair + 2, 0) or base_mva
+    if mva < 0:
+        raise impedances.error(f"the winding's base is {mva:g} MVA; it must be above 0")
+    if code == _AS_LOAD_LOSS:
+        r = impedances.number(3 * pair, 0) / 1e6 / mva
+        if abs(r) > abs(x):
             raise impedances.error("the load loss is more than the impedance allows")
-        pairs += [r, x, mva]
-    lines = [f"{_joined(buses)},'1',{codes[0]:.0f},{codes[1]:.0f},1,0,0,2,'',1", _joined(pairs)]
-    for bus, winding in zip(buses, windings, strict=False):
-        # MATPOWER's own export writes 0 for a nominal ratio.
-        ratio = winding.number(0, 0) or (base_kv[bus] if codes[0] == 2 else 1)
-        rated_kv = winding.number(1, 0)
-        if base_kv[bus] <= 0 and (codes[0] == 2 or (codes[0] == 3 and rated_kv)):
-            raise winding.error(f"this winding is given in kV, and bus {bus} has no base voltage")
-        if ratio <= 0:
-            raise winding.error(f"the winding's ratio is {ratio:g}; it must be above 0")
-        lines.append(_joined([ratio, rated_kv, winding.number(2, 0)]))
-    return lines
+        x = math.copysign(math.sqrt(x * x - r * r), x)
+    return x * base_mva / mva
 
 
-def _link(group: list[Record]) -> list[str]:
-    control, *converters = group
-    settings = [int(control.number(1, 0)), *(control.number(at, 0) for at in (2, 3, 4))]
-    return [f"'link',{_joined(settings)}", *(f"{end.bus(0)},1" for end in converters)]
+def winding_ratio(winding: RawRecord, code: float, bus: RawRecord) -> float:
+    """In per unit of its bus's base voltage. MATPOWER's own export writes 0 for a nominal ratio."""
+    ratio, rated_kv, base_kv = winding.number(0, 0), winding.number(1, 0), bus.number(2, 0)
+    if ratio < 0:
+        raise winding.error(f"the winding's ratio is {ratio:g}; it must be above 0")
+    if code == _IN_KV:
+        kv = ratio or base_kv
+    elif code == _ON_RATED_KV and rated_kv > 0:
+        kv = (ratio or 1) * rated_kv
+    else:
+        return ratio or 1
+    if base_kv <= 0:
+        raise winding.error(
+            f"this winding is given in kV, and bus {bus.bus(0)} has no base voltage"
+        )
+    return kv / base_kv
 
 
-def _joined(values: Iterable[float]) -> str:
-    return ",".join(map(repr, values))
+def set_point_mw(control: RawRecord) -> tuple[float, float]:
+    """What a two-terminal DC line sends at its set point, and what it loses there.
+
+    The scheduled voltage holds RCOMP ohms from the inverter. A negative power is the inverter's.
+    """
+    ohms, setting, kv, compounding = (control.number(at, 0) for at in (2, 3, 4, 6))
+    is_current = control.number(1, 0) == _CURRENT_CONTROL
+    if kv <= 0:
+        return 0.0 if is_current else abs(setting), 0.0
+    ka = abs(setting) / 1000
+    if not is_current:
+        # MW = kA * (kV + rise * kA), at the end whose power is set.
+        rise = (ohms if setting > 0 else 0) - compounding
+        discriminant = kv * kv + 4 * rise * abs(setting)
+        ka = 2 * abs(setting) / (kv + math.sqrt(discriminant)) if discriminant >= 0 else math.inf
+    inverter_kv = kv - compounding * ka
+    if ka and not inverter_kv > 0:
+        raise control.error(f"the DC line cannot carry its set point at its VSCHD of {kv:g} kV")
+    loss_mw = ohms * ka * ka
+    is_sent = setting > 0 and not is_current
+    return setting if is_sent else inverter_kv * ka + loss_mw, loss_mw
+
+
+def converter_limit_mw(converter: RawRecord, bus: RawRecord) -> float:
+    """The lower of a VSC's SMAX in MVA and its IMAX in amperes, at 1 pu. 0 is unlimited."""
+    by_current = math.sqrt(3) * bus.number(2, 0) * converter.number(9, 0) / 1000
+    return min((mw for mw in (converter.number(8, 0), by_current) if mw > 0), default=math.inf)

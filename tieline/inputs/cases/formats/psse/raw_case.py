@@ -1,28 +1,39 @@
 """A PSS/E RAW file as a case without costs."""
 
-import math
 from collections import defaultdict
+from collections.abc import Iterator
+from itertools import count
 from pathlib import Path
-from typing import Any
 
-from tieline.inputs.cases.case import Case, Matrix, listing
-from tieline.inputs.cases.formats.psse.conversion import converted
-from tieline.inputs.cases.formats.psse.records import RawFile, Record, read_raw
+from tieline.inputs.cases.case import Case, Matrix, Remarks
+from tieline.inputs.cases.formats.psse.conversion import (
+    converter_limit_mw,
+    pair_reactance,
+    set_point_mw,
+    winding_ratio,
+)
+from tieline.inputs.cases.formats.psse.records import RawFile, RawRecord
+from tieline.inputs.cases.formats.psse.substations import BusSections
 from tieline.inputs.cases.matpower.columns import BUS_TYPES, new_row
 
 # PSS/E's default limits for a machine, which stand for none.
 _UNSTATED_MW = 9999.0
+_BREAKER_REACTANCE_PU = 1e-4
 # The statuses of a three-winding transformer in which each winding is out of service.
 _WINDING_OFF = ((0, 4), (0, 2), (0, 3))
-_ROUNDING = 1e-12
+_STAR_ROUNDING = 1e-12
+_UNUSED_SECTIONS = (
+    *("impedance correction", "multi-terminal dc", "multi-section line", "zone"),
+    *("inter-area transfer", "owner", "switched shunt", "gne device"),
+)
 
 
 def read_raw_case(path: Path) -> Case:
-    return _Translation(read_raw(path)).case()
+    return _RawTranslation(RawFile(path)).case()
 
 
-class _Translation:
-    """Positions of fields are those of revision 33, moved where later ones added some."""
+class _RawTranslation:
+    """Positions of fields are those of revision 33, moved where another revision differs."""
 
     def __init__(self, raw: RawFile) -> None:
         self._raw, self._source = raw, raw.header.source
@@ -36,85 +47,84 @@ class _Translation:
         }
         self._demand_mw: dict[int, float] = defaultdict(float)
         self._shunt_mw: dict[int, float] = defaultdict(float)
-        self._stars: dict[int, int] = {}
-        self._dead_stars: set[int] = set()
-        self._first_star = 10 ** len(str(max(self._buses, default=0))) + 1
-        self._remarks: dict[str, list[str]] = defaultdict(list)
+        self._remarks = Remarks()
+        # Star buses are numbered as in MATPOWER, and the sections of split buses follow them.
+        first_star = 10 ** len(str(max(self._buses, default=0))) + 1
+        stars = sum(bool(first.bus(2, 0)) for first in raw.firsts("transformer"))
+        self._star_numbers = count(first_star)
+        self._sections = BusSections(self._buses, count(first_star + stars), self._remarks)
+        for station in raw.substations:
+            self._sections.add(station)
+        self._added = dict(self._sections.added)
+        isolated = {bus for bus, each in self._buses.items() if _is_type(each, "NONE")}
+        self._dead = isolated | self._sections.dead
+        self._dead |= {section for section, bus in self._added.items() if bus in isolated}
 
     def case(self) -> Case:
         raw = self._raw
         self._check_unmodelled()
-        for first, *rest in raw.sections["transformer"]:
-            for position in range(len(rest) - 1):
-                self._bus(first, position)
-        for _, *converters in raw.sections["two-terminal dc"]:
-            for converter in converters:
-                self._bus(converter, 0)
-        base_kv = {bus: record.number(2, 0) for bus, record in self._buses.items()}
-        network = converted(raw, self._base_mva, base_kv)
         self._add_demand()
         unit_ids = [self._add_unit(record) for record in raw.firsts("generator")]
         for record in raw.firsts("branch"):
             self._add_line(record)
-        self._add_transformers(network)
-        for record in raw.firsts("system switching device"):
-            # Reading all twelve ratings shows a record that has fewer, and its status elsewhere.
-            ratings = [record.number(position, 0) for position in range(4, 16)]
-            is_closed = record.number(16, 1) != 0
-            self._add_branch(
-                record,
-                "switching device",
-                BR_X=record.number(3, 1e-4),
-                RATE_A=ratings[0],
-                BR_STATUS=is_closed,
-            )
-        for group, link in zip(raw.sections["two-terminal dc"], network.hvdc, strict=True):
-            self._add_classic_link(group[0], link)
+        for group in raw.sections["transformer"]:
+            self._add_transformer(*group)
+        self._add_breakers()
+        for group in raw.sections["two-terminal dc"]:
+            self._add_classic_link(*group)
         for group in raw.sections["vsc dc line"]:
             self._add_vsc_link(*group)
+        self._sections.require_equipment()
         for record in raw.firsts("bus"):
             self._add_bus(record, record.bus(0), record.number(3, 1))
-        for star, beside in self._stars.items():
-            kind = "NONE" if star in self._dead_stars else "PQ"
-            self._add_bus(self._buses[beside], star, BUS_TYPES[kind])
+        for added, bus in self._added.items():
+            self._add_bus(
+                self._buses[bus], added, BUS_TYPES["NONE" if added in self._dead else "PQ"]
+            )
+        self._sections.switch_off_stranded(self._matrices)
         return Case(
             self._source,
             self._base_mva,
             self._matrices,
             unit_ids=unit_ids,
-            star_buses=self._stars,
-            notices=tuple(f"{remark}: {listing(names)}" for remark, names in self._remarks.items()),
+            added_buses=self._added,
+            notices=(*raw.notices, *self._remarks),
         )
 
-    def _bus(self, record: Record, position: int) -> int:
+    def _bus(self, record: RawRecord, position: int = 0) -> RawRecord:
         bus = record.bus(position)
         if bus not in self._buses:
             raise record.error(f"unknown bus {bus}: it is not in the bus data")
-        return bus
+        return self._buses[bus]
 
-    def _add(self, matrix: str, record: Record, label: str, **values: float) -> None:
+    def _end(self, record: RawRecord, code: str, name: str) -> int:
+        """The bus, or the section of it, of a record that starts with its bus."""
+        return self._sections.bus_of(code, name, self._bus(record).bus(0))
+
+    def _ends(self, record: RawRecord, code: str) -> list[int]:
+        """The same for the two or three ends of a branch."""
+        buses = [self._bus(record, at).bus(0) for at in range(3 if code == "3" else 2)]
+        circuit = record.text(2 if code == "B" else 3, "1")
+        return [
+            self._sections.bus_of(code, circuit, bus, buses[:at] + buses[at + 1 :])
+            for at, bus in enumerate(buses)
+        ]
+
+    def _add(self, matrix: str, record: RawRecord, label: str, **values: float) -> None:
         self._matrices[matrix].append(new_row(matrix, **values), label, record.line)
 
-    def _add_bus(self, record: Record, bus: int, kind: float) -> None:
-        demand, shunt = self._demand_mw[bus], self._shunt_mw[bus]
-        area = record.number(4, 1)
-        self._add(
-            "bus",
-            record,
-            f"bus {bus}",
-            BUS_I=bus,
-            BUS_TYPE=kind,
-            PD=demand,
-            GS=shunt,
-            BUS_AREA=area,
-        )
+    def _add_link(
+        self, matrix: str, record: RawRecord, kind: str, ends: list[int], **values: float
+    ) -> None:
+        start, end = ends
+        self._add(matrix, record, f"{kind} {start}-{end}", F_BUS=start, T_BUS=end, **values)
+
+    def _add_bus(self, record: RawRecord, bus: int, kind: float) -> None:
+        values = {"BUS_I": bus, "BUS_TYPE": kind, "PD": self._demand_mw[bus]}
+        area = record.number(4 if self._raw.revision > 30 else 6, 1)
+        self._add("bus", record, f"bus {bus}", GS=self._shunt_mw[bus], BUS_AREA=area, **values)
 
     def _check_unmodelled(self) -> None:
-        if self._raw.ends_in:
-            self._remarks[
-                "the file has no closing Q. If it was cut off, equipment is missing from this"
-                " section on"
-            ].append(self._raw.ends_in)
         for record in self._raw.firsts("multi-terminal dc"):
             if record.number(4, 0):
                 raise record.error(
@@ -127,156 +137,185 @@ class _Translation:
                     f"Tieline does not model the series FACTS device {record.text(0)!r}; switch it"
                     " off (MODE = 0), and put a branch in its place"
                 )
-            if record.number(3, 1):
-                self._remarks["shunt FACTS devices carry no active power, and are left out"].append(
-                    record.text(0)
+            self._remarks.add(
+                record.text(0), "these FACTS devices carry no active power, and are left out"
+            )
+        for area in self._raw.firsts("area"):
+            if area.number(2, 0):
+                self._remarks.add(
+                    area.text(0),
+                    "Tieline finds the interchange itself, and does not hold these areas to their"
+                    " scheduled one (PDES)",
                 )
-        if areas := [area.text(0) for area in self._raw.firsts("area") if area.number(2, 0)]:
-            self._remarks[
-                "Tieline finds the interchange itself, and does not hold these areas to their"
-                " scheduled one (PDES)"
-            ] += areas
-        if devices := self._raw.firsts("gne device"):
-            self._remarks["its GNE devices are left out"].append(f"line {devices[0].line} onwards")
+        for section in _UNUSED_SECTIONS:
+            if records := self._raw.firsts(section):
+                self._remarks.add(
+                    f"{section.replace('gne', 'GNE')} (line {records[0].line})",
+                    "these sections hold data that is not applied",
+                )
+
+    def _in_service(self, section: str, code: str) -> Iterator[tuple[int, RawRecord]]:
+        for record in self._raw.firsts(section):
+            bus = self._sections.bus_of(code, record.text(1, "1"), record.bus(0))
+            if record.number(2, 1):
+                self._bus(record)
+                yield bus, record
 
     def _add_demand(self) -> None:
         """Voltage-dependent parts count at 1 pu, as every voltage does in the DC model."""
-        for record in self._raw.firsts("load"):
-            if record.number(2, 1):
-                mw = sum(record.number(position, 0) for position in (5, 7, 9))
-                if self._raw.revision >= 34 and record.number(16, 0):
-                    mw -= record.number(14, 0)
-                self._demand_mw[self._bus(record, 0)] += mw
-        for record in self._raw.firsts("fixed shunt"):
-            if record.number(2, 1):
-                self._shunt_mw[self._bus(record, 0)] += record.number(3, 0)
-        for record in self._raw.firsts("induction machine"):
-            if record.number(2, 1):
-                bus = self._bus(record, 0)
-                self._demand_mw[bus] += record.number(13, 0)
-                self._remarks[
-                    "induction machines draw their scheduled power (PSET), without losses, at bus"
-                ].append(str(bus))
+        for bus, load in self._in_service("load", "L"):
+            mw = sum(load.number(position, 0) for position in (5, 7, 9))
+            if self._raw.revision >= 34 and load.number(16, 0):
+                mw -= load.number(14, 0)
+            self._demand_mw[bus] += mw
+        for bus, shunt in self._in_service("fixed shunt", "F"):
+            self._shunt_mw[bus] += shunt.number(3, 0)
+        for bus, record in self._buses.items() if self._raw.revision <= 30 else ():
+            self._shunt_mw[bus] += record.number(4, 0)
+        for bus, machine in self._in_service("induction machine", "I"):
+            self._demand_mw[bus] += machine.number(13, 0)
+            self._remarks.add(
+                bus, "induction machines draw their scheduled power (PSET), without losses, at bus"
+            )
 
-    def _add_unit(self, record: Record) -> str:
-        bus, name = self._bus(record, 0), record.text(1, "1")
+    def _add_unit(self, record: RawRecord) -> str:
+        name = record.text(1, "1")
+        bus = self._end(record, "M", name)
         status = 15 if self._raw.revision >= 35 else 14
         is_on = record.number(status, 1)
         high, low = (
             record.number(status + 2, _UNSTATED_MW),
             record.number(status + 3, -_UNSTATED_MW),
         )
-        label = f"unit {name} at bus {bus}"
+        label = f"unit {name} at bus {record.bus(0)}"
+        if is_on and _is_type(self._bus(record), "PQ"):
+            is_on = 0
+            self._remarks.add(
+                label,
+                "as in PSS/E, these units are off, since each is at a load bus (type 1); to run"
+                " one, make its bus type 2",
+            )
         if is_on and low == -_UNSTATED_MW:
-            self._remarks[
+            self._remarks.add(
+                label,
                 "these units have PSS/E's default lower limit (PB) of -9999 MW, so they may also"
-                " buy power at their price"
-            ].append(label)
+                " buy power at their price",
+            )
         self._add("gen", record, label, GEN_BUS=bus, GEN_STATUS=is_on, PMAX=high, PMIN=low)
         return name
 
-    def _add_branch(self, record: Record, kind: str, **values: float) -> None:
-        start, end = self._bus(record, 0), self._bus(record, 1)
-        self._add("branch", record, f"{kind} {start}-{end}", F_BUS=start, T_BUS=end, **values)
-
-    def _add_line(self, record: Record) -> None:
+    def _add_line(self, record: RawRecord) -> None:
         rating, shunts = (7, 19) if self._has_12_ratings else (6, 9)
-        is_on = record.number(shunts + 4, 1)
-        self._add_branch(
-            record,
-            "branch",
-            BR_X=record.number(4),
-            RATE_A=record.number(rating, 0),
-            BR_STATUS=is_on,
-        )
-        ends = [record.bus(0), record.bus(1)]
-        if is_on and all(self._buses[bus].number(3, 1) != BUS_TYPES["NONE"] for bus in ends):
-            for bus, position in zip(ends, (shunts, shunts + 2), strict=True):
-                self._shunt_mw[bus] += record.number(position, 0) * self._base_mva
+        ends, is_on = self._ends(record, "B"), record.number(shunts + 4, 1)
+        values = {"BR_X": record.number(4), "RATE_A": record.number(rating, 0)}
+        self._add_link("branch", record, "branch", ends, BR_STATUS=is_on, **values)
+        drawn = [record.number(position, 0) * self._base_mva for position in (shunts, shunts + 2)]
+        if is_on > 0 and any(drawn) and self._dead.isdisjoint(ends):
+            for bus, mw in zip(ends, drawn, strict=True):
+                self._shunt_mw[bus] += mw
+            self._remarks.add(
+                f"{record.bus(0)}-{record.bus(1)} ({sum(drawn):g} MW)",
+                "the line shunts of these branches (GI and GJ, in per unit) count as demand",
+            )
 
-    def _add_transformers(self, network: Any) -> None:
-        two, three = iter(network.branches), iter(network.transformers_3w)
-        for first, _, *windings in self._raw.sections["transformer"]:
-            status = first.number(11, 1)
-            if len(windings) == 2:
-                found = next(two)
-                values = self._winding(first, windings[0], found["x"], found["tap"], found["shift"])
-                self._add_branch(first, "transformer", BR_STATUS=status, **values)
-            else:
-                self._add_star(first, windings, next(three))
+    def _add_breakers(self) -> None:
+        for record in self._raw.firsts("system switching device"):
+            # Reading all twelve ratings shows a record that has fewer, and its status elsewhere.
+            ratings = [record.number(position, 0) for position in range(4, 16)]
+            values = {"BR_X": record.number(3, _BREAKER_REACTANCE_PU), "RATE_A": ratings[0]}
+            ends, is_closed = self._ends(record, "B"), record.number(16, 1) != 0
+            self._add_link(
+                "branch", record, "switching device", ends, BR_STATUS=is_closed, **values
+            )
+        for record, start, end in self._sections.couplers:
+            values = {
+                "BR_X": record.number(7, _BREAKER_REACTANCE_PU),
+                "RATE_A": record.number(8, 0),
+            }
+            self._add_link("branch", record, "breaker", [start, end], BR_STATUS=1, **values)
 
-    def _add_star(self, first: Record, windings: list[Record], found: Any) -> None:
-        """Three branches to a new bus. MATPOWER numbers such buses in the same way."""
-        status = first.number(11, 1)
+    def _add_transformer(
+        self, first: RawRecord, impedances: RawRecord, *windings: RawRecord
+    ) -> None:
+        ends, status = self._ends(first, str(len(windings))), first.number(11, 1)
+        name = "-".join(str(first.bus(at)) for at in range(len(ends)))
+        codes = ratio_code, impedance_code = first.number(4, 1), first.number(5, 1)
+        if not set(codes) <= {0, 1, 2, 3}:
+            raise first.error("a transformer's codes CW and CZ must be 1, 2 or 3")
+        pairs = range(3 if len(ends) == 3 else 1)
+        bases = [impedances.number(3 * at + 2, 1) for at in pairs if impedance_code > 1]
+        if status and 0 in (*codes, *bases):
+            self._remarks.add(
+                name,
+                "these transformers have 0 for a code (CW, CZ) or a base (SBASE), which is read as"
+                " the default: per unit on the system's bases",
+            )
+        between = [pair_reactance(impedances, at, impedance_code, self._base_mva) for at in pairs]
+        ratios = [
+            winding_ratio(winding, ratio_code, self._bus(first, at))
+            for at, winding in enumerate(windings)
+        ]
+        if len(ends) == 2:
+            # The impedance lies between the two ideal ratios.
+            x, tap = between[0] * ratios[1] * ratios[1], ratios[0] / ratios[1]
+            self._add_winding(name, windings[0], ends, BR_X=x, TAP=tap, BR_STATUS=status)
+            return
         if status not in range(5):
             raise first.error(f"the transformer's status is {status:g}; it must be from 0 to 4")
-        buses = [first.bus(position) for position in range(3)]
-        star = self._first_star + len(self._stars)
-        between = [pair["x"] for pair in found["z"]]
-        live = []
-        for at, (bus, winding) in enumerate(zip(buses, found["windings"], strict=True)):
+        star, live = next(self._star_numbers), []
+        for at, (bus, winding) in enumerate(zip(ends, windings, strict=True)):
             x = (between[at] + between[at - 1] - between[at - 2]) / 2
-            x = 0.0 if abs(x) < _ROUNDING * max(map(abs, between)) else x
-            values = self._winding(first, windings[at], x, winding["tap"], winding["shift"])
+            x = 0.0 if abs(x) < _STAR_ROUNDING * max(map(abs, between)) else x
             is_on = status not in _WINDING_OFF[at]
-            label = f"transformer {'-'.join(map(str, buses))}"
-            self._add(
-                "branch", windings[at], label, F_BUS=bus, T_BUS=star, BR_STATUS=is_on, **values
-            )
-            if is_on and self._buses[bus].number(3, 1) != BUS_TYPES["NONE"]:
-                live.append(bus)
-        self._stars[star] = (live or buses)[0]
+            self._add_winding(name, winding, [bus, star], BR_X=x, TAP=ratios[at], BR_STATUS=is_on)
+            if is_on and bus not in self._dead:
+                live.append(first.bus(at))
+        self._added[star] = live[0] if live else first.bus(0)
         if not live:
-            self._dead_stars.add(star)
+            self._dead.add(star)
 
-    def _winding(
-        self, first: Record, record: Record, x: float, tap: float, shift: float
-    ) -> dict[str, float]:
+    def _add_winding(self, name: str, record: RawRecord, ends: list[int], **values: float) -> None:
         control, table = (
             (15, 23 if self._raw.revision >= 35 else 22) if self._has_12_ratings else (6, 13)
         )
-        name = f"{first.bus(0)}-{first.bus(1)}"
-        mode = record.number(control, 0)
-        if first.number(11, 1) and mode in (3, 5):
-            self._remarks[
-                "these phase shifters keep their present angle, and do not control their flow"
-            ].append(name)
-        if first.number(11, 1) and record.number(table, 0):
-            self._remarks[
-                "these transformers keep their nominal impedance, without their correction tables"
-            ].append(name)
-        return {"BR_X": x, "TAP": tap, "SHIFT": shift, "RATE_A": record.number(3, 0)}
+        if values["BR_STATUS"] and record.number(control, 0) in (3, 5):
+            self._remarks.add(
+                name, "these phase shifters keep their present angle, and do not control their flow"
+            )
+        if values["BR_STATUS"] and record.number(table, 0):
+            self._remarks.add(
+                name,
+                "these transformers keep their nominal impedance, without their correction tables",
+            )
+        values |= {"SHIFT": record.number(2, 0), "RATE_A": record.number(3, 0)}
+        self._add_link("branch", record, "transformer", ends, **values)
 
-    def _add_classic_link(self, control: Record, link: Any) -> None:
+    def _add_classic_link(self, control: RawRecord, *converters: RawRecord) -> None:
         """RAW holds no rating for it, so it may send up to its set point."""
-        name, sent, is_on = control.text(0), link["pf"], bool(control.number(1, 0))
+        name, is_on = control.text(0), bool(control.number(1, 0))
+        ends = [self._end(converter, "D", name) for converter in converters]
+        sent, lost = set_point_mw(control) if is_on else (0, 0)
         if is_on:
-            self._remarks[
-                "these HVDC links may carry from 0 MW to their set point, since RAW gives no rating"
-            ].append(f"{name} ({sent:.6g} MW)")
-        loss = 1 - link["pt"] / sent if sent > 0 else 0
-        ends = {"F_BUS": link["from"], "T_BUS": link["to"]}
-        self._add(
-            "dcline", control, f"DC line {name}", BR_STATUS=is_on, PMAX=sent, LOSS1=loss, **ends
-        )
+            self._remarks.add(
+                f"{name} ({sent:.6g} MW)",
+                "these HVDC links may carry from 0 MW to their set point, as RAW gives no rating",
+            )
+        values = {"PMAX": sent, "LOSS1": lost / sent if sent else 0}
+        self._add_link("dcline", control, "DC line", ends, BR_STATUS=is_on, **values)
 
-    def _add_vsc_link(self, control: Record, *converters: Record) -> None:
+    def _add_vsc_link(self, control: RawRecord, *converters: RawRecord) -> None:
         name = control.text(0)
+        ends = [self._end(converter, "V", name) for converter in converters]
         is_on = bool(control.number(1, 1)) and all(end.number(1, 1) for end in converters)
-        ratings = [mva for end in converters if (mva := end.number(8, 0)) > 0]
-        most = min(ratings, default=math.inf)
+        most = min(converter_limit_mw(end, self._bus(end)) for end in converters)
         if is_on:
-            self._remarks[
-                "these VSC links run either way within their converters' rating, without losses"
-            ].append(f"{name} ({most:g} MW)")
-        start, end = (self._bus(converter, 0) for converter in converters)
-        self._add(
-            "dcline",
-            control,
-            f"VSC line {name}",
-            F_BUS=start,
-            T_BUS=end,
-            BR_STATUS=is_on,
-            PMIN=-most,
-            PMAX=most,
-        )
+            self._remarks.add(
+                f"{name} ({most:g} MW)",
+                "these VSC links run either way within their converters' SMAX and IMAX, without"
+                " losses",
+            )
+        self._add_link("dcline", control, "VSC line", ends, BR_STATUS=is_on, PMIN=-most, PMAX=most)
+
+
+def _is_type(bus: RawRecord, kind: str) -> bool:
+    return bus.number(3, 1) == BUS_TYPES[kind]

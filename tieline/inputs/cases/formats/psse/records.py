@@ -1,45 +1,61 @@
-"""The records of a RAW file, by section, each with its line.
-
-powerio finds sections by their optional comments, and passes over what it does not model. So the
-records are counted here, and it is given only the ones that it converts, in one tidy layout.
-"""
+"""The records of a RAW file, by section, each with its line."""
 
 import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice, takewhile
 from pathlib import Path
 
 from shared.errors import InputError
 from shared.files.text import read_text
 from tieline.inputs.cases.formats.unread import unread
 
-REVISIONS = (32, 33, 34, 35)
-
-_SECTIONS = (
-    *("bus", "load", "fixed shunt", "generator", "branch", "system switching device"),
-    *("transformer", "area", "two-terminal dc", "vsc dc line", "impedance correction"),
-    *("multi-terminal dc", "multi-section line", "zone", "inter-area transfer", "owner"),
-    *("facts device", "switched shunt", "gne device", "induction machine"),
-)
-_NAMED_SECTIONS = {
-    **{name: name for name in _SECTIONS},
-    "non-transformer branch": "branch",
-    "voltage source converter": "vsc dc line",
-    "facts control device": "facts device",
+_REVISIONS = range(29, 36)
+# The sections in their order, each with how programs start its name in a comment.
+_SECTIONS = {
+    "bus": "bus",
+    "load": "load",
+    "fixed shunt": "fixed",
+    "generator": "generator",
+    "branch": "branch|non.?transformer",
+    "system switching device": "system switching",
+    "transformer": "transformer(?! imp)",
+    "area": "area",
+    "two-terminal dc": "two.?terminal",
+    "vsc dc line": "vsc|voltage source",
+    "impedance correction": ".*correction",
+    "multi-terminal dc": "multi.?terminal",
+    "multi-section line": "multi.?section",
+    "zone": "zone",
+    "inter-area transfer": "inter.?area",
+    "owner": "owner",
+    "facts device": "facts",
+    "switched shunt": "switched shunt",
+    "gne device": "gne",
+    "induction machine": "induction",
+    "substation": "substation",
+}
+_FIRST_REVISION = {
+    "fixed shunt": 31,
+    "gne device": 31,
+    "induction machine": 31,
+    "system switching device": 34,
+    "substation": 34,
 }
 # PSS/E writes a name such as O'HARE between apostrophes as it is.
 _QUOTED = r"""(?:[^',]{0,40}'){0,3}?[^',]{0,40}(?='(?:\s*(?:[,/]|$)|\s+[-+.\d'"]))|[^']*"""
 _FIELD = re.compile(rf"""\s*(?:'({_QUOTED})'|"([^"]*)"|([^\s,/'"]*))\s*(,|/.*)?""")
-_BEGINS = re.compile(r"BEGIN\s+(.*?)\s+DATA", re.IGNORECASE)
 _END_OF_FILE = re.compile(r"\s*[Qq]\s*(?:$|/)")
 _END_OF_SECTION = re.compile(r"\s*0[\s,]*(?:$|/|END)", re.IGNORECASE)
+_NO_DATA = re.compile(r"[\s,\x1a]*(?:$|/)")
 _SETTING = re.compile(r"\s*[A-Za-z]{2}")
+_WRITTEN_BY = re.compile(r"PSS\S{0,4}E[- ]+(\d\d)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Record:
+class RawRecord:
     """The fields of one line. An empty or absent field takes its default."""
 
     source: str
@@ -73,102 +89,152 @@ class Record:
 
 
 @dataclass(frozen=True)
+class Substation:
+    nodes: list[RawRecord]
+    breakers: list[RawRecord]
+    terminals: list[RawRecord]
+
+
 class RawFile:
-    """An element takes one line or several, so each section lists groups of records.
+    """An element takes one line or several, so each section lists groups of records."""
 
-    `ends_in` is the section in which a file without its closing Q stops.
-    """
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self.sections: dict[str, list[list[RawRecord]]] = defaultdict(list)
+        self.substations: list[Substation] = []
+        self.notices: list[str] = []
+        numbered = enumerate(read_text(path).split("\n"), start=1)
+        lines = [(number, text) for number, text in numbered if not text.lstrip().startswith("@!")]
+        number, heading = lines[0] if lines else (1, "")
+        self.header = self._record(number, heading)
+        if self.header.text(0) not in ("0", "1"):
+            raise self.header.error(
+                "this is not a PSS/E RAW file, whose first line starts with 0 or 1"
+            )
+        if self.header.text(0) == "1":
+            raise self.header.error(
+                "the file holds changes to another case (IC = 1); save the whole case"
+            )
+        body = [(number, text) for number, text in lines[3:] if not _NO_DATA.match(text)]
+        self.revision = self._revision(heading, body)
+        if self.revision >= 34:
+            # Solver settings may come first, in a section of their own.
+            start = next((at for at, (_, text) in enumerate(body) if not _SETTING.match(text)), 0)
+            has_end = bool(body) and bool(_END_OF_SECTION.match(body[start][1]))
+            body = body[start + has_end :]
+        self._read_sections(body)
+        # Before revision 28, a branch had a ratio and an angle, and so a shunt in this field.
+        if self.revision <= 30 and any("." in each.text(13) for each in self.firsts("branch")):
+            raise self._unread("a RAW file from before revision 29")
 
-    header: Record
-    revision: int
-    sections: dict[str, list[list[Record]]]
-    ends_in: str | None
-
-    def firsts(self, section: str) -> list[Record]:
+    def firsts(self, section: str) -> list[RawRecord]:
         return [group[0] for group in self.sections[section]]
 
+    def _revision(self, heading: str, body: list[tuple[int, str]]) -> int:
+        """Before revision 31, the first line gives it only in a comment, or not at all."""
+        comment = _WRITTEN_BY.search(heading)
+        if stated := int(self.header.number(2, 0) or (comment[1] if comment else 0)):
+            if stated not in _REVISIONS:
+                raise self._unread(f"a RAW file of revision {stated}")
+            return stated
+        bus_lines = takewhile(lambda line: not _END_OF_SECTION.match(line[1]), body)
+        buses = [self._record(*line) for line in bus_lines]
+        if all(bus.text(4, "1").isdecimal() and bus.number(4, 1) for bus in buses):
+            revision = 33
+        elif all(bus.text(6).isdecimal() and bus.text(7).isdecimal() for bus in buses):
+            revision = 30
+        else:
+            raise self._unread("an old RAW file, with no revision")
+        self.notices.append(
+            f"its first line gives no revision. It is read as revision {revision}, which its bus"
+            " records fit"
+        )
+        return revision
 
-def read_raw(path: Path) -> RawFile:
-    numbered = enumerate(read_text(path).split("\n"), start=1)
-    lines = [(number, text) for number, text in numbered if not text.lstrip().startswith("@!")]
-    header = _record(path, *lines[0]) if lines else Record(str(path), 1, [])
-    revision = _revision(path, header)
-    body = [(number, text) for number, text in lines[3:] if text.strip()]
-    if revision >= 34:
-        # Solver settings may come first, in a section of their own.
-        start = next((at for at, (_, text) in enumerate(body) if not _SETTING.match(text)), 0)
-        has_end = bool(body) and bool(_END_OF_SECTION.match(body[start][1]))
-        body = body[start + has_end :]
-    return RawFile(header, revision, *_sections(path, revision, body))
-
-
-def _revision(path: Path, header: Record) -> int:
-    if header.text(0) not in ("0", "1"):
-        raise header.error("this is not a PSS/E RAW file, whose first line starts with 0 or 1")
-    stated = header.number(2, 0)
-    if stated not in REVISIONS:
-        raise unread(
-            path,
-            f"a RAW file of revision {stated:g}" if stated else "an old RAW file, with no revision",
+    def _unread(self, kind: str) -> InputError:
+        return unread(
+            self._path,
+            kind,
             "write it again as revision 33 or 35 from PSS/E, or convert it with MATPOWER's"
             " psse2mpc, and give its costs with --offers",
         )
-    if header.text(0) == "1":
-        raise header.error("the file holds changes to another case (IC = 1); save the whole case")
-    return int(stated)
+
+    def _record(self, number: int, text: str) -> RawRecord:
+        fields, at = [], 0
+        while at < len(text):
+            found = _FIELD.match(text, at)
+            if found is None or found.end() == at:
+                raise InputError(f"{self._path}, line {number}: a quote is opened and not closed")
+            fields.append((found[1] or found[2] or found[3] or "").strip())
+            at = found.end()
+        while fields and not fields[-1]:
+            fields.pop()
+        return RawRecord(str(self._path), number, fields)
+
+    def _read_sections(self, body: list[tuple[int, str]]) -> None:
+        order = list(_SECTIONS)
+        if self.revision <= 30:
+            order.remove("switched shunt")
+            order.insert(order.index("impedance correction"), "switched shunt")
+        lines, section = iter(body), "bus"
+        for number, text in lines:
+            if _END_OF_FILE.match(text):
+                return
+            if _END_OF_SECTION.match(text):
+                later = order[order.index(section) + 1 :] if section else []
+                usual = (name for name in later if self.revision >= _FIRST_REVISION.get(name, 0))
+                section = _announced(text) or next(usual, "")
+            elif not section:
+                self.notices.append(f"its data from line {number} on is in no known section")
+                return
+            elif section == "substation":
+                self.substations.append(self._substation(self._record(number, text), lines))
+            elif (record := self._record(number, text)).fields:
+                self.sections[section].append(self._group(section, record, lines))
+        if section in order[: order.index("transformer") + 1]:
+            place = f"{self._path}, line {body[-1][0]}" if body else self._path
+            raise InputError(f"{place}: the file is cut off in its {section} data")
+        # Some programs stop after the FACTS devices, and the oldest revisions have no Q.
+        if section in order[: order.index("facts device") + 1] or section == "substation":
+            self.notices.append(
+                "the file has no closing Q. If it was cut off, equipment is missing from this"
+                f" section on: {section}"
+            )
+
+    def _group(
+        self, section: str, first: RawRecord, lines: Iterator[tuple[int, str]]
+    ) -> list[RawRecord]:
+        match section:
+            case "transformer":
+                more = 4 if first.bus(2, 0) else 3
+            case "two-terminal dc" | "vsc dc line":
+                more = 2
+            case "multi-terminal dc":
+                more = sum(first.bus(position, 0) for position in (1, 2, 3))
+            case "gne device" if first.text(2) == str(len(first.fields) - 6):
+                # Its status, then its reals, integers and texts, ten to a line.
+                counts = (first.bus(len(first.fields) - back) for back in (1, 2, 3))
+                more = 1 + sum(math.ceil(count / 10) for count in counts)
+            case _:
+                return [first]
+        rest = [self._record(*line) for line in islice(lines, more)]
+        if len(rest) < more:
+            raise first.error(f"the file is cut off in this {section} record")
+        return [first, *rest]
+
+    def _substation(self, first: RawRecord, lines: Iterator[tuple[int, str]]) -> Substation:
+        blocks: list[list[RawRecord]] = [[]]
+        for number, text in lines:
+            if not _END_OF_SECTION.match(text):
+                blocks[-1].append(self._record(number, text))
+            elif len(blocks) < 3:
+                blocks.append([])
+            else:
+                return Substation(*blocks)
+        raise first.error("the file is cut off in this substation")
 
 
-def _record(path: Path, number: int, text: str) -> Record:
-    fields, at = [], 0
-    while at < len(text):
-        found = _FIELD.match(text, at)
-        if found is None or found.end() == at:
-            raise InputError(f"{path}, line {number}: a quote is opened and not closed")
-        fields.append((found[1] or found[2] or found[3] or "").strip())
-        at = found.end()
-    while fields and not fields[-1]:
-        fields.pop()
-    return Record(str(path), number, fields)
-
-
-def _sections(
-    path: Path, revision: int, body: list[tuple[int, str]]
-) -> tuple[dict[str, list[list[Record]]], str | None]:
-    order = [name for name in _SECTIONS if revision >= 34 or name != "system switching device"]
-    sections: dict[str, list[list[Record]]] = defaultdict(list)
-    lines, position = iter(body), 0
-    for number, text in lines:
-        if _END_OF_FILE.match(text):
-            return sections, None
-        if _END_OF_SECTION.match(text):
-            # Some programs leave a section out, and say which one comes next.
-            named = _BEGINS.search(text)
-            name = _NAMED_SECTIONS.get(named[1].lower() if named else "")
-            position = order.index(name) if name in order else position + 1
-            if position == len(order):
-                return sections, None
-        elif (record := _record(path, number, text)).fields:
-            sections[order[position]].append(_group(path, order[position], record, lines))
-    if position <= order.index("transformer"):
-        place = f"{path}, line {body[-1][0]}" if body else path
-        raise InputError(f"{place}: the file is cut off in its {order[position]} data")
-    # Some programs stop after the FACTS devices, the last section that moves active power.
-    return sections, order[position] if position <= order.index("facts device") else None
-
-
-def _group(
-    path: Path, section: str, first: Record, lines: Iterator[tuple[int, str]]
-) -> list[Record]:
-    match section:
-        case "transformer":
-            more = 4 if first.bus(2, 0) else 3
-        case "two-terminal dc" | "vsc dc line":
-            more = 2
-        case "multi-terminal dc":
-            more = int(sum(first.number(position, 0) for position in (1, 2, 3)))
-        case _:
-            return [first]
-    rest = [_record(path, *line) for _, line in zip(range(more), lines, strict=False)]
-    if len(rest) < more:
-        raise first.error(f"the file is cut off in this {section} record")
-    return [first, *rest]
+def _announced(end_of_section: str) -> str | None:
+    """Some programs leave a section out, and say in a comment which one comes next."""
+    following = end_of_section.lower().partition("begin")[2].strip()
+    return next((name for name, start in _SECTIONS.items() if re.match(start, following)), None)
