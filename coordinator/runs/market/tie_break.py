@@ -74,6 +74,24 @@ def least_optimal(master: MasterProblem, books: Sequence[Book], gap: float) -> C
     return chosen
 
 
+def least_holding(
+    data: LpData, point: Vector, held: np.ndarray, books: Sequence[Book]
+) -> Vector | None:
+    """The least optimum that keeps the `held` columns at `point`. None if the solver fails."""
+    sides = data.matrix @ point
+    data = replace(
+        data,
+        lower=np.where(held, point, np.minimum(data.lower, point)),
+        upper=np.where(held, point, np.maximum(data.upper, point)),
+        row_lower=sides,
+        row_upper=sides,
+    )
+    try:
+        return _OptimalFace(data).least(books) if len(point) else point
+    except SolverError:
+        return None
+
+
 def least_at(
     problem: BoundaryProblem, books: Sequence[Book], best: TrialPoint, proof: Proof
 ) -> Choice:
@@ -82,18 +100,7 @@ def least_at(
     held = np.zeros(len(best.point), dtype=bool)
     for view in problem.views.values():
         held[view.matrix.indices] = True
-    sides = public.matrix @ best.point
-    data = replace(
-        public,
-        lower=np.where(held, best.point, np.minimum(public.lower, best.point)),
-        upper=np.where(held, best.point, np.maximum(public.upper, best.point)),
-        row_lower=sides,
-        row_upper=sides,
-    )
-    try:
-        point = _OptimalFace(data).least(books) if len(best.point) else best.point
-    except SolverError:
-        point = None
+    point = least_holding(public, best.point, held, books)
     if point is None:
         return Choice(best.point, best.value, proof, "")
     cost = best.value + problem.public_cost(point) - problem.public_cost(best.point)
