@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import psutil
 
-from benchmarks.method_trial import memory_mb
+from benchmarks.memory import memory_mb
 from coordinator.runs.execution import execute
 from coordinator.spec import RunSpec
 from shared.model.branches import AcBranch, Cost

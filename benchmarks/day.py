@@ -1,6 +1,6 @@
 """Look-aheads and a rolling day on rts-gmlc: `python -m benchmarks.day [PART] [METHOD]`.
 
-`rows` solves six spans, with and without corridors, and compares each with its reference cost.
+`rows` solves six spans, with and without corridors, and compares each with the Pyomo model.
 `growth` takes out the ramps and the battery, and times ever more intervals.
 `simulate` rolls through 15 July 2020, compares it with perfect foresight, and checks every ramp,
 storage balance and corridor limit from the written tables.
@@ -27,15 +27,14 @@ from tieline.study import cut_to
 
 METHODS = "interior", "explore"
 DAY = "2020-07-15T00:00"
-# In $, from one central LP that shares no code with Tieline: as it is, and with the corridors.
-REFERENCE = {
-    Horizon("2020-07-15T16:00", 1, 15): (20737.76, 20741.61),
-    Horizon("2020-07-15T16:00", 10, 15): (197930.50, 198615.76),
-    Horizon("2020-01-27T06:00", 10, 15): (49328.54, 55926.73),
-    Horizon(DAY, 24, 60): (1417077.22, 1432887.09),
-    Horizon("2020-04-12T00:00", 24, 60): (606921.43, 653224.00),
-    Horizon(DAY, 96, 15): (1398828.79, 1405270.07),
-}
+SPANS = (
+    Horizon("2020-07-15T16:00", 1, 15),
+    Horizon("2020-07-15T16:00", 10, 15),
+    Horizon("2020-01-27T06:00", 10, 15),
+    Horizon(DAY, 24, 60),
+    Horizon("2020-04-12T00:00", 24, 60),
+    Horizon(DAY, 96, 15),
+)
 WITH_CORRIDORS = """case = "rts-gmlc"
 corridor = [
     { from = "3", to = "1", range_mw = [-200, 300], ramp_mw_per_min = 5 },
@@ -53,20 +52,20 @@ def rows(scratch: Path, methods: list[str]) -> bool:
     print("| From | Intervals | Corridors | Method | Cost, $ | Relative error | Rounds | Seconds |")
     print("|---|---|---|---|--:|--:|--:|--:|")
     met = True
-    for horizon, costs in REFERENCE.items():
-        for (corridors, source), cost in zip(studies(scratch).items(), costs, strict=True):
-            for method in (each for each in methods if horizon.intervals < 96 or each != "explore"):
-                started = time.perf_counter()
-                study = cut_to(load_study(source), horizon)
-                result = run_locally(study, RunSpec(method, horizon=horizon), None, None)
-                total, seconds = result.total_cost or 0.0, time.perf_counter() - started
-                met &= result.status == "optimal" and abs(total / cost - 1) <= 1e-5
-                print(
-                    f"| {horizon.at} | {horizon.intervals} × {horizon.minutes} min | {corridors}"
-                    f" | {method} | {result.reason or f'{total:,.2f}'} | {total / cost - 1:.0e}"
-                    f" | {result.rounds} | {seconds:.1f} |",
-                    flush=True,
-                )
+    for horizon, (corridors, source) in product(SPANS, studies(scratch).items()):
+        cost = solve_central(load_study(source), horizon).total_cost
+        for method in (each for each in methods if horizon.intervals < 96 or each != "explore"):
+            started = time.perf_counter()
+            study = cut_to(load_study(source), horizon)
+            result = run_locally(study, RunSpec(method, horizon=horizon), None, None)
+            total, seconds = result.total_cost or 0.0, time.perf_counter() - started
+            met &= result.status == "optimal" and abs(total / cost - 1) <= 1e-5
+            print(
+                f"| {horizon.at} | {horizon.intervals} × {horizon.minutes} min | {corridors}"
+                f" | {method} | {result.reason or f'{total:,.2f}'} | {total / cost - 1:.0e}"
+                f" | {result.rounds} | {seconds:.1f} |",
+                flush=True,
+            )
     return met
 
 

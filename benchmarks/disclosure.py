@@ -27,14 +27,12 @@ from tieline.inputs.bids import default_book
 from tieline.local.launcher import launch
 from tieline.study import cut_to
 
-SCHEDULING = ("explore", "interior", "explore, cuts only", "classic", "admm")
-ROBUST = ("robust", "robust, cuts only")
+USUAL = ("explore", "explore, cuts only", "interior")
 RUNS = {
-    "two-area-44": (*SCHEDULING, "gcts"),
-    "two-area-44-wind": ROBUST,
-    "three-area-189": (*SCHEDULING, "gcts"),
-    "pglib:case73_ieee_rts": (*SCHEDULING[:4], "explore, noise"),
-    "pglib:case588_sdet": SCHEDULING[:2],
+    "two-area-44": (*USUAL, "admm", "gcts"),
+    "two-area-44-wind": ("robust",),
+    "pglib:case73_ieee_rts": (*USUAL, "explore, noise", "classic"),
+    "pglib:case588_sdet": ("explore", "interior"),
 }
 KINDS = {
     "offer_prices": "Offers",
@@ -43,7 +41,7 @@ KINDS = {
     "range_ends": "Range ends",
     "equivalent_susceptances": "Equivalent",
 }
-COLUMNS = ("Run", "Rounds", "kB sent", "Regions", "Cuts", *KINDS.values(), "By chance", "Mapped")
+COLUMNS = ("Run", "Regions", "Cuts", *KINDS.values(), "By chance", "Mapped")
 
 TIMED_STUDY = "rts-gmlc"
 TIMES = {
@@ -66,7 +64,7 @@ KINDS_OVER_TIME = {
     "ramp_limits": "Ramps",
     "storage_power": "Storage",
 }
-COLUMNS_OVER_TIME = ("Run", "Rounds", "Cuts", *KINDS_OVER_TIME.values(), "By chance", "Near")
+COLUMNS_OVER_TIME = ("Run", "Cuts", *KINDS_OVER_TIME.values(), "By chance")
 
 NOISE = 1.0
 RUN_ID = "disclosure"
@@ -127,13 +125,8 @@ def run_and_audit(study, run, specs, folder):
     return name, results, parties.area_folders, audit(folder).areas
 
 
-def counted(results, areas):
-    sent, regions, pieces = (
-        sum(getattr(area.disclosed, key) for area in areas)
-        for key in ("bytes_sent", "regions", "pieces")
-    )
-    rounds = sum(result.rounds for result in results)
-    return [f"{each:,.0f}" for each in (rounds, sent / 1000, regions, pieces)]
+def counted(areas, *keys):
+    return [f"{sum(getattr(area.disclosed, key) for area in areas):,}" for key in keys]
 
 
 def recovered(areas, kinds):
@@ -153,18 +146,15 @@ def measured(study, run, folder):
     # The cuts of a robust run, or of one with noise, are those of another function.
     comparable = result.boundary_states and not spec.robust and "noise" not in run
     mapped = f"{mapped_share(study, folders, result):.0%}" if comparable else "–"
-    return [name, *counted([result], areas), *recovered(areas, KINDS), mapped]
+    return [name, *counted(areas, "regions", "pieces"), *recovered(areas, KINDS), mapped]
 
 
 def measured_over_time(study, run, folder):
     method, times, *_ = run.split(", ")
     specs = [RunSpec(method, horizon=each, deadline_s=DEADLINE_S) for each in TIMES[times]]
     study = cut_to(study, specs[0].horizon, len(specs) * specs[0].intervals)
-    name, results, _, areas = run_and_audit(study, run, specs, folder)
-    near = [area.inference["offer_prices"].closeness.within[1] for area in areas]
-    within = f"{sum(each.offers for each in near)} ({sum(each.control for each in near):.0f})"
-    rounds, _, _, pieces = counted(results, areas)
-    return [name, rounds, pieces, *recovered(areas, KINDS_OVER_TIME), within]
+    name, _, _, areas = run_and_audit(study, run, specs, folder)
+    return [name, *counted(areas, "pieces"), *recovered(areas, KINDS_OVER_TIME)]
 
 
 def show(*cells):
@@ -188,7 +178,7 @@ def main(names):
         show_header(COLUMNS)
     for name in untimed:
         show(f"**{name}**", *[""] * (len(COLUMNS) - 1))
-        show_rows(measured, load_study(name, costs="linear"), RUNS.get(name, SCHEDULING[:4]))
+        show_rows(measured, load_study(name, costs="linear"), RUNS.get(name, USUAL))
     if TIMED_STUDY in names:
         print()
         show_header(COLUMNS_OVER_TIME)

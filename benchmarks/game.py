@@ -5,7 +5,6 @@ python -m benchmarks.game
 
 import statistics
 import time
-from collections.abc import Sequence
 
 from tieline.game.learning import learn_bids, summarise
 from tieline.game.model import CtsGame
@@ -18,12 +17,12 @@ ROUNDS, SEEDS = 3000, 20
 TARGET_SECONDS = 1.0
 
 
-def measure(label: str, game: CtsGame, actions: Sequence[float] | None = None) -> list[float]:
+def measure(label: str, game: CtsGame) -> list[float]:
     """Print a row of rates, and return the CPU seconds of each run."""
     plays, seconds = [], []
     for seed in range(SEEDS):
         start = time.process_time()
-        plays.append(learn_bids(game, rounds=ROUNDS, seed=seed, actions=actions))
+        plays.append(learn_bids(game, rounds=ROUNDS, seed=seed))
         seconds.append(time.process_time() - start)
     summary = summarise(plays)
     shares = " ".join(f"{share:6.1%}" for share in summary.nash_share)
@@ -40,14 +39,6 @@ def main() -> int:
     for rule in Rule:
         for regime, liquidity_mw in MARKETS.items():
             seconds += measure(f"{regime}, {rule}", CtsGame(spread, liquidity_mw, rule=rule))
-
-    # Two controls for the pivotal bidder's rate.
-    thin = CtsGame(spread, MARKETS["intermediate"])
-    *rivals_mw, pivotal_mw = thin.liquidity_mw
-    own_actions = learn_bids(thin, rounds=1).actions[-1].tolist()
-    residual = Spread.affine(ALPHA - BETA * sum(rivals_mw), BETA)
-    measure("intermediate, rivals held at zero", CtsGame(residual, [pivotal_mw]), own_actions)
-    measure("intermediate, 0 to 800 and 4882", thin, [*range(0, 900, 100), 4882])
 
     print(
         f"\n{ROUNDS} rounds with five bidders: {statistics.median(seconds):.3f} s of CPU at the "

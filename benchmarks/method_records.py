@@ -27,10 +27,7 @@ class Trial:
 class Record:
     """`error` is relative to the reference cost, and `gap` is the proven relative gap.
 
-    `seconds` is the sum of the three parts that follow it, and leaves `startup_s` out.
-    `first_accurate_round` is when a run that knew the reference could have stopped.
     `trace` holds, by round, the proven gap; for a baseline, the error of its running cost.
-    `load` is the machine's one-minute load average before the run.
     """
 
     trial: Trial
@@ -40,17 +37,11 @@ class Record:
     error: float | None = None
     gap: float | None = None
     rounds: int | None = None
-    first_accurate_round: int | None = None
     pieces: int | None = None
     regions: int | None = None
     bytes: int | None = None
     seconds: float | None = None
-    agents_s: float | None = None
-    coordinator_s: float | None = None
-    wire_s: float | None = None
-    startup_s: float | None = None
     peak_mb: float | None = None
-    load: float | None = None
     trace: tuple[tuple[int, float], ...] = ()
 
     @property

@@ -10,31 +10,23 @@ from tests.support.reference_costs import BY_CASE
 
 METHODS = (CENTRAL, "explore", "classic", *BASELINES)
 HEADLINE_CASES = ("pglib:case24_ieee_rts", "pglib:case39_epri", "pglib:case73_ieee_rts")
-# The fewest iterations that PowerModelsADA.jl publishes, to a cost within 1%.
-PUBLISHED_ROUNDS = {
-    **dict(zip(HEADLINE_CASES, (60, 64, 55), strict=True)),
-    "pglib:case179_goc": 27,
-    "pglib:case588_sdet": 655,
-}
 LOWEST_PLOTTED_GAP = 1e-8
 
 RUN_HEADER = (
-    *("Case", "Method", "Status", "Error", "Proven gap", "Rounds", "First accurate", "Pieces"),
-    *("Regions", "kB", "Seconds", "Agents", "Coordinator", "Wire", "Peak MB"),
+    *("Case", "Method", "Status", "Error", "Proven gap"),
+    *("Rounds", "Cuts", "Regions", "kB", "Peak MB", "Seconds"),
 )
 
 
 def run_row(record: Record) -> str:
     kilobytes = None if record.bytes is None else record.bytes / 1000
-    counts = record.rounds, record.first_accurate_round, record.pieces, record.regions, kilobytes
-    seconds = record.seconds, record.agents_s, record.coordinator_s, record.wire_s
+    counts = record.rounds, record.pieces, record.regions, kilobytes, record.peak_mb
     return _row(
         [
             *(record.trial.case, record.trial.method, record.status),
             *(_cell(share, ".1e") for share in (record.error, record.gap)),
             *(_cell(count, ",.0f") for count in counts),
-            *(_cell(part, ".3f") for part in seconds),
-            _cell(record.peak_mb, ",.0f"),
+            _cell(record.seconds, ".3f"),
         ]
     )
 
@@ -61,14 +53,8 @@ def markdown(records: Sequence[Record]) -> str:
             header = ("Rounds", "explore", *BASELINES)
             blocks.append("\n".join([table_head(header, 1), *rounds]))
         if ratios := [row for method in BASELINES for row in _ratio_rows(chosen, method)]:
-            header = ("Method ÷ explore", "Cases", "Rounds", "Seconds", "Bytes", "Pieces")
+            header = ("Method ÷ explore", "Cases", "Rounds", "Seconds", "Bytes", "Cuts")
             blocks.append("\n".join([table_head(header, 2), *ratios]))
-        if costs == "as-given" and not trip and (published := list(_published_rows(chosen))):
-            header = ("Case", "explore, exact", "PowerModelsADA.jl, within 1%")
-            blocks.append("\n".join([table_head(header, 1), *published]))
-    if leads := list(_lead_rows(ordered)):
-        header = ("Rounds ÷ those of explore", "Cases", "Costs as given", "Linear costs")
-        blocks += ["### The lead in rounds", "\n".join([table_head(header, 2), *leads])]
     return "\n\n".join(blocks)
 
 
@@ -86,23 +72,6 @@ def _rounds_rows(records: Sequence[Record]) -> Iterator[str]:
                 cells.append("-")
         if set(cells) != {"-"}:
             yield _row([case, str(ours.rounds), *cells])
-
-
-def _lead_rows(records: Sequence[Record]) -> Iterator[str]:
-    """Both kinds of costs, over the same cases. Rounds do not depend on the wire."""
-    by_costs = [[r for r in records if r.trial.costs == costs] for costs in ("as-given", "linear")]
-    for method in BASELINES:
-        pairs = [(_converged(each, "explore"), _converged(each, method)) for each in by_costs]
-        common = [case for case in BY_CASE if all(case in runs for pair in pairs for runs in pair)]
-        headline = [case for case in HEADLINE_CASES if case in common]
-        names = ", ".join(case.partition(":")[2] for case in headline)
-        for label, cases in ((names, headline), (f"all {len(common)} that converged", common)):
-            if cases:
-                means = (
-                    geometric_mean((theirs[c].rounds or 0) / (ours[c].rounds or 1) for c in cases)
-                    for ours, theirs in pairs
-                )
-                yield _row([method, label, *(f"{mean:.1f}" for mean in means)])
 
 
 def _ratio_rows(records: Sequence[Record], method: str) -> Iterator[str]:
@@ -126,12 +95,6 @@ def _ratio_rows(records: Sequence[Record], method: str) -> Iterator[str]:
         if cases:
             columns = zip(*(ratios[case] for case in cases), strict=True)
             yield _row([method, label, *(f"{combine(column):.2f}" for column in columns)])
-
-
-def _published_rows(records: Sequence[Record]) -> Iterator[str]:
-    for case, record in _converged(records, "explore").items():
-        if case in PUBLISHED_ROUNDS:
-            yield _row([case, str(record.rounds), str(PUBLISHED_ROUNDS[case])])
 
 
 def _converged(records: Iterable[Record], method: str) -> dict[str, Record]:

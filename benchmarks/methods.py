@@ -7,29 +7,21 @@ admm-anderson is admm with Anderson acceleration, which only this benchmark has.
 Each run is added to a JSON-lines file as it ends. In a report, the latest of its kind counts.
 Every method gets the same --cap. A run that hit a shorter cap than explore had is not compared.
 
-Seconds leave start-up out. They are split into agents (at least one is at work, by its own
-ledger), wire (the coordinator waits and no agent works: encoding, TLS, gRPC, the coordinator's
-ledger and the delay) and coordinator (the rest). A round trip is simulated by holding each request
-and reply back for half of it; that leaves out bandwidth and TCP's slow start. Memory is the
-largest sampled sum of the proportional set sizes of the coordinator and all agents.
+Seconds leave start-up out. A round trip is simulated by holding each request and reply back for
+half of it; that leaves out bandwidth and TCP's slow start. Memory is the largest sampled sum of the
+proportional set sizes of the coordinator and all agents.
 """
 
 import argparse
 import os
 import subprocess
 import sys
-import tempfile
-import time
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
-import psutil
-
 from benchmarks import method_report
 from benchmarks.method_records import CENTRAL, Record, Trial, append_record, read_records
-from benchmarks.method_trial import memory_mb
 from coordinator.spec import DEFAULT_GAP, RunSpec
 from shared.errors import InputError
 from shared.files.documents import parse_document, suggest, to_json
@@ -44,43 +36,23 @@ GROUPS = {
 }
 # A run keeps its own deadline. Past this much more, for loading and closing, it is killed.
 GRACE_S = 120.0
-SAMPLE_EVERY_S = 0.1
-# Sampling memory takes at most about this share of one core.
-SAMPLING_SHARE = 0.02
 
 
 def run_trial(trial: Trial) -> Record:
-    load, peak_mb = psutil.getloadavg()[0], 0.0
-    give_up_at = time.monotonic() + trial.cap_s + GRACE_S
-    with tempfile.TemporaryFile() as output:
-        child = subprocess.Popen(
+    """If the trial's process is killed, its agents end with it."""
+    try:
+        done = subprocess.run(
             [sys.executable, "-m", "benchmarks.method_trial"],
-            stdin=subprocess.PIPE,
-            stdout=output,
+            input=to_json(trial),
+            stdout=subprocess.PIPE,
             cwd=ROOT,
             env={**os.environ, **dict.fromkeys(ONE_THREAD, "1")},
+            timeout=trial.cap_s + GRACE_S,
+            check=True,
         )
-        try:
-            watched = psutil.Process(child.pid)
-            assert child.stdin
-            with child.stdin:
-                child.stdin.write(to_json(trial))
-            while child.poll() is None and time.monotonic() < give_up_at:
-                start = time.process_time()
-                peak_mb = max(peak_mb, memory_mb(watched))
-                time.sleep(max(SAMPLE_EVERY_S, (time.process_time() - start) / SAMPLING_SHARE))
-        finally:
-            # Its agents end with it.
-            child.kill()
-            child.wait()
-        if child.returncode:
-            late = time.monotonic() >= give_up_at
-            reason = "it ran past its cap" if late else f"it ended with status {child.returncode}"
-            record = Record(trial, "failed", reason)
-        else:
-            output.seek(0)
-            record = parse_document(output.read().decode(), Record, "the run's record")
-    return replace(record, peak_mb=max(peak_mb, record.peak_mb or 0.0), load=load)
+    except subprocess.SubprocessError as error:
+        return Record(trial, "failed", str(error))
+    return parse_document(done.stdout.decode(), Record, "the run's record")
 
 
 def chosen_cases(words: Sequence[str]) -> list[str]:

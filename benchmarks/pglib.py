@@ -1,10 +1,11 @@
-"""Every PGLib case, plain, api and sad, by `interior` against a central PIQP solve.
+"""Every PGLib case, plain, api and sad, by `interior` against one solve of the whole grid.
 
-    python -m benchmarks.pglib [--most-buses 10000] [CASE ...]
+    python -m benchmarks.pglib [--most-buses 10000] [--independent] [CASE ...]
 
-A case keeps its own areas, or is cut into four. The agents run in this process. Where PIQP finds no
-optimum, HiGHS decides. Exit status 1 means an exception: a run without a verdict, or a verdict or
-cost that is not the central one.
+A case keeps its own areas, or is cut into four. The agents run in this process. The whole grid's
+program is built by the agents' own code, so it checks the method and not the model. --independent
+takes the Pyomo model instead, which is slower. Exit status 1 means an exception: a run without a
+verdict, or a verdict or cost that is not the central one.
 """
 
 import argparse
@@ -34,7 +35,7 @@ def case_names(most_buses: int) -> list[str]:
     return [name for buses, name in sized if buses <= most_buses]
 
 
-def judge(name: str) -> tuple[str, int]:
+def judge(name: str, independent: bool) -> tuple[str, int]:
     """The verdict, or what went wrong; and the rounds."""
     source = f"pglib:{name}"
     grid = load_area(source)[1]
@@ -42,14 +43,17 @@ def judge(name: str) -> tuple[str, int]:
         study = load_study(source)
     except InputError:
         study = load_study(source, areas=min(AREAS, len(grid.buses)))
-    ours, cost = run_in_process(study, method="interior"), solve_whole(grid).cost
-    if cost is None and is_infeasible(grid):
-        agrees = ours.status == "infeasible"
-    else:
-        cost = solve_central(study).cost if cost is None else cost
-        agrees = ours.status == "optimal" and math.isclose(
-            ours.cost, cost, rel_tol=SAME_COST, abs_tol=SAME_COST
-        )
+    ours = run_in_process(study, method="interior")
+    status, cost = "optimal", None if independent else solve_whole(grid).cost
+    if cost is None and not independent and is_infeasible(grid):
+        status = "infeasible"
+    elif cost is None:
+        central = solve_central(study)
+        status, cost = central.status, central.cost
+    agrees = ours.status == status == "infeasible" or (
+        ours.status == status == "optimal"
+        and math.isclose(ours.cost, cost, rel_tol=SAME_COST, abs_tol=SAME_COST)
+    )
     if not agrees:
         return f"EXCEPTION: {ours.status} at {ours.cost} ({ours.reason}), not {cost}", ours.rounds
     return ours.status, ours.rounds
@@ -59,11 +63,12 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("cases", nargs="*")
     parser.add_argument("--most-buses", type=int, default=10_000)
+    parser.add_argument("--independent", action="store_true")
     options, counts, most_rounds = parser.parse_args(), Counter(), Counter()
     for name in options.cases or case_names(options.most_buses):
         started = time.process_time()
         try:
-            verdict, rounds = judge(name)
+            verdict, rounds = judge(name, options.independent)
         except InputError as error:
             verdict, rounds = f"EXCEPTION: {error}", 0
         kind = verdict.partition(":")[0]

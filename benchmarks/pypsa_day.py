@@ -14,18 +14,13 @@ import pandas as pd
 import pypsa
 
 import tieline
+from benchmarks.day import studies
 from shared.model.branches import AcBranch
 from shared.model.costs import upper_envelope
 from shared.model.horizon import Horizon
 from tieline.inputs import load_study
 
 DAY = Horizon("2020-07-15T00:00", 24, 60)
-CORRIDORS = """case = "rts-gmlc"
-corridor = [
-    { from = "3", to = "1", range_mw = [-200, 300], ramp_mw_per_min = 5 },
-    { from = "3", to = "2", range_mw = [-200, 200], ramp_mw_per_min = 5 },
-]
-"""
 AGREEMENT = 1e-5
 
 
@@ -109,7 +104,7 @@ def solve_in_pypsa(study):
     return network.objective, network.buses_t.marginal_price
 
 
-def compare(name, source):
+def compare(corridors, source):
     cost, prices = solve_in_pypsa(load_study(source))
     result = tieline.solve(
         source, method="interior", at=DAY.at, intervals=DAY.intervals, minutes=DAY.minutes
@@ -120,7 +115,7 @@ def compare(name, source):
     )
     difference = result.total_cost / cost - 1
     print(
-        f"| {name} | {result.total_cost:.2f} | {cost:.2f} | {difference:.1e} |"
+        f"| {corridors} | {result.total_cost:.2f} | {cost:.2f} | {difference:.1e} |"
         f" {(gaps < 0.01).sum()} of {len(gaps)} | {gaps.max():.4f} |"
     )
     return result.status == "optimal" and abs(difference) <= AGREEMENT
@@ -130,10 +125,8 @@ if __name__ == "__main__":
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore", FutureWarning)
     print(f"PyPSA {pypsa.__version__}\n")
-    print("| Study | Tieline, $ | PyPSA, $ | Difference | LMPs within 0.01 | Largest, $/MWh |")
+    print("| Corridors | Tieline, $ | PyPSA, $ | Difference | LMPs within 0.01 | Largest, $/MWh |")
     print("|---|--:|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as temporary:
-        path = Path(temporary) / "corridors.toml"
-        path.write_text(CORRIDORS)
-        agreed = [compare("rts-gmlc", "rts-gmlc"), compare("with corridors", path)]
+        agreed = [compare(*each) for each in studies(Path(temporary)).items()]
     raise SystemExit(not all(agreed))

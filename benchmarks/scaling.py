@@ -11,7 +11,6 @@ Exit status 1 means that `interior` has missed a limit, or the central result.
 import argparse
 import logging
 import math
-import threading
 import time
 import warnings
 from dataclasses import dataclass, replace
@@ -22,8 +21,7 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from benchmarks.central_floor import Central, solve_whole
-from benchmarks.method_trial import memory_mb
-from benchmarks.methods import SAMPLING_SHARE
+from benchmarks.memory import sampled_mb
 from coordinator.catalogue import METHODS
 from coordinator.results.schedule import Schedule
 from coordinator.runs.execution import execute
@@ -95,28 +93,16 @@ def relieved(grid: Grid) -> Grid:
 
 def measure(study: Study, spec: RunSpec, out: Path | None = None) -> Measured:
     with launch(study, out, opt_in=METHODS[spec.method].opt_in) as parties, threadpool_limits(1):
-        own, ended, sizes = psutil.Process(), threading.Event(), []
-        processes = [own, *map(psutil.Process, parties.pids.values())]
+        processes = [psutil.Process(), *map(psutil.Process, parties.pids.values())]
 
         def busy_s() -> np.ndarray:
             return np.array([sum(process.cpu_times()[:2]) for process in processes])
 
-        def sample() -> None:
-            pause_s = 1.0
-            while not ended.wait(pause_s):
-                started = time.thread_time()
-                sizes.append(memory_mb(own))
-                pause_s = max(1.0, (time.thread_time() - started) / SAMPLING_SHARE)
-
-        sampler, before = threading.Thread(target=sample), busy_s()
-        sampler.start()
-        try:
+        with sampled_mb(every_s=1.0) as sizes:
+            before = busy_s()
             result = execute(parties.public, spec, parties.areas("run"), run_id="run")
-        finally:
-            ended.set()
-            sampler.join()
-        spent = busy_s() - before
-        return Measured(result, spent[1:].max(), spent[0], max([*sizes, memory_mb(own)]))
+            spent = busy_s() - before
+        return Measured(result, spent[1:].max(), spent[0], max(sizes))
 
 
 def keeps(measured: Measured, central: Central, limits: Limits) -> bool:

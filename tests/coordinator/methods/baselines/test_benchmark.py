@@ -5,7 +5,6 @@ import pytest
 from benchmarks.method_anderson import accelerated_admm
 from benchmarks.method_floor import solve_floor
 from benchmarks.method_records import Record, Trial, append_record, read_records
-from benchmarks.method_trial import covered_s
 from benchmarks.methods import main
 from coordinator.methods import admm
 from tests.support.random_grids import random_study
@@ -36,10 +35,6 @@ def test_acceleration_reaches_the_same_cost_sooner(monkeypatch):
     assert faster.rounds < plain.rounds
 
 
-def test_overlapping_waits_count_once():
-    assert covered_s([(5, 6), (0, 3), (1, 2), (2, 4)]) == 5
-
-
 def test_a_run_over_a_slow_wire(tmp_path):
     results = tmp_path / "results.jsonl"
     options = ["--cases", "case30pwl", "--methods", "admm", "--round-trips", "10"]
@@ -47,11 +42,8 @@ def test_a_run_over_a_slow_wire(tmp_path):
     assert main([*options, "--results", str(results)]) == 0
     (run,) = read_records(results)
     assert run.converged
-    assert run.first_accurate_round < run.rounds
     assert (run.pieces, run.regions) == (3 * (run.rounds - 2), 0)
-    assert run.agents_s > 0
-    assert run.coordinator_s > 0
-    assert run.agents_s + run.wire_s >= 0.01 * run.rounds
+    assert run.seconds >= 0.01 * run.rounds
     assert run.peak_mb > 10
 
 
@@ -86,7 +78,9 @@ def test_both_kinds_of_costs_are_compared_and_shorter_caps_are_not(tmp_path, cap
     assert main(["--results", str(results), "--report"]) == 0
     printed = capsys.readouterr().out
     assert "| pglib:case24_ieee_rts | 10 | 40 | - | > 700 in 1 s |" in printed
-    assert "| admm | case24_ieee_rts | 4.0 | 9.0 |" in printed
+    as_given, linear = printed.split("### Costs linear")
+    assert "| admm | geometric mean of case24_ieee_rts | 4.00 |" in as_given
+    assert "| admm | geometric mean of case24_ieee_rts | 9.00 |" in linear
 
 
 def test_another_kind_of_file_is_left_alone(tmp_path, capsys):
