@@ -68,8 +68,8 @@ def load_study(
     With `at`, the study is frozen at that one interval.
     """
     horizon = horizon_of(at, None, minutes)
-    reading = _reading(costs, areas, partition, offers, iflims)
     given = _by_area("series", series)
+    reading = replace(_reading(costs, areas, partition, offers, iflims), has_series=bool(given))
     path = study_path(source)
     if path is None:
         study, listed = study_of_case(source, reading), set()
@@ -106,7 +106,7 @@ def load_own_area(
     `case` and `series` replace those that the file names, and its settings apply to them.
     """
     horizon = horizon_of(at, None, minutes)
-    reading = _reading(costs, None, None, offers, iflims)
+    reading = replace(_reading(costs, None, None, offers, iflims), has_series=series is not None)
     path, name = study_path(source), None
     if path is None:
         own = undivided(case_name(source), own_network(source, Path(), reading))

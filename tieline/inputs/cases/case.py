@@ -47,6 +47,7 @@ class Case:
     `offers` are costs that stand in for rows of `gencost`, by the unit's row. `unit_ids` are what
     the format calls its units, if it names them. `added_buses` are the star points of
     transformers and the sections of split buses, each with the file's bus that it belongs to.
+    `stores_mwh` has the capacity and the charge of the units that are stores, by row.
     `iflims` says whether the case turns its interface limits on, and `first_branch` from where
     `if.map` counts branches, if that is known.
     """
@@ -61,6 +62,7 @@ class Case:
     offers: dict[int, Cost] = field(default_factory=dict)
     unit_ids: Sequence[str] = ()
     added_buses: dict[int, int] = field(default_factory=dict)
+    stores_mwh: dict[int, tuple[float, float]] = field(default_factory=dict)
     area_names: dict[float, str] = field(default_factory=dict)
     notices: tuple[str, ...] = ()
 

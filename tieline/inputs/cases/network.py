@@ -14,6 +14,7 @@ from tieline.inputs.cases.matpower.branches import ac_lines, closed_switches, dc
 from tieline.inputs.cases.matpower.columns import BUS_TYPES, read_columns, require_finite
 from tieline.inputs.cases.matpower.interfaces import Interface, read_interfaces
 from tieline.inputs.cases.matpower.units import generators, require_megawatts
+from tieline.inputs.cases.stores import CaseStores, read_stores
 
 __all__ = ["GAINS_IN_REVERSE", "MAX_BUS_NUMBER", "Network", "build_network", "rating"]
 
@@ -36,13 +37,16 @@ class Network:
     grid: Grid
     area_of: dict[int, str]
     isolated_buses: frozenset[int]
+    stores: CaseStores
     notices: tuple[str, ...] = ()
     unit_names: dict[int, str] = field(default_factory=dict)
     interfaces: tuple[Interface, ...] = ()
 
 
 @collector_paused()
-def build_network(case: Case, costs: CostMode, *, iflims: bool | None = None) -> Network:
+def build_network(
+    case: Case, costs: CostMode, *, iflims: bool | None = None, has_series: bool = False
+) -> Network:
     """`iflims` says whether the case's interface limits apply; by default the case itself does."""
     matrix = case.matrix("bus")
     rows = list(read_columns(matrix, "BUS_I BUS_TYPE PD GS BUS_AREA"))
@@ -85,11 +89,14 @@ def build_network(case: Case, costs: CostMode, *, iflims: bool | None = None) ->
         for line in lines
         if isinstance(line.branch, DcLink) and line.branch.gains_in_reverse
     ]
+    stores = read_stores(case, units, has_series=has_series)
+    notices += stores.notices
     return Network(
         case,
         grid,
         area_of,
         frozenset(int(bus) for bus in live if not live[bus]),
+        stores,
         tuple(f"{case.source}: {notice}." for notice in (*case.notices, *notices)),
         dict(enumerate(case.unit_ids, start=1)),
         interfaces,

@@ -68,12 +68,14 @@ def divide(network: Network, area_of: dict[int, str]) -> tuple[tuple[Tie, ...], 
         flowgates[owner(network.case, interface, area_of)].append(interface.flowgate)
     generators, loads = _by_area(grid.generators, area_of), _by_area(grid.loads, area_of)
     return tuple(ties), {
-        area: Grid(
-            tuple(buses[area]),
-            tuple(lines[area]),
-            tuple(generators[area]),
-            tuple(loads[area]),
-            flowgates=tuple(flowgates[area]),
+        area: network.stores.applied_to(
+            Grid(
+                tuple(buses[area]),
+                tuple(lines[area]),
+                tuple(generators[area]),
+                tuple(loads[area]),
+                flowgates=tuple(flowgates[area]),
+            )
         )
         for area in sorted(buses, key=_natural_order)
     }

@@ -6,7 +6,7 @@ import importlib.resources
 import importlib.util
 import os
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -19,8 +19,8 @@ from tieline.inputs.cases.formats.psse.raw_case import read_raw_case
 from tieline.inputs.cases.formats.pypower_file import read_pypower_case
 from tieline.inputs.cases.formats.unread import PYPSA, refuse_known_format, unread
 from tieline.inputs.cases.matlab.interpreter import read_matlab_case
+from tieline.inputs.cases.matpower.columns import switched_on
 from tieline.inputs.cases.matpower.fields import case_from_dictionary
-from tieline.inputs.cases.matpower.units import with_units_started
 from tieline.inputs.cases.tables.offers import require_costs, with_offers
 
 if TYPE_CHECKING:
@@ -125,13 +125,13 @@ def read_case(
     folder: Path = Path(),
     offers: "OffersSource | None" = None,
     *,
-    started: Collection[int] = (),
+    switched: Iterable[tuple[str, int]] = (),
 ) -> Case:
     """A case with costs: its own, or the `offers`, whose path does not start from `folder`.
 
-    The units in the `started` rows are in service, whatever the case says.
+    The `switched` rows, each a matrix's name and a number, are in service, whatever the case says.
     """
-    case = with_units_started(read_grid(source, folder), started)
+    case = switched_on(read_grid(source, folder), switched)
     if offers is None:
         require_costs(case)
         return case

@@ -10,9 +10,7 @@ from typing import Any
 from shared.errors import InputError
 from shared.model.ties import Interconnection
 from tieline.inputs import rts_gmlc
-from tieline.inputs.cases.case import Case
 from tieline.inputs.cases.costs import CostMode
-from tieline.inputs.cases.matpower.columns import COLUMNS
 from tieline.inputs.cases.network import Network, build_network
 from tieline.inputs.cases.partition import (
     case_corridors,
@@ -55,6 +53,7 @@ class Reading:
     iflims: bool | None = None
     area_offers: "Mapping[str, OffersSource]" = field(default_factory=dict)
     switched: Mapping[str, set[tuple[str, int]]] = field(default_factory=dict)
+    has_series: bool = False
 
 
 def study_of_case(source: CaseSource, reading: Reading) -> Study:
@@ -94,29 +93,20 @@ def with_file_keys(file: StudyFile, reading: Reading) -> Reading:
         iflims=entries.iflims if reading.iflims is None else reading.iflims,
         area_offers={**own, **reading.area_offers},
         switched=switched | {name: rows for name, rows in reading.switched.items() if rows},
+        has_series=reading.has_series or any(area.series for area in entries.area),
     )
 
 
 def network_of(source: CaseSource, folder: Path, reading: Reading) -> Network:
     switched = set().union(*reading.switched.values())
-    started = {row for matrix, row in switched if matrix == "gen"}
     if isinstance(source, str) and source == rts_gmlc.SOURCE:
-        case = read_case(rts_gmlc.case_arrays(), offers=reading.offers, started=started)
+        case = read_case(rts_gmlc.case_arrays(), offers=reading.offers, switched=switched)
         case = replace(case, source="rts-gmlc")
     else:
-        case = read_case(source, folder, reading.offers, started=started)
-    for name in {matrix for matrix, _ in switched} - {"gen"}:
-        case = _with_closed(case, name, {row for matrix, row in switched if matrix == name})
-    return build_network(case, reading.costs or "as-given", iflims=reading.iflims)
-
-
-def _with_closed(case: Case, name: str, closed: set[int]) -> Case:
-    matrix, status = case.matrix(name), COLUMNS[name].index("BR_STATUS")
-    rows = [
-        [*row[:status], 1.0, *row[status + 1 :]] if number in closed else row
-        for number, row in enumerate(matrix.rows, start=1)
-    ]
-    return replace(case, matrices=case.matrices | {name: replace(matrix, rows=rows)})
+        case = read_case(source, folder, reading.offers, switched=switched)
+    return build_network(
+        case, reading.costs or "as-given", iflims=reading.iflims, has_series=reading.has_series
+    )
 
 
 def own_network(source: CaseSource, folder: Path, reading: Reading) -> Network:
@@ -146,7 +136,8 @@ def own_area(
 def undivided(name: str, network: Network) -> Study:
     """A whole case as a study of one area."""
     public, names = Interconnection((name,), ()), {name: network.unit_names}
-    return Study(name, public, {name: network.grid}, notices=network.notices, unit_names=names)
+    grid = network.stores.applied_to(network.grid)
+    return Study(name, public, {name: grid}, notices=network.notices, unit_names=names)
 
 
 def _for_area(entry: AreaEntry, reading: Reading) -> Reading:

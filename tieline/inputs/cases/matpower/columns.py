@@ -2,11 +2,12 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from operator import itemgetter
 from typing import Any
 
-from tieline.inputs.cases.case import LARGEST_VALUE, Matrix
+from tieline.inputs.cases.case import LARGEST_VALUE, Case, Matrix
 
 COLUMNS = {
     name: header.split()
@@ -61,6 +62,19 @@ def read_columns(matrix: Matrix, names: str, width: int = 100) -> Iterator[tuple
         zeros = [0.0] * (max(places) + 1 - width)
         rows = [row[:width] + zeros for row in rows]
     return enumerate(map(itemgetter(*places), rows), start=1)
+
+
+def switched_on(case: Case, rows: Iterable[tuple[str, int]]) -> Case:
+    """The case with these rows in service. Each is a matrix's name and a number from 1."""
+    matrices = dict(case.matrices)
+    for name, number in rows:
+        matrix = matrices.get(name)
+        if matrix and number <= len(matrix.rows):
+            status = COLUMNS[name].index("GEN_STATUS" if name == "gen" else "BR_STATUS")
+            changed, row = list(matrix.rows), matrix.rows[number - 1]
+            changed[number - 1] = [*row[:status], 1.0, *row[status + 1 :]]
+            matrices[name] = replace(matrix, rows=changed)
+    return replace(case, matrices=matrices)
 
 
 def require_numbers(matrix: Matrix, number: int, **values: float) -> None:

@@ -1,15 +1,13 @@
 """A case's generators, with their costs and ramp rates."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
 
 from shared.model.costs import UNLIMITED_MW
 from so_agent.grid import Generator, Grid
 from tieline.inputs.cases.case import Case
 from tieline.inputs.cases.costs import CostMode, read_cost, require_cost_rows
 from tieline.inputs.cases.matpower.columns import (
-    COLUMNS,
     is_in_service,
     read_columns,
     require_order,
@@ -33,15 +31,6 @@ def generators(case: Case, live: Mapping[float, bool], costs: CostMode) -> Itera
             require_order(matrix, number, PMIN=low, PMAX=high)
             cost = case.offers.get(number) or read_cost(cost_rows, number, costs, (low, high))
             yield Generator(int(bus), low, high, cost, number, _ramp_mw_per_min(ramps))
-
-
-def with_units_started(case: Case, rows: Collection[int]) -> Case:
-    matrix, status = case.matrix("gen"), COLUMNS["gen"].index("GEN_STATUS")
-    units = [
-        [*row[:status], 1.0, *row[status + 1 :]] if number in rows else row
-        for number, row in enumerate(matrix.rows, start=1)
-    ]
-    return replace(case, matrices=case.matrices | {"gen": replace(matrix, rows=units)})
 
 
 def require_megawatts(case: Case, grid: Grid) -> None:

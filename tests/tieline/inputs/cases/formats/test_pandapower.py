@@ -2,10 +2,12 @@
 
 import copy
 import json
+import math
 import sys
 
 import pandapower as pp
 import pytest
+from pandapower.control import Characteristic, SplineCharacteristic
 
 import tieline
 from tests.support.case_files import refusal, saved
@@ -191,3 +193,113 @@ def test_a_file_imports_nothing(tmp_path, monkeypatch, text, place):
 def test_without_the_library_the_message_says_how_to_get_it(tmp_path, monkeypatch, text):
     monkeypatch.setitem(sys.modules, "pandapower", None)
     assert "tieline[formats]" in refusal(saved(tmp_path, text, "net.json"))
+
+
+def two_zones(load_mw, lv_kv=110, hv_kv=110):
+    """Power costs 20 $/MWh in the west, and 50 in the east, where the load is."""
+    net = pp.create_empty_network(add_stdtypes=False)
+    pp.create_buses(net, 2, [hv_kv, lv_kv], zone=["west", "east"])
+    pp.create_load(net, 1, load_mw)
+    limits = {"min_p_mw": 0, "max_p_mw": 900}
+    pp.create_poly_cost(net, pp.create_ext_grid(net, 0, **limits), "ext_grid", 20)
+    pp.create_poly_cost(net, pp.create_gen(net, 1, 0, controllable=True, **limits), "gen", 50)
+    return net
+
+
+@pytest.fixture(scope="module")
+def battery():
+    net = two_zones(100)
+    ka = 60 / 110 / 3**0.5
+    pp.create_line_from_parameters(net, 0, 1, 10, 0, 0.4, 0, ka, max_loading_percent=100)
+    pp.create_storage(net, 1, 0, 10, soc_percent=0, min_p_mw=-20, max_p_mw=20, controllable=True)
+    return net
+
+
+def over_hours(tmp_path, net, demands_mw):
+    rows = "".join(f"2024-07-15 {hour:02}:00,{mw}\n" for hour, mw in enumerate(demands_mw))
+    saved(tmp_path, "time,demand\n" + rows, "east.csv")
+    saved(tmp_path, "time\n2024-01-01 00:00\n2024-12-31 00:00\n", "west.csv")
+    pp.to_json(net, tmp_path / "net.json")
+    areas = (f'[[area]]\nname = "{name}"\nseries = "{name}.csv"\n' for name in ("west", "east"))
+    study = saved(tmp_path, 'case = "net.json"\n' + "".join(areas), "study.toml")
+    return tieline.solve(study, at="2024-07-15T00:00", intervals=len(demands_mw), minutes=60)
+
+
+def test_an_empty_store_saves_nothing_at_flat_prices(tmp_path, battery):
+    assert over_hours(tmp_path, battery, [100] * 6).total_cost == pytest.approx(19200)
+
+
+@pytest.mark.parametrize(
+    ("values", "square_cost", "saving"),
+    [
+        ({}, 0, 10 * 30),
+        ({"min_e_mwh": 1, "soc_percent": 40}, 0, 6 * 30),
+        ({"max_p_mw": 7}, 0, 7 * 30),
+        ({"min_p_mw": -3}, 0, 3 * 30),
+        ({}, 1.5, 5 * 30 - 2 * 1.5 * 25),
+    ],
+)
+def test_a_store_keeps_its_energy_its_limits_and_its_cost(
+    tmp_path, battery, values, square_cost, saving
+):
+    """It buys at 20 $/MWh in the first hour, and sells at 50 in the second."""
+    net = copy.deepcopy(battery)
+    net.storage.loc[0, list(values)] = list(values.values())
+    pp.create_poly_cost(net, 0, "storage", 0, cp2_eur_per_mw2=square_cost)
+    cost = over_hours(tmp_path, net, [30, 100]).total_cost
+    assert cost == pytest.approx(600 + 3200 - saving, rel=1e-5)
+
+
+def test_without_series_a_store_is_a_unit_as_in_rundcopp(battery):
+    study = load_study(battery)
+    assert solve_central(study).cost == pytest.approx(60 * 20 + 20 * 50)
+    assert "no limit on their energy" in study.notices[-1]
+
+
+@pytest.fixture(scope="module")
+def version_2():
+    """Two transformers in parallel. The second is at tap 2, on which its impedance depends."""
+    net = two_zones(250, hv_kv=220)
+    taps = {"tap_side": "hv", "tap_neutral": 0, "tap_step_percent": 1.5, "max_loading_percent": 100}
+    for position in (0, 2):
+        pp.create_transformer_from_parameters(
+            net, 0, 1, 100, 220, 110, 0, 12, 0, 0, tap_pos=position, **taps
+        )
+    net.trafo = net.trafo.drop(
+        columns=["tap_changer_type", "tap_dependency_table"], errors="ignore"
+    )
+    net.trafo["tap_dependent_impedance"] = [False, True]
+    net.trafo["vk_percent_characteristic"] = [None, 0]
+    net.version = net.format_version = "2.14.0"
+    return net
+
+
+@pytest.mark.parametrize(
+    ("kind", "points", "options", "vk_percent"),
+    [
+        (SplineCharacteristic, ([-2, -1, 0, 1, 2], [10, 11, 12, 13, 14]), {}, 14),
+        (SplineCharacteristic, ([-1, 0, 1], [13, 12, 13]), {}, 16),
+        (SplineCharacteristic, ([-1, 0, 1], [11, 12, 13]), {"fill_value": (11, 13)}, 13),
+        (SplineCharacteristic, ([0, 1, 3], [12, 15, 15]), {"interpolator_kind": "Pchip"}, 15),
+        (Characteristic, ([0, 1, 3], [12, 13, 17]), {}, 15),
+    ],
+)
+def test_an_impedance_follows_its_tap(tmp_path, version_2, kind, points, options, vk_percent):
+    """The first transformer is full at 100 MW. At 14%, the cost is 7003.47 $/h."""
+    net = copy.deepcopy(version_2)
+    kind(net, *points, **options)
+    imported_mw = 100 + 100 * 12 / (vk_percent * 1.03)
+    for source in (net, saved(tmp_path, pp.to_json(net), "net.json")):
+        assert solve_central(load_study(source)).cost == pytest.approx(12500 - 30 * imported_mw)
+
+
+def test_an_impedance_whose_curve_is_missing_is_refused(version_2):
+    assert "trafo 1: its vk_percent_characteristic, 0.0, gives no value" in refusal(version_2)
+
+
+def test_an_ideal_phase_shifter_of_version_2_may_step_in_percent(version_2):
+    net = copy.deepcopy(version_2)
+    net.trafo[["tap_dependent_impedance", "tap_phase_shifter"]] = False, True
+    branch = load_study(net).public.ties[1].branch
+    assert branch.reactance_pu == pytest.approx(0.12)
+    assert branch.shift_deg == pytest.approx(2 * math.degrees(math.asin(0.03 / 2)))

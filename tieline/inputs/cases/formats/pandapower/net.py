@@ -10,7 +10,8 @@ from shared.errors import InputError
 from tieline.inputs.cases.case import Case, Matrix, listing
 from tieline.inputs.cases.formats.pandapower.elements import elements, in_service
 from tieline.inputs.cases.formats.pandapower.passive import PASSIVE_TABLES, passive_network
-from tieline.inputs.cases.formats.pandapower.units import UNIT_TABLES, Units
+from tieline.inputs.cases.formats.pandapower.units import UNIT_TABLES, NetUnits
+from tieline.inputs.cases.formats.pandapower.version_2 import restore_taps
 from tieline.inputs.cases.islands import islands
 from tieline.inputs.cases.matpower.columns import BUS_TYPES, new_row
 
@@ -37,7 +38,9 @@ def case_from_net(source: str, given: Mapping[str, Any]) -> Case:
     try:
         with _quiet():
             notices = list(_left_out(source, given))
-            return _case(source, pandapower, _working_copy(pandapower, given), notices)
+            net = _working_copy(pandapower, given)
+            restore_taps(source, given, net)
+            return _case(source, pandapower, net, notices)
     except InputError:
         raise
     except Exception as error:  # pandapower raises many kinds for a net that lacks something.
@@ -51,7 +54,7 @@ def _case(source: str, pandapower: Any, net: Any, notices: list[str]) -> Case:
         raise InputError(f"{source}: the net needs buses, each with an index of its own")
     _require_buses(source, net)
     passive = passive_network(source, pandapower, net)
-    units = Units(source, net)
+    units = NetUnits(source, net)
     supplied = _supplied(net, passive.branch)
     area_of, area_names = _areas(net, notices)
     rows, labels, dark = [], [], []
@@ -84,8 +87,9 @@ def _case(source: str, pandapower: Any, net: Any, notices: list[str]) -> Case:
         added_buses=passive.star_buses,
         offers=units.without_price,
         unit_ids=units.matrices["gen"].labels,
+        stores_mwh=units.stores_mwh,
         area_names=area_names,
-        notices=(*notices, *units.notices),
+        notices=(*notices, *units.remarks),
     )
 
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from shared.errors import InputError
 from tieline.inputs.cases.case import Matrix
 from tieline.inputs.cases.formats.pandapower.elements import elements, in_service
 from tieline.inputs.cases.matpower.columns import COLUMNS, new_row
@@ -29,13 +28,6 @@ class PassiveNetwork:
 
 
 def passive_network(source: str, pandapower: Any, net: Any) -> PassiveNetwork:
-    for name in ("trafo", "trafo3w"):
-        for index, element in elements(net, name):
-            if element["in_service"] and element.get("tap_dependent_impedance"):
-                raise InputError(
-                    f"{source}: {name} {index}: its impedance follows a spline, which is not read;"
-                    " give it a trafo_characteristic_table, as pandapower 3 does"
-                )
     ppc = _per_unit(pandapower, net)
     first_star = max(net.bus.index.tolist()) + 1
     stars = {first_star + at: int(bus) for at, bus in enumerate(net.trafo3w.hv_bus)}

@@ -6,7 +6,7 @@ from typing import Any
 
 from shared.errors import InputError
 from shared.model.branches import Cost
-from tieline.inputs.cases.case import Matrix, listing
+from tieline.inputs.cases.case import Matrix, Remarks
 from tieline.inputs.cases.formats.pandapower.elements import elements
 from tieline.inputs.cases.matpower.columns import COST_MODELS, new_row
 
@@ -24,7 +24,7 @@ _AS_FED_IN = (
 )
 
 
-class Units:
+class NetUnits:
     """`without_price` holds the rows that are not dispatched, and `buses` those with a unit."""
 
     def __init__(self, source: str, net: Any) -> None:
@@ -32,9 +32,10 @@ class Units:
         self.demand_mw: dict[int, float] = defaultdict(float)
         self.without_price: dict[int, Cost] = {}
         self.buses: set[int] = set()
+        self.stores_mwh: dict[int, tuple[float, float]] = {}
+        self.remarks = Remarks()
         self._base_mva = net.sn_mva
         self._source, self._costs = source, _costs(source, net)
-        self._remarks: dict[str, list[str]] = defaultdict(list)
         for name in UNIT_TABLES:
             for index, element in elements(net, name):
                 self._add_unit(name, f"{name} {index}", element)
@@ -44,10 +45,6 @@ class Units:
         if not self._costs:
             self.matrices.pop("gencost", None)
 
-    @property
-    def notices(self) -> list[str]:
-        return [f"{remark}: {listing(names)}" for remark, names in self._remarks.items()]
-
     def _add_unit(self, table: str, name: str, element: dict[str, Any]) -> None:
         bus, is_on = element["bus"], bool(element["in_service"])
         low, high = element.get("min_p_mw", -math.inf), element.get("max_p_mw", math.inf)
@@ -55,6 +52,12 @@ class Units:
         is_dispatched = table == "ext_grid" or element.get("controllable", table == "gen")
         if table in _CONSUMERS and not is_dispatched:
             self.demand_mw[bus] += mw * scaling if is_on else 0.0
+            if is_on and mw and table == "storage":
+                self.remarks.add(
+                    name,
+                    "these stores are not controllable, so they count as a demand of p_mw,"
+                    " whatever their energy",
+                )
             return
         cost = self._cost(name, -1 if table in _CONSUMERS else 1)
         if table in _CONSUMERS:
@@ -65,13 +68,11 @@ class Units:
         elif not is_dispatched:
             low = high = mw
             if is_on and scaling != 1:
-                self._remarks[
-                    "as in rundcopp, a fixed gen runs at p_mw, without its scaling"
-                ].append(name)
+                self.remarks.add(
+                    name, "as in rundcopp, a fixed gen runs at p_mw, without its scaling"
+                )
         if is_on and is_dispatched and self._costs and name not in self._costs:
-            self._remarks["these units have no cost, so as in pandapower they are free"].append(
-                name
-            )
+            self.remarks.add(name, "these units have no cost, so as in pandapower they are free")
         self._append(
             "gen", name, new_row("gen", GEN_BUS=bus, GEN_STATUS=is_on, PMIN=low, PMAX=high)
         )
@@ -80,6 +81,8 @@ class Units:
             self.without_price[len(self.matrices["gen"].rows)] = Cost()
         if is_on:
             self.buses.add(bus)
+        if table == "storage" and element.get("max_e_mwh", math.inf) < math.inf:
+            self.stores_mwh[len(self.matrices["gen"].rows)] = _usable_mwh(element)
 
     def _add_link(self, name: str, link: dict[str, Any]) -> None:
         """It runs only the way that p_mw points, and its loss is a share of what arrives."""
@@ -87,10 +90,11 @@ class Units:
         sent_per_mw = 1 + link["loss_percent"] / 100
         forward = link["p_mw"] > 0
         if loss and link["in_service"] and self._base_mva != 1:
-            self._remarks[
+            self.remarks.add(
+                name,
                 "loss_mw of these links is taken in MW, where rundcopp multiplies it by the net's"
-                " sn_mva, so its cost differs"
-            ].append(name)
+                " sn_mva, so its cost differs",
+            )
         row = new_row(
             "dcline",
             F_BUS=link["from_bus"],
@@ -113,7 +117,7 @@ class Units:
             slopes = [slope for _, _, slope in entry["points"]]
             if sign < 0 and len(set(slopes)) > 1:
                 is_convex = slopes == sorted(slopes)
-                self._remarks[_AS_WRITTEN if is_convex else _AS_FED_IN].append(name)
+                self.remarks.add(name, _AS_WRITTEN if is_convex else _AS_FED_IN)
                 if is_convex:
                     return _mirrored(self._piecewise(name, entry["points"], 1))
             return self._piecewise(name, entry["points"], sign)
@@ -121,10 +125,11 @@ class Units:
         square, linear, constant = (sign * float(entry.get(term, 0)) for term in terms)
         if sign < 0 and square < 0:
             square = -square
-            self._remarks[
+            self.remarks.add(
+                name,
                 "rundcopp negates a consumer's quadratic cost, which would make these concave;"
-                " they are taken as written"
-            ].append(name)
+                " they are taken as written",
+            )
         return [COST_MODELS["POLYNOMIAL"], 0.0, 0.0, 3.0, square, linear, constant]
 
     def _piecewise(self, name: str, segments: Any, sign: int) -> list[float]:
@@ -141,6 +146,13 @@ class Units:
 
     def _append(self, matrix: str, name: str, row: list[float]) -> None:
         self.matrices.setdefault(matrix, Matrix(self._source, matrix)).append(row, name)
+
+
+def _usable_mwh(store: dict[str, Any]) -> tuple[float, float]:
+    """Its capacity and its charge, both above `min_e_mwh`. Without a `soc_percent` it is empty."""
+    least, most = store.get("min_e_mwh", 0.0), store["max_e_mwh"]
+    charge = store.get("soc_percent", 0.0) / 100 * most
+    return most - least, max(charge - least, 0.0)
 
 
 def _costs(source: str, net: Any) -> dict[str, dict[str, Any]]:
