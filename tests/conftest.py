@@ -1,15 +1,29 @@
+import os
+import sys
+
 import pytest
 from threadpoolctl import threadpool_limits
 
+from tests.support import warm
 from tests.support.commands import command
 from tieline.inputs import load_study
 from tieline.inputs.bids import read_bids
+from tieline.local import agent_processes
 
 
 @pytest.fixture(scope="session", autouse=True)
 def one_thread():
     """Every core already has a test worker, which idle threads of the linear algebra would slow."""
     with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def warm_processes():
+    with pytest.MonkeyPatch.context() as patch:
+        is_on = sys.platform == "linux" and not os.environ.get("TIELINE_TEST_FRESH")
+        patch.setattr(warm, "IS_ON", is_on)
+        patch.setattr(agent_processes, "sys", warm.Sys())
         yield
 
 

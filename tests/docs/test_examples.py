@@ -47,7 +47,8 @@ def test_the_examples_run_and_print_what_is_shown(page, tmp_path):
 
 def test_make_run_proves_a_schedule(tmp_path):
     command = re.search(r"(?m)^run:.*\n\t\$\(BIN\)/(.+)", read(ROOT / "Makefile"))[1]
-    assert {"Status optimal", "Cost 4039.779 $/h"} <= set(steady_lines(follow(command, tmp_path)))
+    printed = steady_lines(follow(command, tmp_path, fresh=True))
+    assert {"Status optimal", "Cost 4039.779 $/h"} <= set(printed)
 
 
 def test_a_failing_step_fails_its_page_even_if_later_ones_pass(tmp_path):

@@ -3,6 +3,7 @@
 import io
 import sys
 from contextlib import redirect_stderr, redirect_stdout
+from functools import cache
 from typing import NamedTuple
 from unittest.mock import patch
 
@@ -19,6 +20,8 @@ def _leaves(node, words=()):
         yield from _leaves(child, (*words, name))
 
 
+# Typer would build the whole tree again for each command that a test runs.
+typer.main.get_command = cache(typer.main.get_command)
 COMMANDS = dict(_leaves(typer.main.get_command(app)))
 
 

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import subprocess
 import sys
 import threading
 import time
@@ -13,6 +12,7 @@ from coordinator.service.folder import SETTINGS_FILE
 from shared.transport import tls
 from shared.transport.addresses import Address
 from so_agent.service.policy import ALLOW_ALL
+from tests.support import warm
 from tests.support.relay import ANY_PORT, Relay
 from tieline.parties.split import split_study
 
@@ -47,7 +47,7 @@ class Party:
 
     def start(self):
         with self._log.open("w") as log:
-            self.process = subprocess.Popen(
+            self.process = warm.start(
                 [*map(str, self._command), "--listen", str(self.address)],
                 stderr=log,
                 env={**os.environ, "TMPDIR": str(self._log.parent)},

@@ -9,6 +9,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from tests.support import warm
+
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCED = re.compile(r"(?ms)^```(\w*)\n(.*?)^```\n?")
@@ -31,10 +33,14 @@ def script_of(page):
     return "".join(steps)
 
 
-def follow(script, folder):
-    """Run a script in one shell, which stops at the first failure. Returns its standard output."""
+def follow(script, folder, *, fresh=False):
+    """Run a script in one shell, which stops at the first failure. Returns its standard output.
+
+    Its `python` and `tieline` are forked warm, unless they are to be `fresh`.
+    """
     environment = {key: value for key, value in os.environ.items() if "TIELINE_" not in key}
-    environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    places = [*([] if fresh else [warm.programs()]), Path(sys.executable).parent]
+    environment["PATH"] = os.pathsep.join([*map(str, places), os.environ["PATH"]])
     with (
         tempfile.TemporaryFile("w+", encoding="utf-8") as printed,
         subprocess.Popen(

@@ -2,10 +2,10 @@
 
 import csv
 import subprocess
-import sys
 
 from coordinator.runs.execution import execute
 from coordinator.spec import RunSpec
+from tests.support import warm
 from tieline.local.in_process import local_areas
 
 
@@ -22,7 +22,7 @@ def run_in_process(study, *, folders=None, earlier_runs=None, wrap=lambda name, 
 
 
 def run_command(*arguments, cwd=None):
-    command = [sys.executable, "-m", "tieline", *map(str, arguments)]
+    command = [warm.python(), "-m", "tieline", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, cwd=cwd, check=False)
 
 

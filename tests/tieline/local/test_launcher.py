@@ -33,6 +33,11 @@ with launch(load_study("two-area-44")):
 """
 
 
+@pytest.fixture(autouse=True)
+def fresh_agents(monkeypatch):
+    monkeypatch.setattr(agent_processes, "sys", sys)
+
+
 def is_gone(process):
     try:
         return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
