@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from tieline.analysis.simulation.result import Simulation
     from tieline.api.clearing import clear
     from tieline.api.comparing import compare
+    from tieline.api.exporting import export
     from tieline.api.inspecting import audit_run, write_report
     from tieline.api.settling import settle
     from tieline.api.simulating import simulate
@@ -38,6 +39,7 @@ __all__ = [
     "audit_run",
     "clear",
     "compare",
+    "export",
     "find_equilibrium",
     "fit_spread",
     "learn_bids",
@@ -60,6 +62,7 @@ _HOMES = {
     "audit_run": "tieline.api.inspecting",
     "clear": "tieline.api.clearing",
     "compare": "tieline.api.comparing",
+    "export": "tieline.api.exporting",
     "find_equilibrium": "tieline.game.equilibrium",
     "fit_spread": "tieline.game.history",
     "learn_bids": "tieline.game.learning",

@@ -12,6 +12,7 @@ from tieline.cli import (
     clear,
     compare,
     coordinator,
+    export,
     game,
     offers,
     parties,
@@ -37,6 +38,7 @@ app.command()(report.report)
 app.command()(reproduce.reproduce)
 app.add_typer(compare.app, name="compare")
 app.add_typer(game.app, name="game")
+app.command()(export.export)
 app.command()(offers.offers)
 app.command()(parties.split)
 app.command()(update.update)

@@ -1,0 +1,1 @@
+"""A study written out as MATPOWER cases, series and a study file."""
