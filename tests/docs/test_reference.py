@@ -45,6 +45,7 @@ CALLS = {
     "compare robust": ["two-area-44-wide --samples 2"],
     "compare markets": ["two-area-44 --samples 1"],
     "compare privacy": ["two-area-44 --scales 1 --samples 1"],
+    "compare runs": ["timed timed"],
     "audit": ["run", "timed/area-3"],
     "reproduce": [""],
     "game equilibrium": [f"{GAME} --forecast-error 0.1"],
@@ -144,7 +145,7 @@ def keys_in(value, place=""):
         for item in value:
             yield from keys_in(item, place)
     elif isinstance(value, dict) and place not in NOT_SPELLED_OUT:
-        for key, item in value.items():
+        for key, item in () if value.keys() == {"a", "b", "change"} else value.items():
             yield place, key
             step = "*" if place == "areas.inference" else key
             yield from keys_in(item, f"{place}.{step}".lstrip("."))

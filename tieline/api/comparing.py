@@ -18,6 +18,7 @@ from tieline.results.run_folder import (
     RunRecord,
     Table,
     claim,
+    kept_run,
     path_of,
     schedule_tables,
     table_of,
@@ -29,15 +30,20 @@ if TYPE_CHECKING:
     from tieline.analysis.markets.comparison import MarketComparison
     from tieline.analysis.privacy.comparison import PrivacyComparison
     from tieline.analysis.sampling import RobustComparison
+    from tieline.report.changes.comparison import RunComparison
 
 PRIVACY_PLOT_FILE = "privacy.svg"
 
 
 def compare(
-    kind: Literal["markets", "robust", "privacy"], study: StudySource, **options: Any
+    kind: Literal["markets", "robust", "privacy", "runs"],
+    study: StudySource,
+    other: str | Path | None = None,
+    **options: Any,
 ) -> Any:
     """Set ways of scheduling side by side, as `tieline compare KIND STUDY` does.
 
+    For "runs", `study` and `other` are the folders of runs A and B.
     The options are that command's, in the forms that `solve` takes. The result's attributes are
     its JSON keys, and `to_dict()` gives them all.
     """
@@ -45,10 +51,28 @@ def compare(
         "markets": markets,
         "robust": robust,
         "privacy": privacy,
+        "runs": runs,
     }
     if not isinstance(kind, str) or kind not in kinds:
         raise InputError(f"compare takes one of {', '.join(kinds)} first, not {kind!r:.60}")
-    return kinds[kind](study, **options)
+    if (other is None) == (kind == "runs"):
+        takes = "two runs' folders" if kind == "runs" else "one study, and options by name"
+        raise InputError(f"compare({kind!r}, ...) takes {takes}")
+    return kinds[kind](study, *([] if other is None else [other]), **options)
+
+
+@checked
+def runs(a: str | Path, b: str | Path, *, out: str | Path | None = None) -> "RunComparison":
+    from tieline.report.changes.comparison import compared
+    from tieline.report.changes.figures import read_figures
+
+    first, second = read_figures(kept_run(a)), read_figures(kept_run(b))
+    result = compared(first, second, (str(a), str(b)))
+    if out is not None:
+        from tieline.report.changes.page import write_comparison
+
+        write_comparison(result, first, second, path_of(out, "out"))
+    return result
 
 
 @checked

@@ -24,6 +24,7 @@ class Trace:
     min_mw: Vector
     max_mw: Vector
     congested: np.ndarray
+    reverse_title: str = ""
 
 
 @dataclass(frozen=True)
@@ -68,8 +69,8 @@ def traces_of(intervals: Sequence[Any]) -> list[Trace]:
     for areas, rows in pairs.items():
         flow, low, high, full = table(rows)
         way = 1 if np.nanmean(flow) >= 0 else -1
-        title = "Area {} to area {}".format(*areas[::way])
-        between.append(Trace(title, way * flow, low, high, full > 0))
+        title, reverse = ("Area {} to area {}".format(*areas[::sign]) for sign in (way, -way))
+        between.append(Trace(title, way * flow, low, high, full > 0, reverse))
     return traces + sorted(between, key=lambda each: -np.nanmax(np.abs(each.flow_mw)))
 
 

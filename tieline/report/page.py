@@ -39,7 +39,7 @@ def write_report(place: Path, out: Path, run_id: str | None = None) -> None:
     with threadpool_limits(1):
         if own := operators_parts(place, run_id):
             check_replaceable(out)
-            write_page(out, _filled("operator.html", "operator", **own))
+            write_page(out, filled("operator.html", "operator", **own))
             return
         run = read_reported_run(place, run_id)
         check_replaceable(out)
@@ -53,10 +53,10 @@ def render_page(run: ReportedRun) -> str:
     else:
         name, parts = "schedule.html", _schedule_parts(run, result) | _area_parts(run, result)
         parts["refuted"] = is_refuted(result)
-    return _filled(name, run.kind, study=run.study, result=result, **parts)
+    return filled(name, run.kind, study=run.study, result=result, **parts)
 
 
-def _filled(template: str, kind: str, **parts: Any) -> str:
+def filled(template: str, kind: str, **parts: Any) -> str:
     templates = Environment(
         loader=PackageLoader("tieline.report"),
         autoescape=True,

@@ -1,6 +1,6 @@
 """The page's charts of interchange, prices and supply."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -10,7 +10,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from shared.arrays import Matrix
+from shared.arrays import Matrix, Vector
 from shared.errors import InputError
 from tieline.report.area_figures import Prices, prices_by_area, supply_by_area
 from tieline.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, RED, drawing, with_commas
@@ -44,15 +44,24 @@ def own_figures(
 
 
 def interchange_chart(
-    traces: Sequence[Trace], edges: Sequence[datetime], fell_back: Sequence[bool] = ()
+    traces: Sequence[Trace],
+    edges: Sequence[datetime],
+    fell_back: Sequence[bool] = (),
+    earlier: Mapping[str, Vector] | None = None,
 ) -> Markup | None:
+    """`earlier` has the flows of another run, A, by their titles."""
     if not (traces := traces[:MOST_PANELS]):
         return None
     times = dates.date2num(edges)
     with drawing("interchange", "Interchange against its limits", _height(traces)) as made:
         for axes, trace in zip(_panels(made.figure, len(traces)), traces, strict=True):
             axes.axhline(0, color=GREY, linewidth=0.6)
-            _line(axes, trace.flow_mw, times, color=BLUE, linewidth=1.8, label="Flow, MW")
+            label = "Flow in run B, MW" if earlier else "Flow, MW"
+            if earlier and trace.title in earlier:
+                _line(
+                    axes, earlier[trace.title], times, color=ORANGE, linewidth=1.8, label="In run A"
+                )
+            _line(axes, trace.flow_mw, times, color=BLUE, linewidth=1.8, label=label)
             reach = LIMITS_WITHIN * max(np.nanmax(np.abs(trace.flow_mw)), 1.0)
             for limit in (trace.min_mw, trace.max_mw):
                 if (np.abs(limit) <= reach).any():

@@ -12,6 +12,7 @@ KINDS = {
     "settlement": "Real-time settlement",
     "compare-robust": "Robust schedule against sampled wind and demand",
     "compare-markets": "Market mechanisms compared",
+    "compare-runs": "Two runs compared",
 }
 
 
