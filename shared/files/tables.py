@@ -9,9 +9,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TypeVar
 
 from shared.errors import InputError
 from shared.files.text import read_text
+
+Key = TypeVar("Key")
 
 _DELIMITERS = ",;\t|"
 _ROWS_ABOVE_HEADER = 50
@@ -126,7 +129,8 @@ def read_table(
         if any(named.values()) and [column_key(cell) for cell in cells] != header:
             rows.append(row)
     columns = {column: [row.cells[column] for row in rows] for column in positions}
-    marks.update(decimal_marks(columns, delimiter))
+    others = ([row.unused[names[at]] for row in rows] for at in unused)
+    marks.update(decimal_marks(columns, delimiter, others)[0])
     return rows
 
 
@@ -242,21 +246,56 @@ def _readings(text: str) -> dict[str, float]:
     }
 
 
-def decimal_marks(columns: Mapping[str, Sequence[str]], delimiter: str) -> dict[str, str]:
-    """Each column's decimal mark, for cells such as 1,234; empty where the file does not tell."""
-    shown: dict[str, set[str]] = {column: set() for column in columns}
-    doubtful: set[str] = set()
-    for column, cells in columns.items():
-        joined = "".join(cells)
+def decimal_marks(
+    columns: Mapping[Key, Iterable[str]], delimiter: str, others: Iterable[Iterable[str]] = ()
+) -> tuple[dict[Key, str], tuple[str, str] | None]:
+    """Each column's decimal mark, for cells such as 1,234; empty where the table does not tell.
+
+    A column's own cells decide, then those of the other `columns`, and then the `others`. If none
+    shows the mark, a likely one is assumed, and returned with a cell whose value rests on it.
+    """
+    found = {column: _Marks.of(cells) for column, cells in columns.items()}
+    in_file = set().union(*(marks.shown for marks in found.values()))
+    doubtful = {mark: cell for marks in found.values() for mark, cell in marks.doubtful.items()}
+    usual, assumed = "," if delimiter == ";" else ".", None
+    if doubtful and not in_file:
+        in_file = set().union(*(_Marks.of(cells).shown for cells in others))
+        (mark, cell), *more = doubtful.items()
+        if not (in_file or more) and any(marks.passes_1000 for marks in found.values()):
+            in_file, assumed = set(".,") - {mark}, (cell, ".,".replace(mark, ""))
+        elif (
+            not more and mark == usual and (not in_file or (delimiter == "," and usual in in_file))
+        ):
+            # Between commas a decimal point is no news.
+            in_file, assumed = {usual}, None if delimiter == "," else (cell, usual)
+    shown = {column: marks.shown or in_file for column, marks in found.items()}
+    return {column: min(mark) if len(mark) == 1 else "" for column, mark in shown.items()}, assumed
+
+
+@dataclass(frozen=True)
+class _Marks:
+    """The decimal marks that a column has `shown`, and for each mark a cell that may go either way.
+
+    It `passes_1000` if it is like 987, 1.013, 1.050, where the mark can hardly be a decimal one.
+    """
+
+    shown: set[str]
+    doubtful: dict[str, str]
+    passes_1000: bool
+
+    @classmethod
+    def of(cls, cells: Iterable[str]) -> "_Marks":
+        distinct = dict.fromkeys(filter(None, cells))
+        joined = "".join(distinct)
         used = {mark for mark in ".," if mark in joined}
-        for text in dict.fromkeys(cells) if used else ():
+        shown: set[str] = set()
+        doubtful: dict[str, str] = {}
+        for text in distinct if used else ():
             if either := _EITHER_MARK.fullmatch(text):
-                doubtful.add(either[1])
+                doubtful.setdefault(either[1], text)
             elif ("." in text or "," in text) and len(readings := _readings(text)) == 1:
-                shown[column].update(readings)
-                if shown[column] == used:
-                    break
-    usual = "," if delimiter == ";" else "."
-    in_file = set().union(*shown.values()) or ({usual} if doubtful <= {usual} else set())
-    marks = {column: shown[column] or in_file for column in columns}
-    return {column: min(found) if len(found) == 1 else "" for column, found in marks.items()}
+                shown.update(readings)
+                if shown == used:
+                    return cls(shown, doubtful, passes_1000=False)
+        lengths = {len(text) for text in distinct if text.isdigit()} if doubtful else set()
+        return cls(shown, doubtful, lengths == {3} and max(map(len, distinct)) == len("1.013"))

@@ -1,6 +1,7 @@
 """An area's demand and available supply over time."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta, timezone
 from typing import Protocol
 
@@ -11,6 +12,7 @@ from shared.arrays import Matrix
 from shared.errors import InputError
 from shared.model.horizon import Horizon, time_text
 from so_agent.grid import Generator, Grid, Load, Range, Wind
+from so_agent.time.layout import lines_to_add
 
 TOTAL_DEMAND = "demand"
 
@@ -37,7 +39,12 @@ class Series:
     middle of its range, and the range keeps its proportions.
 
     `offset_s` is the largest offset from UTC among the times, or None if they are clock times
-    without one. `hourly`, if there is one, serves intervals of an hour or longer.
+    without one. `clock_changes` has the offset from each time on at which it changes. If the series
+    `is_local`, a run's time without an offset is a time on its own clock.
+
+    `hourly`, if there is one, serves intervals of an hour or longer. `flaws` says, by a row's
+    start, why that row has no values; a run that needs such a row is refused. `notices` are about
+    a folder's own file, for its agent's log.
     """
 
     edges: Seconds
@@ -45,6 +52,10 @@ class Series:
     values: Rows
     offset_s: int | None = None
     hourly: "Series | None" = None
+    clock_changes: Mapping[int, int] = field(default_factory=dict)
+    is_local: bool = False
+    flaws: Mapping[int, str] = field(default_factory=dict)
+    notices: tuple[str, ...] = ()
 
     def grids(self, grid: Grid, horizon: Horizon) -> tuple[Grid, ...]:
         """The grid in each interval, with the series' means over that time. Raises NoData."""
@@ -82,7 +93,10 @@ class Series:
         first = int(series.edges.searchsorted(start, side="right")) - 1
         last = int(series.edges.searchsorted(end))
         edges, values = series.edges[first : last + 1], series.values[first:last]
-        return Series(edges.copy(), series.columns, values.copy(), series.offset_s)
+        for edge, cause in series.flaws.items():
+            if edges[0] <= edge < edges[-1]:
+                raise NoData(f"its series has a flaw {series.span_of_row(edge)}: {cause}")
+        return replace(series, edges=edges.copy(), values=values.copy(), hourly=None, flaws={})
 
     def intervals_covered(self, horizon: Horizon) -> int:
         """How many intervals of this length the series covers, from the horizon's start on."""
@@ -93,12 +107,26 @@ class Series:
         return max(int(series.edges[-1] - start) // (60 * horizon.minutes), 0)
 
     @property
-    def zone(self) -> timezone | None:
-        return None if self.offset_s is None else timezone(timedelta(seconds=self.offset_s))
-
-    @property
     def span(self) -> str:
-        return " to ".join(time_at(edge, self.zone) for edge in self.edges[[0, -1]].tolist())
+        return " to ".join(map(self.time_of, self.edges[[0, -1]].tolist()))
+
+    def span_of_row(self, start: int) -> str:
+        end = int(self.edges[self.edges.searchsorted(start) + 1])
+        return f"from {self.time_of(start)} to {self.time_of(end)}"
+
+    def time_of(self, seconds: int) -> str:
+        """A time as the series' own clock shows it."""
+        if self.offset_s is None:
+            return time_at(seconds)
+        return time_at(seconds, timezone(timedelta(seconds=self._offset_at(seconds))))
+
+    def _offset_at(self, seconds: int) -> int:
+        offset = next(iter(self.clock_changes.values()), self.offset_s or 0)
+        for start, changed in self.clock_changes.items():
+            if start > seconds:
+                break
+            offset = changed
+        return offset
 
     def _serving(self, horizon: Horizon) -> "Series":
         return self.hourly if self.hourly and horizon.minutes >= 60 else self
@@ -106,19 +134,33 @@ class Series:
     def _cuts(self, horizon: Horizon, intervals: int) -> Seconds:
         """The edges of the intervals. A time without an offset matches one in UTC, no other."""
         start = horizon.start_of(0)
+        first = (start.replace(tzinfo=start.tzinfo or UTC) - _EPOCH) // timedelta(seconds=1)
+        cuts = first + 60 * horizon.minutes * np.arange(intervals + 1, dtype=np.int64)
         if start.tzinfo is None and self.offset_s:
-            example = time_text(start.replace(tzinfo=self.zone))
-            raise NoData(
-                f"the times of its series have an offset from UTC, so the run's time needs one"
-                f" too, such as {example}; the series covers {self.span}"
-            )
+            return cuts - self._local_offset(first, int(cuts[-1]))
         if start.utcoffset() and self.offset_s is None:
             raise NoData(
                 f"the times of its series have no offset from UTC, so they cannot be matched with"
-                f" {horizon.at}. Give both an offset, or neither; the series covers {self.span}"
+                f" {horizon.at}. The series covers {self.span}. Give the run's time without an"
+                f" offset, or name the series' own zone as in this example; "
+                + lines_to_add(time_zone=f"UTC{start.isoformat()[-6:]}")
             )
-        first = (start.replace(tzinfo=start.tzinfo or UTC) - _EPOCH) // timedelta(seconds=1)
-        return first + 60 * horizon.minutes * np.arange(intervals + 1, dtype=np.int64)
+        return cuts
+
+    def _local_offset(self, start: int, end: int) -> int:
+        """The one offset that holds between two times on the series' own clock."""
+        offsets = sorted({self.offset_s or 0, *self.clock_changes.values()}, reverse=True)
+        fitting = [each for each in offsets if self._offset_at(start - each) == each]
+        offset = (fitting or offsets)[0]
+        changes = any(start < time + offset < end for time in list(self.clock_changes)[1:])
+        if self.is_local and len(fitting) == 1 and not changes:
+            return offset
+        cause = "its clock changes then" if self.is_local else "its times have an offset from UTC"
+        example = time_at(start - offset, timezone(timedelta(seconds=offset)))
+        raise NoData(
+            f"its series covers {self.span}, and {cause}, so the run's time needs "
+            f"{'an offset' if self.is_local else 'one too'}, such as {example}"
+        )
 
 
 def time_at(seconds: int, zone: timezone | None = None) -> str:

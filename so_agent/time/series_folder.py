@@ -1,23 +1,21 @@
 """An area's series in its operator's folder, as CSV files that a spreadsheet can open."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from shared.errors import InputError
-from shared.files.documents import FORMAT_VERSION, check_version
+from shared.files.documents import FORMAT_VERSION
 from shared.files.text import read_text
 from so_agent.grid import Grid
-from so_agent.time.series import Series, time_at
-from so_agent.time.series_file import parse_series
+from so_agent.time.series import Series
+from so_agent.time.series_file import FLAW_COLUMN, TITLE, parse_series
 
 SERIES_FILE = "series.csv"
 HOURLY_SERIES_FILE = "series-hourly.csv"
 SERIES_FILES = (SERIES_FILE, HOURLY_SERIES_FILE)
 
-_TITLE = "# Tieline series in MW: format_version"
 _ROWS_AT_ONCE = 5000
 
 
@@ -36,11 +34,8 @@ def read_folder_series(folder: Path, grid: Grid) -> Series | None:
 def _read(path: Path, grid: Grid) -> Series | None:
     if not (path.exists() or path.is_symlink()):
         return None
-    text = read_text(path)
-    if version := re.match(rf'"?{_TITLE} (\d{{1,9}})', text):
-        check_version(int(version[1]), path)
-    # Nobody would see a notice here, so a column that is not understood is refused.
-    return parse_series(text, str(path), grid, strict=True)[0]
+    series, notices = parse_series(read_text(path), str(path), grid)
+    return replace(series, notices=tuple(notices))
 
 
 def _as_csv(series: Series) -> bytes:
@@ -50,16 +45,25 @@ def _as_csv(series: Series) -> bytes:
         # A file's last row lasts as long as the one before, so this one is written as two halves.
         starts = np.append(starts, starts[-1] + (steps[-1] + 1) // 2)
         values = np.vstack([values, values[-1]])
-    zone = series.zone
-    parts = [f"{_TITLE} {FORMAT_VERSION}\n{','.join(('time', *series.columns))}\n".encode()]
+    header = ["time (local)" if series.is_local else "time", *series.columns]
+    header += [FLAW_COLUMN] * bool(series.flaws)
+    parts = [f"{TITLE} {FORMAT_VERSION}\n{','.join(header)}\n".encode()]
+    # The last row may have been halved.
+    owners = dict(
+        zip(starts.tolist(), [*series.edges[:-1].tolist(), series.edges[-2]], strict=False)
+    )
+
+    def line(start: int, cells: list[str]) -> str:
+        if cause := series.flaws.get(owners[start]):
+            # On one line, so that each row keeps its number.
+            cells = [""] * len(cells) + ['"' + " ".join(cause.split()).replace('"', '""') + '"']
+        return ",".join([series.time_of(start), *cells]) + "\n"
+
     for first in range(0, len(starts), _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)
         # Values repeat a lot, and writing each distinct one once is several times faster.
         distinct, places = np.unique(values[rows], return_inverse=True)
         texts = np.array([repr(mw).removesuffix(".0") for mw in distinct.tolist()], dtype=object)
         cells = texts[places].reshape(values[rows].shape).tolist()
-        lines = zip(starts[rows].tolist(), cells, strict=True)
-        parts.append(
-            "".join(",".join([time_at(t, zone), *row]) + "\n" for t, row in lines).encode()
-        )
+        parts.append("".join(map(line, starts[rows].tolist(), cells)).encode())
     return b"".join(parts)

@@ -2,54 +2,53 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from functools import lru_cache
-from itertools import takewhile
 
 import numpy as np
+from numpy.typing import NDArray
 
+from so_agent.time.layout import lines_to_add
 from so_agent.time.series import Seconds
+from so_agent.time.zones import OFFSET, offset_of
 
-_DAY_S = 24 * 3600
+DAY_S = 24 * 3600
 _EPOCH = date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH = date(1899, 12, 30).toordinal() - _EPOCH
 # How far rounding may have moved a spreadsheet's number of days from a whole minute.
 _ROUNDING_S = 5
-_MONTH_NAMES = (
-    "january february march april may june july august september october november december"
-)
-_MONTHS = {
-    name[:length]: number
-    for number, name in enumerate(_MONTH_NAMES.split(), start=1)
-    for length in (3, 4, None)
-}
 _EXAMPLE = "write it like 2020-07-15 16:00"
 
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
-_DATE_FORMS = (
-    r"(?P<year>\d{4})[-/.年] ?(?P<month>\d\d?|[a-z]{3,9})[-/.月] ?(?P<day>\d\d?)[.日]?",
-    r"(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?(?P<year>\d{4}|\d\d)\.?",
-    r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?(?P<month>[a-z]{3,9})[.,]?[-/ ]?(?P<year>\d{4}|\d\d)",
-    r"(?P<month>[a-z]{3,9})\.?[-/ ](?P<day>\d\d?)(?:st|nd|rd|th)?,?[-/ ](?P<year>\d{4}|\d\d)",
-    r"(?P<year>(?:19|2\d)\d\d)(?P<month>\d\d)(?P<day>\d\d)",
-)
-_DATES = [re.compile(form, re.ASCII) for form in _DATE_FORMS]
-_ANY_DATE = re.sub(r"\?P<\w+>", "?:", "|".join(_DATE_FORMS))
+# Each form of a date, with the order of its parts if the day comes first, and if the month does.
+_DATE_FORMS = {
+    r"(\d{4})[-/.年] ?(\d\d?|[a-z]{3,9})[-/.月] ?(\d\d?)[.日]?": ("ymd", "ymd"),
+    r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)\.?": ("dmy", "mdy"),
+    r"(\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?([a-z]{3,9})[.,]?[-/ ]?(\d{4}|\d\d)": ("dmy", "dmy"),
+    r"([a-z]{3,9})\.?[-/ ](\d\d?)(?:st|nd|rd|th)?,?[-/ ](\d{4}|\d\d)": ("mdy", "mdy"),
+    r"((?:19|2\d)\d\d)(\d\d)(\d\d)": ("ymd", "ymd"),
+}
+_ANY_DATE = re.sub(r"\((?!\?)", "(?:", "|".join(_DATE_FORMS))
 _DATE_THEN_CLOCK = re.compile(
     rf"{_WEEKDAY}({_ANY_DATE})(?:(?:[t_:]|,? (?:at |- )?)(.+))?", re.ASCII
 )
+_NAME = r"[(\[]?(?P<name>[a-z][a-z/_]*)[)\]]?"
 _CLOCK = re.compile(
-    r"(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
-    r"(?: ?(?P<half>[ap])\.? ?m\.?| ?(?:h|uhr))?"
-    r"(?: ?\(?(?P<zone>z|utc|gmt|(?:utc|gmt)? ?(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<rest>\d\d))?)"
-    r"\)?(?: utc)?)?",
+    r"(?P<hour>\d\d?)(?:(?:[:.h]?|[ab]:)(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
+    # Some operators mark the hour that comes twice. The order of the rows says the same.
+    r"(?: ?(?P<half>[ap])\.? ?m\.?| ?(?:h|uhr|x|\*|dst))?"
+    rf"(?: ?\(?(?P<offset>{OFFSET})\)?)?(?: ?{_NAME})?",
     re.ASCII,
 )
+_PLAIN_CLOCK = r"\d\d?(?:[:.]\d\d){0,2}(?: ?[ap]m)?"
 _PERIOD = re.compile(
-    r"(?P<start>.{6,30}?[ T](?P<hour>\d\d?)(?:[:.](?P<minute>\d\d))?(?::00)?) ?[-–] ?"
-    r"(?:[\d./-]{6,10} )?(?P<end_hour>\d\d?)(?:[:.](?P<end_minute>\d\d))?(?::00)?",
+    rf"(?P<day>.{{6,30}}?[ t])(?P<start>{_PLAIN_CLOCK})(?P<zone> ?\(?[a-z]{{3,4}}\)?)??"
+    rf"(?P<dash> ?- ?| to )(?P<end_day>[\d./-]{{6,10}}[ t])?(?P<end>{_PLAIN_CLOCK})"
+    r"(?P<end_zone> ?\(?(?:(?:utc|gmt)[+-][\d:]+|[a-z][a-z/_]*)\)?)?",
     re.ASCII,
 )
 _DOTTED_CLOCK = re.compile(r"(?<= )\d\d?[.,]\d\d(?=$| )", re.ASCII | re.MULTILINE)
@@ -59,6 +58,8 @@ _COMPACT = re.compile(r"(20\d{6})(\d\d|\d{4}|\d{6})", re.ASCII)
 
 
 class BadTime(ValueError):
+    """A fault that puts the whole column in doubt, with the position at which it shows."""
+
     def __init__(self, index: int, cause: str) -> None:
         super().__init__(cause)
         self.index = index
@@ -66,51 +67,96 @@ class BadTime(ValueError):
 
 @dataclass(frozen=True)
 class Times:
-    """`seconds` since 1970. `offset_s` is the largest offset from UTC, or None if none has one."""
+    """The cells at the positions `rows`. `unread` says why each other cell is not a time.
 
-    seconds: Seconds
-    offset_s: int | None
-
-
-def read_times(texts: Sequence[str], *, offset_s: int | None = None) -> Times:
-    """`offset_s` is for times that have none. Raises BadTime with the position at fault."""
-    stamps = []
-    for index, text in enumerate(_with_quarter_days(_without_ends(texts))):
-        try:
-            stamps.append(_stamp(text))
-        except ValueError as error:
-            cause = f"{text[:60]!r} is not a time: {error}" if text else "the time is missing"
-            raise BadTime(index, cause) from None
-    day_first, month_first, clocks, offsets = zip(*stamps, strict=True)
-    if offset_s is not None:
-        offsets = tuple(offset_s if offset is None else offset for offset in offsets)
-    for index, offset in enumerate(offsets):
-        if (offset is None) != (offsets[0] is None):
-            having, lacking = (texts[0], texts[index])[:: 1 if offset is None else -1]
-            cause = f"{having!r} has an offset from UTC and {lacking!r} has none; give all one"
-            raise BadTime(index, cause)
-    seconds = _DAY_S * np.array(_days(texts, day_first, month_first), dtype=np.int64) + clocks
-    if offsets[0] is None:
-        return Times(seconds, None)
-    return Times(seconds - offsets, max(offsets, key=abs))
-
-
-def _without_ends(texts: Sequence[str]) -> Sequence[str]:
-    """The starts of periods such as 08:00-09:00, which alone would be a time with an offset.
-
-    They are periods if their ends vary, and most end where a neighbouring row starts.
+    A time is `into_day` seconds after the midnight `days`, which counts seconds since 1970 on the
+    same clock. `zones` are the offsets or names that stand behind the times, and may be empty.
+    `lengths` are known where the cells are periods.
     """
-    periods = [found for found in takewhile(bool, map(_PERIOD.fullmatch, texts)) if found]
-    if len(periods) < len(texts):
-        return texts
-    starts = [(int(each["hour"]), int(each["minute"] or 0)) for each in periods]
-    ends = [(int(each["end_hour"]) % 24, int(each["end_minute"] or 0)) for each in periods]
-    joined = sum(
-        starts[at] != end and end in starts[max(at - 1, 0) : at + 2] for at, end in enumerate(ends)
+
+    rows: NDArray[np.intp]
+    days: Seconds
+    into_day: Seconds
+    zones: NDArray[np.object_]
+    lengths: Seconds | None
+    unread: dict[int, str]
+
+    @property
+    def clocks(self) -> Seconds:
+        return self.days + self.into_day
+
+
+def read_times(texts: Sequence[str], date_order: str | None = None) -> Times:
+    """Raises BadTime if no order of day and month is certain, or if most cells are no times."""
+    starts, lengths = _periods(list(map(_plain, texts)))
+    stamps, unread = {}, {}
+    for index, start in enumerate(_with_quarter_days(starts)):
+        try:
+            stamps[index] = _stamp(start)
+        except ValueError as error:
+            cause = f"{texts[index][:60]!r} is not a time: {error}"
+            unread[index] = cause if start else "the time is missing"
+    if len(stamps) < max(2, len(unread)) and unread:
+        raise BadTime(*next(iter(unread.items())))
+    rows = np.array(list(stamps), dtype=np.intp)
+    day_first, month_first, into_day, zones = zip(*stamps.values(), strict=True)
+    try:
+        days = _days([texts[row] for row in stamps], day_first, month_first, date_order)
+    except BadTime as error:
+        raise BadTime(int(rows[error.index]), str(error)) from None
+    return Times(
+        rows,
+        DAY_S * np.array(days, dtype=np.int64),
+        np.array(into_day, dtype=np.int64),
+        np.array(zones, dtype=object),
+        None if lengths is None else lengths[rows],
+        unread,
     )
-    if len(set(ends)) < 2 or 2 * joined < len(ends) - 1:
-        return texts
-    return [each["start"] for each in periods]
+
+
+def time_of_day(text: str) -> int | None:
+    """The seconds into the day of a cell that has a date, and None for any other cell."""
+    text = _plain(text)
+    period = _PERIOD.fullmatch(text)
+    with suppress(ValueError):
+        return _stamp(period["day"] + period["start"] if period else text)[2]
+    return None
+
+
+def _plain(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
+    return " ".join(text.lower().removeprefix("'").split())
+
+
+def _periods(texts: list[str]) -> tuple[list[str], Seconds | None]:
+    """The starts and lengths of periods such as 08:00-09:00. Any other column stays as it is."""
+    if not any(map(_PERIOD.fullmatch, texts[:: len(texts) // 20 + 1])):
+        return texts, None
+    starts, lengths, spans = list(texts), np.zeros(len(texts), dtype=np.int64), set()
+    is_certain = False
+    for index, found in enumerate(map(_PERIOD.fullmatch, texts)):
+        if found:
+            with suppress(ValueError):
+                start, end = _clock(found["start"])[0], _clock(found["end"])[0]
+                zone = found["zone"] or found["end_zone"] or ""
+                starts[index] = found["day"] + found["start"] + zone
+                lengths[index] = (end - start - 1) % DAY_S + 1
+                spans.add((start % DAY_S, end % DAY_S))
+                is_certain |= bool(found["end_day"] or found["dash"][-1] == " " or end > 14 * 3600)
+    if 2 * np.count_nonzero(lengths) > len(texts) and (is_certain or _are_periods(spans)):
+        return starts, lengths
+    return texts, None
+
+
+def _are_periods(spans: set[tuple[int, int]]) -> bool:
+    """Alone, 03:00-04:00 is also a time with its offset. But only a period's end moves with it."""
+    starts, ends = {start for start, _ in spans}, {end for _, end in spans}
+    if len(ends) < 2 or len(ends) < len(starts) - len(starts) // 5:
+        return False
+    joined = sum(end in starts and end != start for start, end in spans)
+    length, count = Counter(end - start for start, end in spans).most_common(1)[0]
+    fits = len(starts) > 1 and 0 < length <= np.diff(sorted(starts)).min()
+    return joined >= len(spans) - 1 or (fits and count > 0.7 * len(spans))
 
 
 def _with_quarter_days(texts: Sequence[str]) -> Sequence[str]:
@@ -122,9 +168,18 @@ def _with_quarter_days(texts: Sequence[str]) -> Sequence[str]:
 
 
 def _days(
-    texts: Sequence[str], day_first: Sequence[int | None], month_first: Sequence[int | None]
+    texts: Sequence[str],
+    day_first: Sequence[int | None],
+    month_first: Sequence[int | None],
+    date_order: str | None,
 ) -> Sequence[int | None]:
     """The days in the one order of day and month that every row allows."""
+    if date_order:
+        days = day_first if date_order == "day-first" else month_first
+        if None in days:
+            index = days.index(None)
+            raise BadTime(index, f"{texts[index]!r} is not {date_order}, as date_order says")
+        return days
     if None in day_first and None in month_first:
         first, second = sorted((day_first.index(None), month_first.index(None)))
         cause = f"{texts[second]!r} and {texts[first]!r} have the day and month in opposite orders"
@@ -138,65 +193,56 @@ def _days(
             raise BadTime(
                 index,
                 f"the date in {texts[index]!r} is ambiguous: no row shows whether the day or the"
-                f" month comes first. Write {dates[0]} or {dates[1]}",
+                f' month comes first. For {dates[1]}, or with "day-first" for {dates[0]},'
+                f" {lines_to_add(date_order='month-first')}",
             )
     return day_first
 
 
-def _stamp(text: str) -> tuple[int | None, int | None, int, int | None]:
-    """The day if the day comes first, and if the month does; the seconds into it; the offset."""
-    text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
-    text = " ".join(text.lower().removeprefix("'").split())
+def _stamp(text: str) -> tuple[int | None, int | None, int, str]:
+    """The day if the day comes first, and if the month does; the seconds into it; the zone."""
     if found := _COMPACT.fullmatch(text):
         text = f"{found[1]} {found[2]}"
     if found := _DATE_THEN_CLOCK.fullmatch(text):
         return *_date(found[1]), *_clock(found[2] or "0")
     if found := _UNIX_TIME.fullmatch(text):
-        return 0, 0, int(found[1]), 0
+        day, seconds = divmod(int(found[1]), DAY_S)
+        return day, day, seconds, "utc"
     if found := _DAYS_NUMBER.fullmatch(text):
-        day, (seconds, offset) = _SPREADSHEET_EPOCH + int(found[1]), _clock(found[3] or "0")
-        return day, day, seconds + _part_of_a_day(found[2] or "0"), offset
+        day, (seconds, zone) = _SPREADSHEET_EPOCH + int(found[1]), _clock(found[3] or "0")
+        return day, day, seconds + _part_of_a_day(found[2] or "0"), zone
     raise ValueError(f"it has no date; {_EXAMPLE}" if _CLOCK.fullmatch(text) else _EXAMPLE)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=4096)
 def _date(text: str) -> tuple[int | None, int | None]:
-    parts = next(filter(None, (form.fullmatch(text) for form in _DATES)), None)
-    if parts is None:
-        raise ValueError(_EXAMPLE)
-    named = parts.groupdict()
-    year = int(named["year"])
-    if len(named["year"]) == 2:
-        year += 2000 if year < 69 else 1900
-    if "first" in named:
-        first, second = int(named["first"]), int(named["second"])
-        days = _day(year, second, first), _day(year, first, second)
-    else:
-        month = int(named["month"]) if named["month"].isdigit() else _MONTHS.get(named["month"])
-        if month is None:
-            raise ValueError(f"{named['month']} is not the English name of a month; {_EXAMPLE}")
-        days = (_day(year, month, int(named["day"])),) * 2
-    if days == (None, None):
-        raise ValueError("the calendar has no such day")
-    return days
+    found = next(filter(None, (re.fullmatch(form, text, re.ASCII) for form in _DATE_FORMS)))
+    first, second = (
+        _day(**dict(zip(order, found.groups(), strict=True)))
+        for order in _DATE_FORMS[found.re.pattern]
+    )
+    if first is None and second is None:
+        in_english = f", with its month in English; {_EXAMPLE}" * any(map(str.isalpha, text))
+        raise ValueError(f"the calendar has no such day{in_english}")
+    return first, second
 
 
-def _day(year: int, month: int, day: int) -> int | None:
-    try:
-        return date(year, month, day).toordinal() - _EPOCH if 1900 <= year < 9000 else None
-    except ValueError:
-        return None
+def _day(y: str, m: str, d: str) -> int | None:
+    year = "%Y" if len(y) == 4 else "%y"
+    for month, name in (("%m", m), ("%B", m), ("%b", m[:3] + m[4:])):
+        with suppress(ValueError):
+            day = datetime.strptime(f"{y} {name} {d}", f"{year} {month} %d")
+            return day.toordinal() - _EPOCH if 1900 <= day.year < 9000 else None
+    return None
 
 
 @lru_cache(maxsize=4096)
-def _clock(text: str) -> tuple[int, int | None]:
+def _clock(text: str) -> tuple[int, str]:
     # 0.30 is half past midnight, but 0.5 and 0.375 are a spreadsheet's parts of a day.
     if re.fullmatch(r"0[.,](\d|\d{3,})", text):
-        return _part_of_a_day(text[2:]), None
+        return _part_of_a_day(text[2:]), ""
     found = _CLOCK.fullmatch(text)
     if found is None:
-        if zone := re.fullmatch(r"(.+?) ?[(\[]?([a-z]{2,}[a-z/_]*)[)\]]?", text):
-            raise ValueError(f"in place of {zone[2].upper()}, write an offset such as +02:00")
         raise ValueError(_EXAMPLE)
     hour, minute = int(found["hour"]), int(found["minute"] or 0)
     second = float((found["second"] or "0").replace(",", "."))
@@ -205,21 +251,17 @@ def _clock(text: str) -> tuple[int, int | None]:
     if found["half"]:
         hour = hour % 12 + 12 * (found["half"] == "p")
     seconds = 3600 * hour + 60 * minute + round(second)
-    if minute > 59 or second >= 60 or seconds > _DAY_S:
+    if minute > 59 or second >= 60 or seconds > DAY_S:
         raise ValueError("a clock shows no such time")
-    if not found["zone"]:
-        return seconds, None
-    hours, minutes = int(found["hours"] or 0), int(found["rest"] or 0)
-    if hours > 14 or minutes > 59:
-        raise ValueError("no offset from UTC is that large")
-    if minutes % 15 or re.search(r"[+-]\d{3}\b", found["zone"]):
-        raise ValueError("write its offset from UTC in hours and minutes, such as +02:00")
-    return seconds, (-1 if found["sign"] == "-" else 1) * (3600 * hours + 60 * minutes)
+    zone = found["offset"] or found["name"] or ""
+    # An impossible offset is this cell's fault.
+    offset_of(zone)
+    return seconds, zone
 
 
 def _part_of_a_day(digits: str) -> int:
     """The seconds of a spreadsheet's fraction of a day, which it has rounded."""
-    seconds, rounding = float(f"0.{digits}") * _DAY_S, _DAY_S / 2 / 10 ** len(digits[:12])
+    seconds, rounding = float(f"0.{digits}") * DAY_S, DAY_S / 2 / 10 ** len(digits[:12])
     minute = 60 * round(seconds / 60)
     if abs(seconds - minute) <= max(min(rounding, _ROUNDING_S), 0.5):
         return minute

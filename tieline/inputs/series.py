@@ -9,9 +9,12 @@ from shared.arrays import Matrix
 from shared.errors import InputError
 from shared.files.text import read_text
 from so_agent.grid import Grid
+from so_agent.time.layout import Layout
 from so_agent.time.series import TOTAL_DEMAND, Rows, Series, numbered
 from so_agent.time.series_file import parse_series
-from tieline.inputs.cases.sources import file_path
+from tieline.inputs.cases.sources import file_path, names_package
+from tieline.inputs.load_scenarios import read_scenarios
+from tieline.inputs.series_layout import LayoutEntry
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -31,13 +34,30 @@ class _Changed:
 
 
 def read_series(
-    source: SeriesSource, area: str, grid: Grid, stopped: Collection[int] = ()
+    source: SeriesSource,
+    area: str,
+    grid: Grid,
+    stopped: Collection[int] = (),
+    entry: LayoutEntry | None = None,
 ) -> tuple[Series, list[str]]:
-    """The series and notices about it. Columns may also name the `stopped` units' rows."""
-    if isinstance(source, str | Path):
-        path = file_path(source)
-        return parse_series(read_text(path), str(path), grid, stopped=stopped)
-    return parse_series(_as_text(source, area), f"area {area}'s series", grid, stopped=stopped)
+    """The series and notices about it. Columns may also name the `stopped` units' rows.
+
+    The `entry` says how to read a file. A DataFrame is in the plain form.
+    """
+    if not isinstance(source, str | Path):
+        name = f"area {area}'s series"
+        series, notices = parse_series(_as_text(source, area), name, grid, stopped=stopped)
+        unused = f"{name} is a DataFrame, so the study's series_layout does not apply to it"
+        return series, notices + [unused] * bool(entry)
+    path, layout = file_path(source), entry.layout() if entry else Layout()
+    # A study has put its folder before the name.
+    if names_package(path.name):
+        return read_scenarios(path.name, area, grid, layout)
+    if path.suffix.lower() == ".m":
+        return read_scenarios(path, area, grid, layout)
+    if layout.year:
+        raise InputError(f"{path}: series_layout.year applies only to MATPOWER's load scenarios")
+    return parse_series(read_text(path), str(path), grid, stopped=stopped, layout=layout)
 
 
 def _as_text(frame: object, area: str) -> str:
@@ -64,7 +84,7 @@ def scaled_demand(series: Series, factor: float) -> Series:
         values[:, [at for at, name in enumerate(columns) if name.startswith("demand")]] *= factor
         return values
 
-    return _changed(series, change)
+    return changed_values(series, change)
 
 
 def centred(series: Series, grid: Grid, middle: float, own_ranges: Collection[int]) -> Series:
@@ -89,7 +109,7 @@ def centred(series: Series, grid: Grid, middle: float, own_ranges: Collection[in
             total[:] = (total - before) * ratio + values[:, places].clip(0).sum(axis=1)
         return values
 
-    return _changed(series, change)
+    return changed_values(series, change)
 
 
 def without_units(series: Series, rows: Collection[int]) -> Series:
@@ -105,6 +125,8 @@ def without_units(series: Series, rows: Collection[int]) -> Series:
     )
 
 
-def _changed(series: Series, change: Callable[[tuple[str, ...], Matrix], Matrix]) -> Series:
+def changed_values(series: Series, change: Callable[[tuple[str, ...], Matrix], Matrix]) -> Series:
     values = _Changed(series.values, lambda rows: change(series.columns, rows))
-    return replace(series, values=values, hourly=series.hourly and _changed(series.hourly, change))
+    return replace(
+        series, values=values, hourly=series.hourly and changed_values(series.hourly, change)
+    )

@@ -11,7 +11,7 @@ from shared.errors import InputError
 from shared.files.documents import to_json
 from shared.files.folders import RUNS_FOLDER
 from shared.messages.common import AreaFault, Fault
-from shared.transport.logs import log, log_error
+from shared.transport.logs import log, log_error, log_warning
 from shared.transport.upkeep.durable import make_folder, replace_file
 from so_agent.service.data import versions
 from so_agent.service.data.copies import Copies, Fingerprint
@@ -172,6 +172,9 @@ class ServedData:
         before, self._version = self._version, version
         if before and before.fingerprint != version.fingerprint:
             log("new data in service", version=version.fingerprint.label)
+        if version.data.series and not (before and before.fingerprint == version.fingerprint):
+            for notice in version.data.series.notices:
+                log_warning("notice about the series", notice=notice)
 
     def _refuse(self, found: Fingerprint | None, error: InputError) -> None:
         # An update that this process never saw may have come between.

@@ -1,6 +1,7 @@
 """Series files as people save them, and what each column does to a grid."""
 
 import random
+import re
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
@@ -32,7 +33,13 @@ DEMANDS = [1200.5 + step for step in range(27)]
 
 
 def read(text):
-    return parse_series(text, "load.csv", GRID)[0]
+    """A series that a run uses from end to end."""
+    series = parse_series(text, "load.csv", GRID)[0]
+    for start, cause in series.flaws.items():
+        with pytest.raises(NoData, match=re.escape(cause)):
+            series.cut(Horizon(series.time_of(start), 1, 1))
+        raise InputError(cause)
+    return series
 
 
 def table(header, row):
@@ -136,7 +143,7 @@ def ending(*minutes):
 def test_quarter_hours_under_hour_ending_start_a_quarter_earlier():
     series = read(ending(15, 30, 45, 60))
     assert series.means(Horizon("2020-07-15T00:00", 2, 15)).ravel().tolist() == [15, 30]
-    with pytest.raises(InputError, match="row 4: a row is missing"):
+    with pytest.raises(InputError, match="row 4: .*T00:30 is missing"):
         read(ending(15, 30, 60, 75))
 
 
@@ -321,7 +328,7 @@ def test_the_other_rows_show_whether_0_25_is_a_quarter_of_a_day(clocks, minutes)
 
 
 @pytest.mark.parametrize(
-    ("zone", "offset_s"), [("UTC+2", 7200), ("GMT-03:30", -12600), ("CET/CEST", None)]
+    ("zone", "offset_s"), [("UTC+2", 7200), ("GMT-03:30", -12600), ("CET/CEST", 7200), ("CET", None)]
 )
 def test_a_zone_in_the_heading_is_applied_or_named(zone, offset_s):
     text = table(f"Time ({zone}),demand", lambda at, mw: f"{at},{mw}")

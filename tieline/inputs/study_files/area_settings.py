@@ -41,13 +41,14 @@ def with_area_entry(
     stopped = {unit.row for unit in entry.unit if unit.in_service is False}
     series = study.series.get(name)
     if given_series is not None:
-        series, more = read_series(given_series, name, grid, stopped)
+        series, more = read_series(given_series, name, grid, stopped, entry.series_layout)
         notices += more
     for key in ("series", "hourly_series") if given_series is None else ():
         if (source := getattr(entry, key)) is None:
             continue
         with file.naming((*keys, key)):
-            found, more = read_series(file_path(source, file.path.parent), name, grid, stopped)
+            path = file_path(source, file.path.parent)
+            found, more = read_series(path, name, grid, stopped, entry.series_layout)
         notices += more
         if key == "series":
             series = found

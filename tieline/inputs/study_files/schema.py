@@ -13,6 +13,7 @@ from pydantic import (
 
 from shared.model.costs import UNLIMITED_MW
 from tieline.inputs.cases.case import LARGEST_REACTANCE_PU, LARGEST_VALUE
+from tieline.inputs.series_layout import LayoutEntry
 
 FORMAT_VERSION = 1
 AC_KEYS = frozenset({"reactance_pu", "limit_mw", "shift_deg", "angle_range_deg"})
@@ -21,9 +22,18 @@ AC_KEYS = frozenset({"reactance_pu", "limit_mw", "shift_deg", "angle_range_deg"}
 def _name(value: object) -> object:
     if type(value) is int:
         return str(value)
-    if isinstance(value, str) and not (value.strip() and value.strip().isprintable()):
-        raise ValueError("a name must not be empty or hold a control character")
-    return value.strip() if isinstance(value, str) else value
+    if not isinstance(value, str):
+        return value
+    name = (
+        value.replace("\N{NO-BREAK SPACE}", " ").replace("\N{NARROW NO-BREAK SPACE}", " ").strip()
+    )
+    if not name:
+        raise ValueError("a name must not be empty")
+    if hidden := [each for each in name if not each.isprintable()]:
+        raise ValueError(
+            f"a name must not hold the hidden or control character U+{ord(hidden[0]):04X}"
+        )
+    return name
 
 
 def _whole(value: object) -> object:
@@ -145,6 +155,7 @@ class AreaEntry(Entry):
     iflims: bool | None = None
     series: str | None = None
     hourly_series: str | None = None
+    series_layout: LayoutEntry | None = None
     demand_scale: Amount = 1.0
     offer_noise: Amount | None = None
     cost_scale: Amount = 1.0
@@ -241,7 +252,7 @@ class StudyEntries(Entry):
 
 
 # The kind of table that each key holds; the file itself has no key.
-TABLES: dict[str, type[Entry]] = {
+TABLES: dict[str, type[BaseModel]] = {
     "": StudyEntries,
     "area": AreaEntry,
     "demand": DemandEntry,
@@ -249,6 +260,7 @@ TABLES: dict[str, type[Entry]] = {
     "unit": UnitEntry,
     "line": LineEntry,
     "storage": StorageEntry,
+    "series_layout": LayoutEntry,
     "tie": TieEntry,
     "corridor": CorridorEntry,
     "from": TieEnd,

@@ -8,7 +8,7 @@ from shared.model.branches import Cost
 from so_agent.grid import Generator
 from so_agent.time.series import Series, numbered
 from tieline.inputs.cases.costs import scaled
-from tieline.inputs.series import _changed
+from tieline.inputs.series import changed_values
 from tieline.inputs.study_files.reading import KeyPath, StudyFile
 from tieline.inputs.study_files.schema import UnitEntry
 from tieline.study import Study
@@ -96,4 +96,4 @@ def within_unit_limits(file: StudyFile, index: int, series: Series) -> tuple[Ser
                 values[:, low] = least.clip(-math.inf, most)
         return values
 
-    return _changed(series, narrowed) if entries else series, notices
+    return changed_values(series, narrowed) if entries else series, notices

@@ -17,6 +17,7 @@ from tieline.inputs import load_study
 from tieline.inputs.cases.sources import file_path, names_package, study_path
 from tieline.inputs.loading import OwnArea, load_own_area
 from tieline.inputs.series import centred, read_series, scaled_demand, without_units
+from tieline.inputs.series_layout import LayoutEntry
 from tieline.inputs.study_files.reading import read_study_file
 from tieline.parties.updates.settings import SETTINGS_FILE, Settings
 from tieline.study import Study
@@ -73,7 +74,8 @@ def series_alone(
     """A series for the grid in service, which has the folder's settings already."""
     entry = settings.entry
     stopped = {unit["row"] for unit in entry.get("unit", ()) if unit.get("in_service") is False}
-    series, notices = read_series(path, settings.name, grid, stopped)
+    layout = LayoutEntry(**entry["series_layout"]) if "series_layout" in entry else None
+    series, notices = read_series(path, settings.name, grid, stopped, layout)
     if ends := entry.get("demand_range"):
         own_ranges = {demand["bus"] for demand in entry.get("demand", ())}
         series = centred(series, grid, sum(ends) / 2, own_ranges)

@@ -5,6 +5,7 @@ It has the form of an operator's own file, without the case and the series.
 
 import json
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -110,7 +111,8 @@ def _added(key: str, inner: Any, outer: Any) -> Any:
 
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(value[key])}" for key in value) + " }"
+        keys = (key if re.fullmatch(r"\w+", key, re.ASCII) else _toml(key) for key in value)
+        return "{ " + ", ".join(map("{} = {}".format, keys, map(_toml, value.values()))) + " }"
     if isinstance(value, list) and value and isinstance(value[0], dict):
         return "[\n" + "".join(f"  {_toml(item)},\n" for item in value) + "]"
     if isinstance(value, list):

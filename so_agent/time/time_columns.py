@@ -1,0 +1,310 @@
+"""Which of a table's columns give the time, and what they say as they are written."""
+
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shared.files.tables import column_key
+from so_agent.time.headings import TimeHeading, time_heading, zone_in
+from so_agent.time.layout import Layout, lines_to_add
+from so_agent.time.series import Seconds
+from so_agent.time.times import DAY_S, BadTime, Times, read_times, time_of_day
+
+_CALENDAR = ("year", "month", "day")
+_CLOCKS = ("time", "hour", "period")
+# The Australian market operator's stamps, which are the ends of their intervals.
+_KNOWN_ENDS = ("settlementdate", "intervaldatetime")
+_PERIOD_MINUTES = (60, 30, 15, 10, 5)
+_NUMBER = re.compile(r"(\d{1,3})(?:[.,]0)? ?(?:x|\*|dst)?", re.ASCII | re.IGNORECASE)
+_SAMPLE = 40
+
+
+@dataclass(frozen=True)
+class Written:
+    """A table's times. `columns` are the positions that they came from.
+
+    `side` says whether they are the `start` or the `end` of their rows, if a heading does.
+    `numbered` is `hour` or `period` for rows that are counted through each day, `period_s` long.
+    """
+
+    times: Times
+    columns: tuple[int, ...]
+    side: str = ""
+    zone: str = ""
+    numbered: str = ""
+    period_s: int = 3600
+    notices: tuple[str, ...] = ()
+
+
+def time_headings(header: Sequence[str], named: Sequence[int]) -> dict[int, TimeHeading]:
+    """The columns that may give the time: those at the `named` positions, or else all that do."""
+    found = {at: heading for at, name in enumerate(header) if (heading := time_heading(name))}
+    if not named:
+        # pandas saves an index without a name so.
+        return found or ({0: TimeHeading("time")} if header[:1] == [""] else {})
+    roles = (*_CALENDAR, "hour", "minute") if len(named) > 2 else ("", "")
+    return {at: each for at, each in found.items() if each.role in ("zone", "flag")} | {
+        at: found.get(at) or TimeHeading(role, zone=zone_in(header[at]))
+        for at, role in zip(named, roles, strict=False)
+    }
+
+
+class TimeColumns:
+    """`cells` has each of the columns in `headings`. Raises BadTime, with the position of a row."""
+
+    def __init__(
+        self,
+        header: Sequence[str],
+        headings: Mapping[int, TimeHeading],
+        cells: Mapping[int, list[str]],
+        layout: Layout,
+    ) -> None:
+        self._header, self._headings, self._layout = header, dict(headings), layout
+        self._cells = cells.__getitem__
+        samples = {at: self._sample(at) for at in headings}
+        # For each column with dates, some of its times of day.
+        self._dated = {
+            at: clocks
+            for at, cells_of in samples.items()
+            if headings[at].role in ("", "date", "day", *_CLOCKS)
+            and (clocks := {time_of_day(_without_first_day(cell)) for cell in cells_of} - {None})
+        }
+        for at in (at for at, heading in headings.items() if not heading.role):
+            is_numbered = at not in self._dated and self._numbers(at) is not None
+            self._headings[at] = replace(headings[at], role="period" if is_numbered else "time")
+        self._clocks = [
+            at
+            for role in _CLOCKS
+            for at in self._with(role)
+            if at not in self._dated and any(cell[:1].isdigit() for cell in samples[at])
+        ]
+
+    def read(self) -> Written:
+        stamps = [at for at, clocks in self._dated.items() if clocks != {0}]
+        days = [at for at in self._dated if at not in stamps]
+        has_days = days or all(map(self._with, _CALENDAR))
+        clocks = [at for at in self._clocks if has_days and self._divides_days(at, days)]
+        if choices := [*stamps, *clocks] or days:
+            best = min(choices, key=self._rank)
+        elif has_days:
+            return self._by_day(None, days)
+        else:
+            # Its cells have no dates, and reading them says so.
+            best = next(iter(self._clocks or self._headings))
+        written = self._by_day(best, days) if best in clocks else self._stamps(best)
+        for other in (at for at in (stamps or days) if at not in written.columns):
+            written = self._compared(written, other)
+        return written
+
+    def _with(self, role: str) -> list[int]:
+        return [at for at, heading in self._headings.items() if heading.role == role]
+
+    def _sample(self, at: int) -> list[str]:
+        cells = self._cells(at)
+        return [*cells[:_SAMPLE], *cells[:: len(cells) // _SAMPLE + 1]]
+
+    def _rank(self, at: int) -> tuple[object, ...]:
+        heading = self._headings[at]
+        has_offset = heading.zone[:3] in ("utc", "gmt") or any(
+            re.search(r":\d\d ?(Z|[+-]\d\d:?\d\d)$", cell) for cell in self._sample(at)
+        )
+        kind = _CLOCKS.index(heading.role) if at in self._clocks else -(heading.role == "time")
+        side = (
+            ("start", "", "end").index(heading.side)
+            if heading.role != "hour"
+            else -len(heading.side)
+        )
+        return not heading.is_plain, not has_offset, at in self._clocks, kind, side
+
+    def _divides_days(self, clock: int, days: list[int]) -> bool:
+        """A column `period` may also name a tariff or a month."""
+        if self._headings[clock].role != "period":
+            return True
+        dates = self._day_texts(clock, days)[1]
+        return len(set(dates)) < len(dates) and len(set(self._cells(clock))) > 1
+
+    def _stamps(self, at: int) -> Written:
+        heading, name = self._headings[at], self._header[at]
+        written = self._written(at, (at,), self._cells(at))
+        if (
+            column_key(name) in _KNOWN_ENDS
+            and not self._layout.stamp
+            and written.times.into_day.any()
+        ):
+            notice = f"each {name} is taken as the end of its row. If it is the start, "
+            return replace(written, side="end", notices=(notice + lines_to_add(stamp="start"),))
+        return replace(written, period_s=3600 if heading.role == "hour" else DAY_S)
+
+    def _written(self, at: int, columns: tuple[int, ...], texts: Sequence[str]) -> Written:
+        times = read_times(texts, self._layout.date_order)
+        zones = (self._headings[each].zone for each in (at, *columns))
+        side = self._headings[at].side if times.lengths is None else "start"
+        return Written(times, columns, side, next(filter(None, zones), ""), period_s=DAY_S)
+
+    def _day_texts(self, clock: int | None, days: list[int]) -> tuple[tuple[int, ...], list[str]]:
+        if days:
+            side = "" if clock is None else self._headings[clock].side
+            at = min(
+                days, key=lambda at: (self._headings[at].side not in (side, ""), self._rank(at))
+            )
+            # A spreadsheet pads a date with midnight.
+            padding = re.compile(r"[T ](00?:00(:00(\.0+)?)?|12:00(:00)? AM)$")
+            return (at,), [padding.sub("", cell) for cell in self._cells(at)]
+        columns = tuple(self._with(role)[0] for role in _CALENDAR)
+        parts = zip(*map(self._cells, columns), strict=True)
+        return columns, ["-".join(each) if all(each) else "" for each in parts]
+
+    def _by_day(self, clock: int | None, days: list[int]) -> Written:
+        columns, dates = self._day_texts(clock, days)
+        if clock is None:
+            return self._written(columns[0], columns, dates)
+        role = self._headings[clock].role
+        if role != "time" and (numbered := self._numbered(clock, columns, dates)):
+            return numbered
+        clocks = list(map(_without_first_day, self._cells(clock)))
+        for at in self._with("minute")[: role == "hour"]:
+            pairs = zip(clocks, self._cells(at), strict=True)
+            clocks, columns = [f"{hour}:{minute:0>2}" for hour, minute in pairs], (*columns, at)
+        pairs = zip(dates, clocks, strict=True)
+        texts = [f"{date} {time}" if date and time else "" for date, time in pairs]
+        written = self._written(clock, (*columns, clock), texts)
+        return replace(written, period_s=3600 if role == "hour" else DAY_S)
+
+    def _numbers(self, at: int) -> Seconds | None:
+        """The whole numbers of a column that is mostly such, with -1 for its other cells."""
+        cells = self._cells(at)
+        is_ending = self._headings[at].side == "end" and "25:00" in cells
+        known = {
+            cell: int(found[1])
+            for cell in set(cells)
+            if (found := _NUMBER.fullmatch(cell.removesuffix(":00") if is_ending else cell))
+        }
+        numbers = np.array([known.get(cell, -1) for cell in cells], dtype=np.int64)
+        return numbers if 2 * (numbers >= 0).sum() > len(cells) else None
+
+    def _numbered(self, clock: int, columns: tuple[int, ...], dates: list[str]) -> Written | None:
+        """Rows that are counted from each midnight. None for hours as a clock shows them."""
+        heading, numbers = self._headings[clock], self._numbers(clock)
+        if numbers is None:
+            return None
+        first, last = int(numbers[numbers >= 0].min()), int(numbers.max())
+        minutes = self._with("minute")[: heading.role == "hour"]
+        if heading.role == "period":
+            base, length = min(first, 1), self._period_s(clock, numbers, dates)
+            notice = (
+                f"each {self._header[clock]} lasts {length // 60} minutes, and {base} is the first"
+            )
+            notice *= self._layout.period_minutes is None
+        else:
+            side, length = self._layout.stamp or heading.side, 3600
+            is_inferred = first > 0 and (last >= 24 or (first == 1 and not side and not minutes))
+            if (side == "end" and (minutes or first == 0)) or self._layout.stamp == "start":
+                return None
+            base = int(side == "end" or is_inferred)
+            notice = _hours_notice(first, last, base) if side != "end" and first else ""
+            notice *= bool(base or not (side or minutes))
+        into_day, valid = (numbers - base) * length, numbers >= base
+        # Hours may be divided further, by minutes or by numbered intervals.
+        is_divided = len(set(zip(dates, numbers.tolist(), strict=True))) < 0.6 * len(dates)
+        for at in minutes or self._with("period")[: heading.role == "hour" and is_divided]:
+            parts = self._numbers(at)
+            if parts is None or not (minutes or parts.max() in (2, 4, 6, 12)):
+                break
+            length = usual_step(60 * parts[parts >= 0]) if minutes else 3600 // int(parts.max())
+            valid &= (parts >= 0) & (parts < 60) if minutes else parts >= 1
+            into_day, columns = (
+                into_day + (60 * parts if minutes else length * (parts - 1)),
+                (*columns, at),
+            )
+        valid &= into_day < DAY_S + 3600
+        texts = [
+            date if is_valid else cell and f"{date} {self._header[clock]} {cell}"
+            for date, is_valid, cell in zip(dates, valid.tolist(), self._cells(clock), strict=True)
+        ]
+        written = self._written(clock, (*columns, clock), texts)
+        times = replace(written.times, into_day=into_day[written.times.rows])
+        # Hours from 0 to 24 end with the next midnight, not with a 25th hour.
+        numbered = heading.role if base or heading.role == "period" or last < 24 else ""
+        notices = (notice,) * bool(notice)
+        side = "start" if base or heading.role == "period" else heading.side
+        return Written(times, written.columns, side, written.zone, numbered, length, notices)
+
+    def _period_s(self, clock: int, numbers: Seconds, dates: list[str]) -> int:
+        """The length of a period, which a whole day shows. A clock change adds or takes an hour."""
+        if self._layout.period_minutes:
+            return 60 * self._layout.period_minutes
+        name, count = self._header[clock], int(numbers.max()) + (0 in numbers)
+        # A settlement period is half an hour in Britain, so 24 of them may be half of a day.
+        is_doubtful = "settlement" in name.lower() and count < 26 and len(set(dates)) < 2
+        for minutes in _PERIOD_MINUTES:
+            if count * minutes in (23 * 60, 24 * 60, 25 * 60) and not is_doubtful:
+                return 60 * minutes
+        raise BadTime(
+            int(numbers.argmax()),
+            f"{name} runs to {numbers.max()}, which does not show how long a period is. For half"
+            f" hours, {lines_to_add(period_minutes=30)}",
+        )
+
+    def _compared(self, written: Written, at: int) -> Written:
+        """A second column of times may repeat the first, or give the ends of its rows."""
+        other = None
+        with suppress(BadTime):
+            other = self._stamps(at)
+        ours = written.times
+        if (
+            other is None
+            or other.zone != written.zone
+            or not np.array_equal(other.times.rows, ours.rows)
+            or any(other.times.zones) != any(ours.zones)
+            or written.numbered
+        ):
+            return written
+        # Across a clock change, two clocks with different offsets cannot be compared.
+        comparable = other.times.zones == ours.zones
+        later = np.where(comparable, other.times.clocks - ours.clocks, 0)
+        shifts, step = later[comparable], usual_step(ours.clocks)
+        agreeing = replace(written, columns=(*written.columns, at))
+        if not written.side and shifts.size:
+            if other.side == "end" and not shifts.any():
+                return replace(agreeing, side="end")
+            if other.side == "start" and np.median(shifts) == -step:
+                return replace(self._stamps(at), columns=agreeing.columns)
+        if not shifts.any() or (written.side == "end" and (shifts < 0).all()):
+            return agreeing
+        if written.side != "end" and np.median(shifts) > 0 and other.side == "end":
+            return replace(agreeing, times=replace(ours, lengths=later.clip(0)))
+        if written.side == "start" and np.median(shifts) == step:
+            return agreeing
+        first = written.columns[0]
+        if len(written.columns) > 1 or self._rank(at)[::3] != self._rank(first)[::3]:
+            return written
+        raise BadTime(
+            int(ours.rows[(later != 0).argmax()]),
+            f"both {self._header[first]!r} and {self._header[at]!r} give the time, and they differ."
+            f" To use the first, {lines_to_add(time=self._header[first])}",
+        )
+
+
+def usual_step(seconds: Seconds) -> int:
+    """The most common time between rows."""
+    sizes, counts = np.unique(np.diff(np.unique(seconds)), return_counts=True)
+    return int(sizes[counts.argmax()]) if sizes.size else 3600
+
+
+def _without_first_day(cell: str) -> str:
+    """A spreadsheet pads a time of day with its own first day."""
+    return cell[11:] if cell.startswith(("1899-12-3", "1900-01-01")) else cell
+
+
+def _hours_notice(first: int, last: int, base: int) -> str:
+    hours = f"hours run from {first} to {last}"
+    if last >= 24:
+        return f"{hours}, so hour 1 starts at 0:00"
+    if base:
+        taken = "so each is taken as an hour ending: hour 1 starts at 0:00. If it starts at 1:00"
+        return f"{hours}, {taken}, {lines_to_add(stamp='start')}"
+    taken = f"and hour {first} is taken to start at {first}:00. If it is an hour ending"
+    return f"{hours}, {taken}, {lines_to_add(stamp='end')}"
