@@ -71,11 +71,15 @@ def parse_series(
     notices = []
     if unused := [at for at in others if at not in reader.time_columns]:
         notices.append(f"column {_listed(table, unused)} is not used; a series takes {QUANTITIES}")
-    notices = [f"{source}: {each}" for each in (*notices, *reader.notices, *_size_notices(series, grid))]
-    return series, [*dict.fromkeys(notices), *flaw_notices(series)]
+    notices = [
+        f"{source}: {each}" for each in (*notices, *reader.notices, *_size_notices(series, grid))
+    ]
+    notices += _flaw_notices(series)
+    # A notice is one line.
+    return series, [each.replace("\n  ", " ") for each in dict.fromkeys(notices)]
 
 
-def flaw_notices(series: Series) -> list[str]:
+def _flaw_notices(series: Series) -> list[str]:
     if not series.flaws:
         return []
     start, cause = next(iter(series.flaws.items()))

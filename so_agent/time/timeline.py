@@ -191,7 +191,8 @@ def _counted_days(
 ) -> tuple[Mask, dict[int, str]]:
     """The rows that count on through a clock change, as hours 1 to 25 do, and doubts about days."""
     times, length = written.times, written.period_s
-    counted, doubts = np.zeros(len(times.rows), dtype=bool), {}
+    counted = np.zeros(len(times.rows), dtype=bool)
+    doubts: dict[int, str] = {}
     if not written.numbered or (zone is None and given is not None):
         return counted, doubts
     order = np.argsort(times.days, kind="stable")

@@ -328,7 +328,8 @@ def test_the_other_rows_show_whether_0_25_is_a_quarter_of_a_day(clocks, minutes)
 
 
 @pytest.mark.parametrize(
-    ("zone", "offset_s"), [("UTC+2", 7200), ("GMT-03:30", -12600), ("CET/CEST", 7200), ("CET", None)]
+    ("zone", "offset_s"),
+    [("UTC+2", 7200), ("GMT-03:30", -12600), ("CET/CEST", 7200), ("CET", None)],
 )
 def test_a_zone_in_the_heading_is_applied_or_named(zone, offset_s):
     text = table(f"Time ({zone}),demand", lambda at, mw: f"{at},{mw}")

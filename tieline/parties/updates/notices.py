@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 
+from shared.errors import InputError
 from so_agent.grid import Grid
 from so_agent.service.folder import read_policy
 from tieline.inputs import CostMode
@@ -45,6 +46,32 @@ def surprises(folder: Path, present: Grid | None, own: OwnArea) -> list[str]:
             if had and not has:
                 notices.append(f"The data before had {what}, and the new data has none.")
     return notices
+
+
+def moved_units(present: Grid | None, grid: Grid) -> dict[int, str]:
+    """The rows of the gen matrix that now hold a unit at another bus, each with a phrase."""
+    buses = {unit.row: unit.bus for unit in present.generators} if present else {}
+    return {
+        unit.row: f"the unit in row {unit.row} was at bus {was}, and is now at bus {unit.bus}"
+        for unit in grid.generators
+        if (was := buses.get(unit.row, unit.bus)) != unit.bus
+    }
+
+
+def checked_moves(moved: dict[int, str], named: dict[int, str], grid: Grid, case: str) -> list[str]:
+    """What the folder keeps for a row must not pass to another unit. `named` says what keeps it."""
+    in_service = {unit.row for unit in grid.generators}
+    for row, keeper in named.items() if moved else ():
+        # A unit that the settings stop is in neither grid, so it may have moved unseen.
+        if row in moved or row not in in_service:
+            raise InputError(
+                f"{case}: {moved.get(row) or next(iter(moved.values()))}, but row {row} is named in"
+                f" {keeper}, or keep the rows of the gen matrix in their order"
+            )
+    return [
+        f"In {case}, {phrase}. Check any offers that name units by their rows."
+        for phrase in list(moved.values())[:1]
+    ]
 
 
 _EXTRAS = ("wind farms", "storage", "demand ranges", "sheddable demand", "ramp limits")

@@ -22,7 +22,7 @@ SETTINGS_FILE = "settings.toml"
 OFFERS_FILE = "offers.csv"
 
 # The data itself, what is public, and what the policy holds.
-_NOT_KEPT = {"name", "case", "series", "offers", "proxy_bus", "offer_noise"}
+_NOT_KEPT = {"name", "case", "series", "hourly_series", "offers", "proxy_bus", "offer_noise"}
 
 
 @dataclass(frozen=True)

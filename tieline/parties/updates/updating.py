@@ -20,6 +20,7 @@ from so_agent.service.folder import (
     read_ties,
 )
 from so_agent.service.opening import AreaData
+from so_agent.time.series import numbered
 from so_agent.time.series_folder import SERIES_FILES, series_files
 from tieline.inputs import CostMode
 from tieline.inputs.cases.case import listing
@@ -28,7 +29,7 @@ from tieline.inputs.loading import OwnArea, load_public
 from tieline.inputs.study_files.area_settings import sheddable_where_named
 from tieline.parties.own_folders import require_area, require_boundary_buses
 from tieline.parties.updates import reading
-from tieline.parties.updates.notices import replaced_settings, surprises
+from tieline.parties.updates.notices import checked_moves, moved_units, replaced_settings, surprises
 from tieline.parties.updates.settings import (
     OFFERS_FILE,
     SETTINGS_FILE,
@@ -155,6 +156,11 @@ def _new_files(
         files[GRID_FILE], series = to_json(own.grid), own.series
         notices += [*own.notices, *surprises(folder, present, own)]
         added = _added_units(present, own.grid)
+        moved = moved_units(present, own.grid)
+        named = _rows_of_settings(settings) if is_bare else {}
+        if moved and not (series or new.drop_series or new.at):
+            named |= _rows_of_series(before, folder)
+        notices += checked_moves(moved, named, own.grid, new.case)
     elif new.series:
         grid = present or read_document(folder / GRID_FILE, Grid)
         scale = 1.0 if new.demand_scale is None else new.demand_scale
@@ -226,6 +232,21 @@ def _read_case(
         )
         own = replace(own, notices=(*own.notices, notice))
     return own, settings
+
+
+def _rows_of_settings(settings: Settings) -> dict[int, str]:
+    """The rows of units that the kept settings name, each with the way to name it anew."""
+    remedy = f"the folder's {SETTINGS_FILE}. Name the case in a .toml file with your [[area]]"
+    return {unit["row"]: remedy for unit in settings.entry.get("unit", ())}
+
+
+def _rows_of_series(files: dict[str, bytes], folder: Path) -> dict[int, str]:
+    remedy = "the folder's series. Give a series with the new rows too, with --series"
+    with contextlib.suppress(InputError):
+        if series := parse_files(files, folder).series:
+            columns = (*series.columns, *(series.hourly or series).columns)
+            return dict.fromkeys((*numbered(columns, "max"), *numbered(columns, "min")), remedy)
+    return {}
 
 
 def _added_units(present: Grid | None, grid: Grid) -> list[int]:
