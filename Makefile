@@ -1,17 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
+PYTEST := $(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder
 STUBS ?= .
 # The tests start hundreds of processes, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint stubs check-stubs
+.PHONY: run test test-quick lint stubs check-stubs
 
 run: .venv/.installed
 	$(BIN)/tieline solve two-area-44
 
 test: .venv/.installed-dev
-	$(BIN)/pytest --numprocesses auto --dist loadfile
+	$(PYTEST)
+
+# Some tests of every file; tests/support/pacing.py has the rule.
+test-quick: .venv/.installed-dev
+	$(PYTEST) --quick --durations 3
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -10,6 +10,8 @@ from tieline.inputs import load_study
 from tieline.inputs.bids import read_bids
 from tieline.local import agent_processes
 
+pytest_plugins = ["tests.support.pacing"]
+
 
 @pytest.fixture(scope="session", autouse=True)
 def one_thread():

@@ -40,6 +40,7 @@ def anchors_of(page):
 
 
 @each(FOLLOWED)
+@pytest.mark.slow
 def test_the_examples_run_and_print_what_is_shown(page, tmp_path):
     printed = steady_lines(follow(script_of(page), tmp_path))
     assert not [line for line in shown_output(read(page)) if line not in printed], printed

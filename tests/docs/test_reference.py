@@ -171,6 +171,7 @@ def test_every_command_that_prints_json_has_a_section():
 
 
 @pytest.mark.parametrize("name", CALLS)
+@pytest.mark.slow
 def test_the_json_keys_are_those_listed(name, printed):
     found, inherited = set(keys_in(printed[name])), inherited_keys(name)
     if name == "status":

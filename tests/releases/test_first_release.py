@@ -11,6 +11,8 @@ from tests.support.deployment import TIELINE, set_setting
 from tests.support.releases import Mixed, released_tieline
 from tieline.inputs.what_if import with_demand_scaled
 
+pytestmark = pytest.mark.slow
+
 RELEASE = "098e1cd"
 COST = pytest.approx(4039.779, abs=1e-3)
 BIDS = "--bids", "two-area-44-bids"

@@ -23,6 +23,8 @@ from tieline.central.robust import solve_over_all_vertices
 from tieline.inputs import load_study
 from tieline.inputs.bids import read_bids
 
+pytestmark = pytest.mark.slow
+
 RELEASE = "fe95dc9"
 HOUR = Horizon(START, 4)
 HOUR_OPTIONS = "--at", START, "--intervals", 4

@@ -4,11 +4,14 @@ import contextlib
 import re
 import socket
 
+import pytest
+
 from tests.support.manual import ROOT, follow, script_of
 from tieline.central.dispatch import solve_central
 from tieline.inputs.what_if import with_demand_scaled
 
 
+@pytest.mark.slow
 def test_the_page_works_as_written(tmp_path, study):
     script = script_of(ROOT / "docs" / "hosts.md")
     with contextlib.ExitStack() as held:

@@ -18,6 +18,7 @@ from tieline.reproduction.systems import three_area_536
     ("name", "costs", "budget"),
     [("two-area-44-wind", "as-given", None), ("two-area-44-wide", None, 3)],
 )
+@pytest.mark.slow
 def test_no_draw_inside_the_set_costs_more_than_the_worst_case(name, costs, budget):
     result = compare_robust(with_budget(load_study(name, costs=costs), budget), 120, seed=1)
     inside = [draw for draw in result.draws if draw.inside]

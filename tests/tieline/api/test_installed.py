@@ -26,6 +26,7 @@ def git_url(folder):
 
 
 @pytest.mark.parametrize("source", [built_wheel, git_url])
+@pytest.mark.slow
 def test_it_solves_the_built_in_study(tmp_path, source):
     site = tmp_path / "site"
     subprocess.run([*PIP, "install", *OFFLINE, "--target", site, source(tmp_path)], check=True)

@@ -19,7 +19,7 @@ STUDIES = {
 }
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def run_of(tmp_path_factory):
     """The folder of a run of each kind, made when first asked for. Tests must not change it."""
 

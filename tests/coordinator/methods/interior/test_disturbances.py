@@ -62,6 +62,7 @@ def calm(tmp_path_factory):
     return result
 
 
+@pytest.mark.slow
 def test_agents_may_restart_at_any_round(tmp_path, calm):
     for at in range(2, calm.rounds + 1):
         result = run(links_to(at=at, strike=DirectLink.restart), tmp_path / str(at))

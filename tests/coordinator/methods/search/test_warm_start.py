@@ -30,6 +30,7 @@ def assert_optimal(result, study):
     assert result.lower_bound <= optimum + 1e-7 * abs(optimum)
 
 
+@pytest.mark.slow
 def test_after_a_change_of_two_percent_it_needs_half_the_rounds(tmp_path):
     study = load_study("pglib:case588_sdet", costs="linear")
     run_warm = run_first(study, tmp_path)

@@ -37,6 +37,7 @@ def traffic_in(*patterns, under):
     return traffic.messages, traffic.bytes
 
 
+@pytest.mark.slow
 def test_every_limit_holds_across_the_seams(day, calm):
     binding = check_seams(load_study(day), day.parent / "calm", 15)
     assert all(binding[kind] for kind in ("ramp", "storage", "corridor", "corridor ramp"))
