@@ -55,7 +55,8 @@ def judge(name: str, independent: bool) -> tuple[str, int]:
         and math.isclose(ours.cost, cost, rel_tol=SAME_COST, abs_tol=SAME_COST)
     )
     if not agrees:
-        return f"EXCEPTION: {ours.status} at {ours.cost} ({ours.reason}), not {cost}", ours.rounds
+        found = f"{ours.status} at {ours.cost} ({ours.reason})"
+        return f"EXCEPTION: {found}, and centrally {status} at {cost}", ours.rounds
     return ours.status, ours.rounds
 
 
