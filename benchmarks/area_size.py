@@ -18,6 +18,7 @@ from shared.model.ties import BusRef, Interconnection, Tie
 from shared.numerics.linear_program import LinearProgram
 from so_agent.dispatch.formulation import formulate
 from so_agent.grid import Grid, Line
+from so_agent.model.parts import untimed_program
 from tieline.inputs import load_area
 from tieline.local.launcher import launch
 from tieline.study import Study
@@ -60,7 +61,7 @@ def own_programs(study: Study) -> tuple[float, int]:
     """Seconds and nonzeros of the areas' programs, each standing alone."""
     seconds, nonzeros = 0.0, 0
     for grid in study.grids.values():
-        data, start = formulate(grid, ()).data, time.perf_counter()
+        data, start = formulate(untimed_program(grid, ())).data, time.perf_counter()
         LinearProgram(data, presolve="on").optimum()
         seconds += time.perf_counter() - start
         nonzeros += data.matrix.nnz

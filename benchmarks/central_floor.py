@@ -11,6 +11,7 @@ from scipy.optimize import linprog
 from shared.messages.area import MET_WITHIN_MW, Objective
 from so_agent.grid import Grid
 from so_agent.interior.program import AreaProgram
+from so_agent.model.parts import untimed_program
 
 MOST_ITERATIONS = 100
 
@@ -25,14 +26,14 @@ class Central:
 
 def is_infeasible(grid: Grid) -> bool:
     """Whether HiGHS finds the least total violation to be above zero."""
-    program = AreaProgram(grid, (), Objective.SHORTFALL, np.empty(0)).scaled
+    program = AreaProgram(untimed_program(grid, ()), Objective.SHORTFALL, np.empty(0)).scaled
     bounds = np.column_stack([program.lower, program.upper])
     least = linprog(program.cost, A_eq=program.matrix, b_eq=program.sides, bounds=bounds)
     return least.success and least.fun * program.cost_unit > MET_WITHIN_MW
 
 
 def solve_whole(grid: Grid) -> Central:
-    area = AreaProgram(grid, (), Objective.COST, np.empty(0))
+    area = AreaProgram(untimed_program(grid, ()), Objective.COST, np.empty(0))
     program, solver = area.scaled, piqp.SparseSolver()
     solver.settings.max_iter = MOST_ITERATIONS
     curvature = sparse.csc_matrix(sparse.diags_array(program.curvature))

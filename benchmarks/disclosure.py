@@ -94,7 +94,7 @@ def fresh_states(study, area, scheduled):
     reach = np.tile(np.minimum(export_reach(public, area), 1000.0), 2) / weights
     for _ in range(FRESH_STATES):
         drawn = scheduled + reach * random.uniform(-1, 1, len(reach))
-        edge = drawn - model.solve(drawn, MISS_PRICE * weights, 0.0).misses
+        edge = drawn - model.solve(drawn, MISS_PRICE * weights, 0.0).slacks
         state = scheduled + random.random() * (edge - scheduled)
         yield state, model.solve(state, MISS_PRICE * weights, 0.0).value
 

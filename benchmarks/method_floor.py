@@ -9,6 +9,7 @@ from coordinator.tie_model import TieModel
 from shared.arrays import Vector
 from shared.numerics.linear_program import LinearProgram, LpData
 from shared.numerics.quadratic_program import ProximalProgram
+from so_agent.model.parts import untimed_program
 from so_agent.proposals import free_boundary_program
 from tieline.study import Study
 
@@ -19,7 +20,7 @@ def joint_program(study: Study) -> tuple[LpData, Vector]:
     parts, squares, picks = [problem.public], [np.zeros(len(problem.public.cost))], []
     for area in problem.views:
         buses = study.public.boundary_buses[area]
-        data, quadratic, states = free_boundary_program(study.grids[area], buses)
+        data, quadratic, states = free_boundary_program(untimed_program(study.grids[area], buses))
         parts.append(data)
         squares.append(quadratic)
         picks.append(sparse.eye_array(len(data.cost), format="csr")[states])

@@ -225,7 +225,7 @@ class Soak:
             for area in grids if index and self.steps[index - 1].has_dispatch else ():
                 before, grid = self.steps[index - 1], grids[area]
                 plan = self.plans[before.plan_run_id][area]
-                outputs = ((u, plan[before.time, u.kind, u.row]) for u in grid.generators)
+                outputs = ((u, plan[before.time, "generator", u.row]) for u in grid.generators)
                 units = tuple(replace(unit, initial_mw=mw) for unit, mw in outputs)
                 rows = range(1, len(grid.storage) + 1)
                 grids[area] = replace(grid, generators=units)

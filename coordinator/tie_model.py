@@ -146,8 +146,8 @@ class TieModel:
             if isinstance(branch, AcBranch):
                 stiffness[at] += 1 / max(abs(branch.reactance_pu), LEAST_REACTANCE_PU)
             elif not sends:
-                share = branch.loss_fraction - 1
-                losses[at] += branch.loss_mw
+                share = -branch.efficiency
+                losses[at] -= branch.arriving(0.0)
             exports.append((at, index, share))
         half, entries = count * self.intervals, []
         for interval, flows in enumerate(self.flows_by_interval.tolist()):

@@ -32,6 +32,8 @@ UNSEEN_SLACK_MW = 1e-3
 # them it is too small to report, and no penalty removes it.
 NO_SHORTFALL_MW = 1e-7
 LEAST_SHORTFALL_MW = 1e-5
+# A limit that is broken by less is left out of an area's violations.
+VIOLATED_MW = 1e-6
 # A column of a simplex solution is at its bound within this.
 AT_BOUND_MW = 1e-7
 # An interior-point solver leaves up to this much in a bid that should be empty or full.

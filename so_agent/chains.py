@@ -1,9 +1,9 @@
-"""An area's Benders cuts over several intervals, each cut into one piece for each interval.
+"""An area's Benders cuts over several intervals, each split into a chain of one cut an interval.
 
-Only ramps and storage join the intervals. With their limits priced instead of enforced, the cost
-falls apart into a sum, in which an interval depends on the prices at its two seams alone. Any
-prices give a lower bound, so pieces may be spliced wherever the prices agree. The prices stay
-here; a label stands for them.
+A few rows link the intervals, such as those of ramps and storage. With them priced instead of
+enforced, the cost falls apart into a sum, in which an interval depends on the prices at its two
+seams alone. Any prices give a lower bound, so chains may be spliced wherever the prices agree. The
+prices stay here; a label stands for them.
 """
 
 import hashlib
@@ -12,11 +12,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from shared.arrays import Indices, Vector
+from shared.arrays import Vector
 from shared.messages.area import Objective, Piece
 from shared.messages.intervals import Chain, ChainAnswer, Guide
-from shared.model.states import by_interval
-from shared.numerics.linear_program import SolverError
+from shared.numerics.linear_program import LpSolution, SolverError
 from so_agent.dispatch.parametric import SLOPE_ROUNDING, ParametricLp, Solved, meets_state
 from so_agent.run import Run
 
@@ -42,15 +41,25 @@ class Labels:
 class ChainLp:
     """A program over all intervals, whose solutions are read as chains."""
 
-    def __init__(self, model: ParametricLp, intervals: int, labels: Labels) -> None:
-        self._model, self._intervals, self._labels = model, intervals, labels
-        places, generators = model.formulation, len(model.grid.generators)
-        links = len(places.units) - generators
-        self._unit_intervals = np.concatenate([self._spread(generators), self._spread(links)])
-        self._costs = places.data.cost.copy()
-        self._column_intervals = self._intervals_of_columns()
-        self._rows, self._later, self._carried = self._seams()
-        self._seam_ends = np.searchsorted(self._later, np.arange(2, intervals))
+    def __init__(self, model: ParametricLp, labels: Labels) -> None:
+        self._model, self._labels = model, labels
+        formulation, program = model.formulation, model.formulation.program
+        self._boundary = program.boundary
+        self._row_intervals = program.equation_intervals[formulation.equations]
+        self._column_intervals = program.variable_intervals[formulation.owners]
+        self._parabola_intervals = program.variable_intervals[list(formulation.curved)]
+        # The linking terms: those that a row takes from an earlier interval than its own.
+        terms = formulation.data.matrix.tocoo()
+        later, earlier = self._row_intervals[terms.row], self._column_intervals[terms.col]
+        links = earlier < later
+        self._later, self._earlier = later[links], earlier[links]
+        self._rows, self._columns = terms.row[links], terms.col[links]
+        self._weights = terms.data[links]
+        self._rows_at_seams = [
+            np.unique(self._rows[(self._earlier < seam) & (seam <= self._later)])
+            for seam in range(1, program.intervals)
+        ]
+        self._linking_rows = np.unique(self._rows)
         self._releases = np.empty(0, dtype=int)
 
     def solve(
@@ -59,95 +68,43 @@ class ChainLp:
         """As `ParametricLp.solve`."""
         self._model.review()
         solved = self._model.solve(state, penalty, accuracy, prices)
-        if solved is None:
-            return None
-        misses = np.column_stack([penalty + prices, penalty - prices])
-        self._costs[self._model.formulation.miss_columns] = misses
-        return solved, self._chain(solved, state)
+        return None if solved is None else (solved, self._chain(solved, state))
 
     def hold_prices_of(self, solved: Solved) -> None:
-        """From now on ramps and storage may break their limits, at this solution's prices."""
-        program, count = self._model.program, len(self._rows)
-        if count and not len(self._releases):
-            self._track_tangents()
-            entries = np.ones(count), (self._rows, np.arange(count))
-            columns = sparse.csc_array(entries, shape=(program.highs.getNumRow(), count))
-            free = np.full(count, np.inf)
-            program.add_columns(columns, np.zeros(count), -free, free)
-            self._model.tangents.pass_over(count)
-            self._releases = len(self._costs) + np.arange(count)
-            self._costs = np.concatenate([self._costs, np.zeros(count)])
-            self._column_intervals = np.concatenate([self._column_intervals, self._later])
-        self._costs[self._releases] = solved.solution.row_duals[self._rows]
-        program.set_costs(self._releases, self._costs[self._releases])
+        """From now on the linking rows may be broken, at this solution's prices."""
+        program, rows = self._model.program, self._linking_rows
+        if len(rows) and not len(self._releases):
+            self._releases = program.highs.getNumCol() + np.arange(len(rows))
+            columns = sparse.eye_array(program.highs.getNumRow(), format="csc")[:, rows]
+            free = np.full(len(rows), np.inf)
+            program.add_columns(columns, np.zeros(len(rows)), -free, free)
+        program.set_costs(self._releases, solved.solution.row_duals[rows])
 
     def _chain(self, solved: Solved, state: Vector) -> Chain:
-        """An interval's height is its own cost, less what it is paid for what it hands on."""
-        self._track_tangents()
-        solution, count = solved.solution, self._intervals
-        values, prices = solution.values, solution.row_duals[self._rows]
-        heights = np.bincount(self._column_intervals, self._costs * values, count).astype(float)
-        heights += (solution.objective - heights.sum()) / count
-        outputs = self._model.tangents.outputs(values)
-        sums = values[self._model.formulation.coupling_columns]
-        handed_on = self._carried @ np.concatenate([outputs, sums])
-        payments = np.bincount(self._later, prices * handed_on, count + 1)
-        heights += payments[:-1] - payments[1:]
-        slopes = by_interval(solved.piece.slope, count)
-        intercepts = heights - np.einsum("ij,ij->i", slopes, by_interval(state, count))
-        by_seam = np.split(prices.round(DECIMALS) + 0.0, self._seam_ends)[: count - 1]
+        duals = solved.solution.row_duals
+        slopes, states = map(self._boundary.by_interval, (solved.piece.slope, state))
+        intercepts = self._lagrangian(solved.solution) - np.einsum("ij,ij->i", slopes, states)
+        prices = (duals[rows].round(DECIMALS) + 0.0 for rows in self._rows_at_seams)
         return Chain(
             tuple(map(Piece, slopes, intercepts.tolist())),
-            tuple(self._labels.of(seam, each) for seam, each in enumerate(by_seam)),
+            tuple(self._labels.of(seam, each) for seam, each in enumerate(prices)),
         )
 
-    def _spread(self, count: int) -> Indices:
-        """The intervals of a list that holds as many items for each in turn."""
-        return np.repeat(np.arange(self._intervals, dtype=np.int32), count // self._intervals)
-
-    def _intervals_of_columns(self) -> Indices:
-        """Columns without a cost are left in the first."""
-        places, grid = self._model.formulation, self._model.grid
-        found = np.append(self._unit_intervals, 0)[self._model.tangents.owners]
-        for columns in (places.wind_columns, places.load_columns):
-            found[columns] = self._spread(len(columns))
-        found[places.miss_columns] = np.tile(self._spread(len(places.state_rows) // 2), 2)[:, None]
-        for slacks, items in (
-            (places.overload_columns, grid.lines),
-            (places.imbalance_columns, grid.buses),
-        ):
-            found[slacks[:, 1:]] = self._spread(len(items))[slacks[:, :1]]
-        return found
-
-    def _seams(self) -> tuple[Indices, Indices, sparse.csr_array]:
-        """The couplings that cross a seam, by seam: their rows, and the interval after it.
-
-        The matrix gives the part of each that lies before the seam, from outputs and sums.
-        """
-        couplings, units = self._model.grid.couplings, self._unit_intervals.tolist()
-        later = [max(units[unit] for unit, _ in each.terms) for each in couplings]
-        crossing: list[int] = []
-        entries: list[tuple[int, int, float]] = []
-        for index in np.argsort(later, kind="stable").tolist():
-            each = couplings[index]
-            before = [(unit, weight) for unit, weight in each.terms if units[unit] < later[index]]
-            before += [] if each.continues is None else [(len(units) + each.continues, 1.0)]
-            entries += [(len(crossing), *term) for term in before]
-            crossing += [index] if before else []
-        rows, columns, weights = np.reshape(entries, (-1, 3)).T
-        indices = rows.astype(np.int32), columns.astype(np.int32)
+    def _lagrangian(self, solution: LpSolution) -> Vector:
+        """Each interval's cost, with the linking rows priced. The constant is shared evenly."""
+        tangents, values, count = self._model.tangents, solution.values, self._boundary.intervals
+        intervals = np.resize(self._column_intervals, len(values))
+        intervals[tangents.columns] = self._parabola_intervals[tangents.owners]
+        if len(self._releases):
+            intervals[self._releases] = self._row_intervals[self._linking_rows]
+        costs = np.bincount(intervals, self._model.program.costs() * values, count)
+        costs += (solution.objective - costs.sum()) / count
+        paid = (
+            solution.row_duals[self._rows] * self._weights * tangents.folded(values)[self._columns]
+        )
         return (
-            self._model.formulation.coupling_rows[crossing],
-            np.array(later, dtype=np.int32)[crossing],
-            sparse.csr_array((weights, indices), (len(crossing), len(units) + len(later))),
+            costs + np.bincount(self._later, paid, count) - np.bincount(self._earlier, paid, count)
         )
-
-    def _track_tangents(self) -> None:
-        tangents, known = self._model.tangents, len(self._costs)
-        if len(tangents.owners) > known:
-            added = self._unit_intervals[tangents.owners[known:]]
-            self._column_intervals = np.concatenate([self._column_intervals, added])
-            self._costs = np.concatenate([self._costs, tangents.added_slopes[-len(added) :]])
 
 
 class Chains:
@@ -169,7 +126,7 @@ class Chains:
         if found is None:
             return None
         solved, chain = found
-        return ChainAnswer(solved.value, meets_state(solved.misses, penalty), chain)
+        return ChainAnswer(solved.value, meets_state(solved.slacks, penalty), chain)
 
     def guided(
         self, objective: Objective, guide: Guide, penalty: Vector, accuracy: float
@@ -180,7 +137,7 @@ class Chains:
             try:
                 return program.solve(guide.state, (high - low) / 2, accuracy, (high + low) / 2)
             except SolverError:
-                # No piece has such a slope, as after a change in the network.
+                # No cut has such a slope, as after a change in the network.
                 return None
 
         found = highest(self._program(objective, priced=False), guide.slope, guide.play)
@@ -197,7 +154,6 @@ class Chains:
 
     def _program(self, objective: Objective, *, priced: bool) -> ChainLp:
         if (objective, priced) not in self._programs:
-            model, intervals = self._run.new_program(objective), len(self._run.outlook.grids)
-            program = ChainLp(model, intervals, self.labels[objective])
+            program = ChainLp(self._run.quickest_solver(objective), self.labels[objective])
             self._programs[objective, priced] = program
         return self._programs[objective, priced]

@@ -73,8 +73,7 @@ class Wind:
 class Generator:
     """A unit, or a dispatchable load if its output is negative. `row` counts from 1 in the case.
 
-    `initial_mw` is its output before the first interval. In a run, storage is two units of another
-    `kind`, one that charges and one that discharges.
+    `initial_mw` is its output before the first interval.
     """
 
     bus: int
@@ -84,7 +83,6 @@ class Generator:
     row: int = 0
     ramp_mw_per_min: float = added(math.inf)
     initial_mw: float | None = added(None)
-    kind: str = added("generator")
 
     def check(self) -> None:
         if self.min_mw > self.max_mw:
@@ -126,12 +124,14 @@ class Line:
 class Flowgate:
     """A limit on the summed flow of some of the area's AC lines: MATPOWER's interface limit.
 
-    Each of `lines` is a line's `from_bus` and `row`, with 1 or -1 for its direction.
+    Each of `lines` is a line's `from_bus` and `row`, with 1 or -1 for its direction. `number`
+    is the interface's in the case.
     """
 
     lines: tuple[tuple[int, int, int], ...]
     min_mw: float
     max_mw: float
+    number: int = added(0)
 
     def check(self) -> None:
         if self.min_mw > self.max_mw:
@@ -139,25 +139,10 @@ class Flowgate:
 
 
 @dataclass(frozen=True)
-class Coupling:
-    """A ramp or a stored energy: a weighted sum of outputs that must stay from `low` to `high`.
-
-    `terms` holds positions among the grid's generators, with their weights. The sum starts from
-    `start`, plus the sum of the earlier coupling at position `continues`.
-    """
-
-    terms: tuple[tuple[int, float], ...]
-    low: float
-    high: float
-    start: float = 0.0
-    continues: int | None = None
-
-
-@dataclass(frozen=True)
 class Grid:
     """`budget` is how many uncertain values may sit at an end at once; None allows all.
 
-    `storage` and ramp rates act only in a run with times, which turns them into `couplings`.
+    `storage` and ramp rates act only in a run with times.
     """
 
     buses: tuple[Bus, ...]
@@ -168,7 +153,6 @@ class Grid:
     budget: int | None = None
     storage: tuple[Storage, ...] = added(())
     flowgates: tuple[Flowgate, ...] = added(())
-    couplings: tuple[Coupling, ...] = added(())
 
     def check(self) -> None:
         listed = Counter(bus.number for bus in self.buses)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from shared.errors import InputError
 from shared.model.horizon import Horizon
 from shared.model.ties import Interconnection
+from shared.tolerances import LIMIT_REACHED_MW
 from so_agent.grid import Generator, Grid
 from so_agent.time.series import NoData, Series
 
@@ -58,8 +59,15 @@ def frozen_at(study: Study, horizon: Horizon) -> Study:
     series, grids, notices = cut_to(study, horizon).series, {}, []
     for area, base in study.grids.items():
         (grid,) = series[area].grids(base, horizon)
-        units = tuple(_within_ramp(area, unit, horizon.minutes) for unit in grid.generators)
+        units = tuple(_within_ramp(unit, horizon.minutes) for unit in grid.generators)
         grids[area] = replace(grid, generators=units, storage=())
+        notices += [
+            f"Area {area}'s unit in row {unit.row} cannot ramp from its initial {mw:g} MW to its"
+            " limits, so the limits win"
+            for unit in grid.generators
+            if (mw := unit.initial_mw) is not None
+            and max(unit.min_mw - mw, mw - unit.max_mw) > unit.ramp_mw_per_min * horizon.minutes
+        ]
         if grid.storage:
             notices.append(f"Area {area}'s storage stays idle, since this is one interval alone")
     corridors = tuple(replace(each, ramp_mw_per_min=math.inf) for each in study.public.corridors)
@@ -101,15 +109,18 @@ def _series_of(study: Study, area: str) -> Series:
     return study.series[area]
 
 
-def _within_ramp(area: str, unit: Generator, minutes: int) -> Generator:
+def ramp_start(initial_mw: float, min_mw: float, max_mw: float, most_mw: float) -> float:
+    """Where a unit ramps from: the nearest limit, if it is running and that is out of reach."""
+    nearest = min(max(initial_mw, min_mw), max_mw)
+    is_overtaken = initial_mw != 0 and abs(nearest - initial_mw) > most_mw + LIMIT_REACHED_MW
+    return nearest if is_overtaken else initial_mw
+
+
+def _within_ramp(unit: Generator, minutes: int) -> Generator:
     low, high, most = unit.min_mw, unit.max_mw, unit.ramp_mw_per_min * minutes
     if unit.initial_mw is not None:
-        low, high = max(low, unit.initial_mw - most), min(high, unit.initial_mw + most)
-    if low > high:
-        raise InputError(
-            f"area {area}'s unit in row {unit.row} cannot ramp from its initial {unit.initial_mw:g}"
-            f" MW to its range of {unit.min_mw:g} to {unit.max_mw:g} MW in {minutes} minutes"
-        )
+        start = ramp_start(unit.initial_mw, low, high, most)
+        low, high = (min(max(mw, low), high) for mw in (start - most, start + most))
     return replace(unit, min_mw=low, max_mw=high, ramp_mw_per_min=math.inf, initial_mw=None)
 
 

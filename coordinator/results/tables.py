@@ -27,7 +27,7 @@ class WithTables:
     """Each table is a new pandas DataFrame, so changing it leaves the result as it was."""
 
     def table(self, name: str) -> Any:
-        """One of prices, dispatch, flows, areas, ties, corridors, storage and violations."""
+        """A table by its name, such as prices, dispatch, flows, flowgates, areas or storage."""
         if (tables := getattr(self, "tables", None)) is None:
             raise NoTable(f"there is no table of {name}: {ONLY_PUBLIC}")
         return tables.frame(name)

@@ -48,6 +48,13 @@ class AcBranch:
             raise ValueError("limit_mw must not be negative")
 
     @property
+    def efficiency(self) -> float:
+        return 1.0
+
+    def arriving(self, sent_mw: float) -> float:
+        return sent_mw
+
+    @property
     def shift(self) -> float:
         """The phase shift in centiradians."""
         return self.shift_deg * CENTIRADIANS_PER_DEGREE
@@ -75,6 +82,14 @@ class DcLink:
 
     def check(self) -> None:
         require_finite(self, "loss_mw", "loss_fraction")
+
+    @property
+    def efficiency(self) -> float:
+        """What arrives of one more MW."""
+        return 1 - self.loss_fraction
+
+    def arriving(self, sent_mw: float) -> float:
+        return self.efficiency * sent_mw - self.loss_mw
 
     def flow_bounds(self) -> tuple[float, float]:
         return self.min_mw, self.max_mw

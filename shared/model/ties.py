@@ -2,12 +2,13 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from shared.files.documents import added
 from shared.model.boundary import Boundary
-from shared.model.branches import Branch
+from shared.model.branches import Branch, DcLink
 
 MAX_AREAS = 200
 MAX_BOUNDARY_BUSES = 8000
@@ -99,6 +100,11 @@ class Interconnection:
 
     def boundary_of(self, area: str, intervals: int = 1) -> Boundary:
         return Boundary(self.boundary_buses[area], intervals)
+
+    def link_cost(self, flows_mw: Iterable[float]) -> float:
+        """What the HVDC ties cost in $/h, from the flows of all ties."""
+        flows = zip((tie.branch for tie in self.ties), flows_mw, strict=True)
+        return sum(link.cost.at(mw) for link, mw in flows if isinstance(link, DcLink))
 
     def ties_of(self, area: str) -> tuple[Tie, ...]:
         return tuple(tie for tie in self.ties if area in (tie.from_end.area, tie.to_end.area))

@@ -100,6 +100,10 @@ class LinearProgram:
         for name, value in options.items():
             self.highs.setOptionValue(name, value)
 
+    def costs(self) -> Vector:
+        count = self.highs.getNumCol()
+        return self.highs.getCols(count, np.arange(count, dtype=np.int32))[2][:count]
+
     def set_costs(self, columns: ArrayLike, costs: ArrayLike) -> None:
         indices = _indices(columns)
         self.highs.changeColsCost(len(indices), indices, _costs(costs))

@@ -1,235 +1,172 @@
-"""An area's dispatch (3.8) as a sparse linear program whose right-hand side is the boundary state.
+"""An area's program as the sparse matrix that solvers take, at a boundary state of zero.
 
-    balance, each bus     units + wind - load + inflow - outflow + miss = shunt + export
-    flow, each AC line    angle(from) - angle(to) - reactance·flow      = shift
-    angle, boundary bus   angle + miss                                  = given angle
-    flowgate, ramp, store   weighted sum of flows or outputs              = a bounded column
-
-Every row is an equation and every limit is a bound on a column. Only boundary rows have a `miss`,
-so the penalised cost depends on nothing but the area's true cost at its boundary.
+A variable becomes one column, or one for each segment of its cost curve. A limit that may be broken
+gets two more, for the excess up and down. So does each entry of the boundary state, and only there
+is the excess free of charge until a solver prices it. The penalised cost therefore depends on
+nothing but the area's true cost at its boundary.
 """
 
-from collections import defaultdict
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
 
 from shared.arrays import Indices, Vector
-from shared.model.branches import Cost, DcLink
-from shared.model.costs import finite_limits, upper_envelope
-from shared.numerics.breakers import angle_per_mw, short_loops
-from shared.numerics.linear_program import LpBuilder, LpData, add_segments
-from so_agent.grid import Grid
+from shared.messages.area import Objective
+from shared.model.branches import Cost
+from shared.model.costs import upper_envelope
+from shared.numerics.linear_program import LpData
+from so_agent.dispatch.tangents import Parabola, tangent_cost
+from so_agent.model.parts.demand import Scenario, uncertain_variables
+from so_agent.model.program import ABSENT, Dispatch, Program
 
-FIRST_TANGENTS = 9
-Entries = tuple[tuple[int, float], ...]
-
-
-@dataclass(frozen=True)
-class Scenario:
-    """One value ξ for all uncertain data, in the order of the grid's winds and loads."""
-
-    wind_mw: Vector
-    demand_mw: Vector
-    min_demand_mw: Vector
-
-    @classmethod
-    def middle(cls, grid: Grid) -> "Scenario":
-        return cls(
-            np.array([wind.available_mw.middle for wind in grid.winds]),
-            np.array([load.mw.middle for load in grid.loads]),
-            np.array([load.min_mw.middle for load in grid.loads]),
-        )
-
-
-@dataclass(frozen=True)
-class Unit:
-    """A generator or HVDC link. Its output is the sum of `columns`, which all have `entries`."""
-
-    cost: Cost
-    min_mw: float
-    max_mw: float
-    columns: list[int]
-    entries: Entries
+# A piecewise-linear cost to stand for a variable's quadratic one, between its two limits.
+Linearise = Callable[[int, Cost, float, float], Cost]
 
 
 @dataclass(frozen=True)
 class Formulation:
-    """The program at a boundary state of zero, and where to find things in it.
+    """Each column adds `signs` times its value to the variable that `owners` names.
 
-    Wind and load columns are left unbounded and misses unpriced; see `scenario_bounds`.
-    `units` holds the generators, then the HVDC links. `flow_columns` is -1 for a link.
-    `overload_columns` and `imbalance_columns` hold (line or bus position, column up, column down).
+    `equations` names each row's equation. `squares` are the columns' quadratic costs, where those
+    are left as they are, and `parabolas` the variables whose tangents stand in for them.
     """
 
+    program: Program
     data: LpData
-    units: list[Unit]
-    balance_rows: Indices
-    state_rows: Indices
-    miss_columns: Indices
-    angle_columns: Indices
-    flow_columns: Indices
-    wind_columns: Indices
-    load_columns: Indices
-    overload_columns: Indices
-    imbalance_columns: Indices
-    coupling_rows: Indices
-    coupling_columns: Indices
+    owners: Indices
+    signs: Vector
+    is_slack: np.ndarray
+    equations: Indices
+    squares: Vector
+    curved: tuple[int, ...]
 
+    @cached_property
+    def state_rows(self) -> Indices:
+        return self.equations.searchsorted(self.program.state_equations).astype(np.int32)
 
-def first_tangents(low: float, high: float) -> list[float]:
-    return sorted(set(np.linspace(low, high, FIRST_TANGENTS).tolist()))
+    @cached_property
+    def state_slacks(self) -> Indices:
+        """The columns up and down, for each entry of a boundary state."""
+        up = self.columns(self.program.state_slacks)
+        return np.column_stack([up, up + 1])
 
+    @cached_property
+    def parabolas(self) -> list[Parabola]:
+        program, curved = self.program, np.array(self.curved, dtype=np.int32)
+        starts, ends = self.columns(curved).tolist(), self.columns(curved + 1).tolist()
+        return [
+            Parabola(program.curves[at], program.lower[at], program.upper[at], range(start, end))
+            for at, start, end in zip(self.curved, starts, ends, strict=True)
+        ]
 
-def tangent(cost: Cost, mw: float) -> tuple[float, float]:
-    """The (slope, intercept) that touches a quadratic cost at `mw`."""
-    ((slope, intercept),) = cost.lines
-    return slope + 2 * cost.quadratic * mw, intercept - cost.quadratic * mw * mw
+    def columns(self, variables: Indices) -> Indices:
+        """The first column of each."""
+        return self.owners.searchsorted(variables).astype(np.int32)
+
+    def slacks_of(self, name: str) -> Indices:
+        """The columns up and down of each variable in a block that may be broken, in turn."""
+        columns = np.flatnonzero(self.is_slack & np.isin(self.owners, self.program[name]))
+        return columns.astype(np.int32)
+
+    def meeting_state(self, within: ArrayLike = 0.0, penalty: ArrayLike = 0.0) -> LpData:
+        """The program that may differ from each entry of the state by so much, at that price."""
+        cost, lower, upper = self.data.cost.copy(), self.data.lower.copy(), self.data.upper.copy()
+        upper[self.state_slacks] = np.asarray(within)[..., None]
+        cost[self.state_slacks] = np.asarray(penalty)[..., None]
+        return replace(self.data, cost=cost, lower=lower, upper=upper)
+
+    def scenario_bounds(self, scenario: Scenario) -> tuple[Indices, Vector, Vector, float]:
+        """The uncertain columns, their bounds, and what the scenario adds to the constant cost."""
+        columns = self.columns(uncertain_variables(self.program))
+        least, most = scenario.bounds(self.program.area.first)
+        more_cost = self.data.cost[columns] @ (self.data.upper[columns] - most)
+        return columns, least, most, float(more_cost)
+
+    def dispatch(self, values: Vector, duals: Vector, cost: float) -> Dispatch:
+        """A solution by name, from its columns' values and its rows' duals."""
+        count, signed = len(self.program.lower), self.signs * values[: len(self.signs)]
+        totals, slacks = (
+            np.bincount(self.owners, part, count).astype(float)
+            for part in (signed, signed * self.is_slack)
+        )
+        return Dispatch(self.program, totals, slacks, duals, cost)
 
 
 def formulate(
-    grid: Grid,
-    boundary_buses: tuple[int, ...],
+    program: Program,
     *,
     priced: bool = True,
-    overload_price: float | None = None,
-    imbalance_price: float | None = None,
+    slack_prices: Mapping[str, float] | None = None,
+    linearise: Linearise | None = None,
+    keeps_squares: bool = False,
 ) -> Formulation:
-    """Build the program. With a price given, line limits or bus balances may be broken at it."""
-    builder = LpBuilder()
-    fixed_mw = {bus.number: bus.shunt_mw for bus in grid.buses}
-    for line in grid.lines:
-        if isinstance(line.branch, DcLink):
-            fixed_mw[line.to_bus] += line.branch.loss_mw
-    balance = {bus: builder.row(mw, mw) for bus, mw in fixed_mw.items()}
-    angle = {bus: builder.column() for bus in balance}
+    """`slack_prices` names the blocks whose limits may be broken, with the price of one MW.
 
-    def add_unit(cost: Cost, min_mw: float, max_mw: float, *entries: tuple[int, float]) -> Unit:
-        cost = cost if priced else Cost()
-        low, high = finite_limits(min_mw, max_mw)
-        lines = cost.lines
-        if cost.quadratic:
-            lines = tuple(tangent(cost, mw) for mw in first_tangents(low, high))
-        columns = add_segments(builder, upper_envelope(lines, low, high), *entries)
-        return Unit(cost, low, high, columns, entries)
+    Quadratic costs become their first tangents, unless `linearise` or `keeps_squares` is given.
+    """
+    has_column = np.ones(len(program.lower), dtype=bool)
+    for name in program.slack_blocks:
+        has_column[program[name]] = False
+    curves = program.curves if priced else {}
+    has_column[list(curves)] = False
+    plain = np.flatnonzero(has_column)
+    prices = program.price[plain] * priced
+    # Each holds an owner, a sign, whether it is a slack, a cost and two bounds for each column.
+    groups = [_columns(plain, 1.0, False, prices, program.lower[plain], program.upper[plain])]
 
-    coupled, gated = _coupling_entries(builder, grid), _flowgate_entries(builder, grid)
-    couplings = len(balance) + np.arange(len(grid.couplings), dtype=np.int32)
-    units = [
-        add_unit(unit.cost, unit.min_mw, unit.max_mw, (balance[unit.bus], 1.0), *coupled[position])
-        for position, unit in enumerate(grid.generators)
-    ]
-    flows, overloads = [], []
-    loops = short_loops([(line.from_bus, line.to_bus, line.branch) for line in grid.lines])
-    looped: dict[int, Entries] = defaultdict(tuple)
-    for loop in loops.values():
-        row = builder.row(loop.level, loop.level)
-        for position, weight in loop.weights.items():
-            looped[position] += ((row, weight),)
-    for position, line in enumerate(grid.lines):
-        branch = line.branch
-        if isinstance(branch, DcLink):
-            arrives = (balance[line.to_bus], 1 - branch.loss_fraction)
-            leaves = (balance[line.from_bus], -1.0)
-            units.append(add_unit(branch.cost, branch.min_mw, branch.max_mw, leaves, arrives))
-            flows.append(-1)
-            continue
-        entries: Entries = (balance[line.from_bus], -1.0), (balance[line.to_bus], 1.0)
-        if position not in loops:
-            ends = (angle[line.from_bus], 1.0), (angle[line.to_bus], -1.0)
-            row = builder.row(branch.shift, branch.shift, *ends)
-            entries = (row, -angle_per_mw(branch)), *entries
-        entries += looped.get(position, ()) + gated.get((line.from_bus, line.row), ())
-        low, high = branch.flow_bounds()
-        flows.append(builder.column(low, high, 0.0, *entries))
-        if overload_price is not None and (np.isfinite(low) or np.isfinite(high)):
-            overloads.append((position, *_either_way(builder, overload_price, entries)))
+    segments, offset = [], float(program.fixed_costs.sum()) * priced
+    envelope, tangents = cache(upper_envelope), cache(tangent_cost)
+    lower, upper = program.lower.tolist(), program.upper.tolist()
+    squares, curved = np.zeros(len(lower)), []
+    for variable, cost in curves.items():
+        low, high = lower[variable], upper[variable]
+        if keeps_squares:
+            squares[variable] = cost.quadratic
+        elif cost.quadratic and linearise:
+            cost = linearise(variable, cost, low, high)
+        elif cost.quadratic:
+            cost = tangents(cost, low, high)
+            curved.append(variable)
+        first, *rest = envelope(cost.lines, low, high)
+        offset += first.intercept
+        segments.append((variable, 1.0, False, first.slope, first.start, first.end))
+        segments += [(variable, 1.0, False, s.slope, 0.0, s.end - s.start) for s in rest]
+    groups.append(np.reshape(segments, (-1, 6)))
 
-    winds = [
-        builder.column(0.0, np.inf, -wind.spill_cost * priced, (balance[wind.bus], 1.0))
-        for wind in grid.winds
-    ]
-    loads = [
-        builder.column(-np.inf, np.inf, -(load.shed_cost or 0) * priced, (balance[load.bus], -1.0))
-        for load in grid.loads
-    ]
-    imbalances = [
-        (position, *_either_way(builder, imbalance_price, ((row, 1.0),)))
-        for position, row in enumerate(balance.values())
-        if imbalance_price is not None
-    ]
-    state_rows = [builder.row(0.0, 0.0, (angle[bus], 1.0)) for bus in boundary_buses]
-    state_rows += [balance[bus] for bus in boundary_buses]
-    misses = [_either_way(builder, 0.0, ((row, 1.0),)) for row in state_rows]
+    soft = [(_breakable(program, name), price) for name, price in (slack_prices or {}).items()]
+    for variables, price in [*soft, (program.state_slacks, 0.0)]:
+        groups += [_columns(variables, sign, True, price, 0.0, np.inf) for sign in (1.0, -1.0)]
 
-    def indices(values: object, *shape: int) -> Indices:
-        return np.array(values, dtype=np.int32).reshape(-1, *shape)
-
+    columns = np.vstack(groups)
+    variable, signs, is_slack, *figures = columns[np.argsort(columns[:, 0], kind="stable")].T.copy()
+    owners, sides = variable.astype(np.int32), program.sides.copy()
+    matrix = sparse.csr_array(program.matrix.tocsc()[:, owners] @ sparse.diags_array(signs))
+    data = LpData(figures[0], figures[1], figures[2], matrix, sides, sides.copy(), offset)
+    equations = np.arange(len(sides), dtype=np.int32)
     return Formulation(
-        data=builder.build(),
-        units=units,
-        balance_rows=indices(list(balance.values())),
-        state_rows=indices(state_rows),
-        miss_columns=indices(misses, 2),
-        angle_columns=indices(list(angle.values())),
-        flow_columns=indices(flows),
-        wind_columns=indices(winds),
-        load_columns=indices(loads),
-        overload_columns=indices(overloads, 3),
-        imbalance_columns=indices(imbalances, 3),
-        coupling_rows=couplings,
-        coupling_columns=couplings,
+        program, data, owners, signs, is_slack > 0, equations, squares[owners], tuple(curved)
     )
 
 
-def scenario_bounds(
-    grid: Grid, formulation: Formulation, scenario: Scenario
-) -> tuple[Indices, Vector, Vector, float]:
-    """The wind and load columns, their bounds, and the constant that completes their cost (3.5)."""
-    firm = np.array([load.shed_cost is None for load in grid.loads], dtype=bool)
-    columns = np.concatenate([formulation.wind_columns, formulation.load_columns])
-    least_demand = np.where(firm, scenario.demand_mw, scenario.min_demand_mw)
-    lower = np.concatenate([np.zeros(len(grid.winds)), least_demand])
-    upper = np.concatenate([scenario.wind_mw, scenario.demand_mw])
-    return columns, lower, upper, float(-formulation.data.cost[columns] @ upper)
+def formulation_of(
+    program: Program, objective: Objective, *, keeps_squares: bool = False
+) -> Formulation:
+    """The shortfall is the least sum of MW by which the soft limits must be broken."""
+    if objective is Objective.COST:
+        return formulate(program, keeps_squares=keeps_squares)
+    return formulate(program, priced=False, slack_prices=dict.fromkeys(program.soft, 1.0))
 
 
-def _coupling_entries(builder: LpBuilder, grid: Grid) -> dict[int, Entries]:
-    """Add a row and a column for each coupling. Returns the entries by generator."""
-    entries: dict[int, Entries] = defaultdict(tuple)
-    sums: list[int] = []
-    for coupling in grid.couplings:
-        sums.append(builder.column(coupling.low, coupling.high))
-        earlier = () if coupling.continues is None else ((sums[coupling.continues], 1.0),)
-        row = builder.row(-coupling.start, -coupling.start, (sums[-1], -1.0), *earlier)
-        for position, weight in coupling.terms:
-            entries[position] += ((row, weight),)
-    return entries
+def _breakable(program: Program, name: str) -> Indices:
+    """The block's variables that have a limit. One with a cost curve never leaves that curve."""
+    variables = program[name][program[name] != ABSENT]
+    is_limited = np.isfinite(program.lower[variables]) | np.isfinite(program.upper[variables])
+    return variables[is_limited & ~np.isin(variables, list(program.curves))]
 
 
-def _flowgate_entries(builder: LpBuilder, grid: Grid) -> dict[tuple[int, int], Entries]:
-    """Add a row and a column for each flowgate. Returns the entries by line."""
-    entries: dict[tuple[int, int], Entries] = defaultdict(tuple)
-    for gate in grid.flowgates:
-        row = builder.row(0.0, 0.0, (builder.column(gate.min_mw, gate.max_mw), -1.0))
-        for from_bus, line_row, sign in gate.lines:
-            entries[from_bus, line_row] += ((row, sign),)
-    return entries
-
-
-def _either_way(builder: LpBuilder, price: float, entries: Entries) -> tuple[int, int]:
-    """Two priced columns whose difference enters the rows."""
-    opposite = ((row, -value) for row, value in entries)
-    return builder.column(0, np.inf, price, *entries), builder.column(0, np.inf, price, *opposite)
-
-
-def without_squares(grid: Grid) -> Grid:
-    """For solvers that take the quadratic terms as they are."""
-    generators = tuple(replace(unit, cost=Cost(unit.cost.lines)) for unit in grid.generators)
-    lines = tuple(
-        replace(line, branch=replace(line.branch, cost=Cost(line.branch.cost.lines)))
-        if isinstance(line.branch, DcLink)
-        else line
-        for line in grid.lines
-    )
-    return replace(grid, generators=generators, lines=lines)
+def _columns(*figures: ArrayLike) -> np.ndarray:
+    return np.column_stack(np.broadcast_arrays(*figures)).astype(float)

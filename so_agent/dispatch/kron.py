@@ -1,168 +1,108 @@
-"""A smaller network with the same flows: buses at which nothing can be dispatched are eliminated.
+"""A smaller program with the same solutions, in which the network is a Kron equivalent.
 
-This is Kron reduction, stopped while the matrix is still sparse. It stays inside the agent.
+Equations are solved for one column each, which is then substituted everywhere else: first the
+lines' flows, and then the angles of buses at which nothing can be dispatched, for as long as the
+matrix stays sparse. It stays inside the agent.
 """
 
-import heapq
-from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from shared.arrays import Vector
-from shared.model.branches import AcBranch
-from so_agent.grid import Bus, Grid, Line
+from shared.arrays import Indices, Vector
+from shared.numerics.breakers import SHORT_REACTANCE_PU
+from shared.numerics.linear_program import LpData
+from so_agent.dispatch.formulation import Formulation
+from so_agent.model.parts.network import ANGLE, FLOW, FLOW_LAW
+from so_agent.model.program import ABSENT, BALANCE
 
 # Eliminating a bus joins all of its neighbours to each other.
 MOST_NEIGHBOURS = 6
-# A shorter line keeps its own flow variable, since 1 / reactance would drown its neighbours.
-LEAST_REACTANCE_PU = 1e-4
 # Where negative reactances nearly cancel the others, a bus is not safe to eliminate.
 LEAST_PIVOT_SHARE = 0.2
-
-Row = dict[int, float]
 
 
 @dataclass(frozen=True)
 class Reduction:
-    """`grid` has the kept buses, and none of the AC lines that the matrices stand for.
+    """`formulation` lacks the limits of the flows that it has lost.
 
-    Both matrices act on the kept buses' angles. `outflows` gives the MW that leave each kept bus,
-    and `flows` the limited lines' MW, less a constant that has been moved into their limits.
+    Those are `flows` times its columns, from `least_flows` to `most_flows`.
     """
 
-    grid: Grid
-    outflows: sparse.csr_array
+    formulation: Formulation
     flows: sparse.csr_array
     least_flows: Vector
     most_flows: Vector
-    _eliminated: list[tuple[int, Row, float, float]]
-    _angles: dict[int, Row]
-    _limited: list[Row]
-
-    def injections(self) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """What a MW at each eliminated bus (columns) adds to the kept buses, and to `flows`."""
-        count = len(self._eliminated)
-        # With the kept angles held, a bus's angle follows those of the buses eliminated after it.
-        follows: dict[int, Row] = defaultdict(dict)
-        for index, (bus, shares, _, _) in reversed(list(enumerate(self._eliminated))):
-            follows[bus] = _combined(shares, follows) | {index: 1.0}
-        passed_on = _matrix([follows[bus] for bus, *_ in self._eliminated], count).T
-        pivots = sparse.diags_array(np.array([1 / each[3] for each in self._eliminated]))
-        lines = _matrix([_combined(ends, follows) for ends in self._limited], count)
-        kept = _matrix([self._angles[bus] for bus, *_ in self._eliminated], len(self.grid.buses))
-        return sparse.csr_array(kept.T), sparse.csr_array(lines @ pivots @ passed_on)
 
 
-def reduce_grid(grid: Grid, boundary_buses: tuple[int, ...]) -> Reduction:
-    """Firm demand is taken at the middle of its range."""
-    gated = {line[:2] for gate in grid.flowgates for line in gate.lines}
+class _Elimination:
+    """The program's rows, followed by one that holds the limits of each column in `limited`."""
 
-    def is_ordinary(line: Line) -> bool:
-        return _is_long(line) and (line.from_bus, line.row) not in gated
+    def __init__(self, data: LpData, limited: Indices, is_fixed: np.ndarray) -> None:
+        limits = sparse.eye_array(len(data.cost), format="csr")[limited]
+        matrix = sparse.vstack([data.matrix, limits], format="csr")
+        self.constants = matrix @ np.where(is_fixed, data.lower, 0.0)
+        self.matrix = sparse.csr_array(matrix @ sparse.diags_array(1.0 * ~is_fixed))
+        self.sides = data.row_lower
+        self.has_row, self.has_column = np.ones(len(self.sides), dtype=bool), ~is_fixed
 
-    explicit = tuple(line for line in grid.lines if not is_ordinary(line))
-    ordinary = [(line, line.branch) for line in grid.lines if isinstance(line.branch, AcBranch)]
-    ordinary = [(line, branch) for line, branch in ordinary if is_ordinary(line)]
-    sheddable = tuple(load for load in grid.loads if load.shed_cost is not None)
-    needed = {item.bus for items in (grid.generators, grid.winds, sheddable) for item in items}
-    needed.update(boundary_buses, *((line.from_bus, line.to_bus) for line in explicit))
+    def substitute(self, rows: Indices, columns: Indices) -> None:
+        """Solve each row for its column, which costs nothing. No row may hold another's column."""
+        solved, users = self.matrix[rows], self.matrix[:, columns]
+        pivots = solved[:, columns].diagonal()
+        solved.data /= np.repeat(pivots, np.diff(solved.indptr))
+        self.constants += users @ ((self.sides[rows] - self.constants[rows]) / pivots)
+        self.matrix = self.matrix - users @ solved
+        self.has_row[rows] = self.has_column[columns] = False
 
-    demand = {bus.number: bus.shunt_mw for bus in grid.buses}
-    for load in grid.loads:
-        demand[load.bus] += load.mw.middle if load.shed_cost is None else 0.0
-    links: dict[int, Row] = {bus: defaultdict(float) for bus in demand}
-    for line, branch in ordinary:
-        for bus, other, sign in ((line.from_bus, line.to_bus, 1), (line.to_bus, line.from_bus, -1)):
-            links[bus][other] += 1 / branch.reactance_pu
-            demand[bus] -= sign * branch.shift / branch.reactance_pu
 
-    eliminated = _eliminate(links, demand, needed)
-    place = {bus: index for index, bus in enumerate(links)}
-    angles, constants = _angles_by_kept(place, eliminated)
-    outflows = [
-        {place[bus]: sum(row.values())} | {place[other]: -value for other, value in row.items()}
-        for bus, row in links.items()
-    ]
-    limited, limits = [], []
-    for line, branch in ordinary:
-        if np.isfinite(bounds := branch.flow_bounds()).any():
-            susceptance = 1 / branch.reactance_pu
-            limited.append({line.from_bus: susceptance, line.to_bus: -susceptance})
-            fixed = constants[line.from_bus] - constants[line.to_bus] - branch.shift
-            limits.append(np.array(bounds) - fixed / branch.reactance_pu)
-    buses = tuple(Bus(bus, demand[bus]) for bus in links)
-    least_flows, most_flows = np.reshape(limits, (-1, 2)).T
-    return Reduction(
-        replace(grid, buses=buses, lines=explicit, loads=sheddable),
-        _matrix(outflows, len(place)),
-        _matrix([_combined(ends, angles) for ends in limited], len(place)),
-        least_flows,
-        most_flows,
-        eliminated,
-        angles,
-        limited,
+def reduced(full: Formulation) -> Reduction:
+    program, data = full.program, full.data
+    is_fixed = (program.lower == program.upper)[full.owners] & ~full.is_slack
+    has_law = program[FLOW_LAW] != ABSENT
+    laws, flows = program[FLOW_LAW][has_law], full.columns(program[FLOW][has_law])
+    # A shorter line keeps its own flow, since 1 / reactance would drown its neighbours.
+    is_long = abs(data.matrix[laws][:, flows].diagonal()) >= SHORT_REACTANCE_PU
+    laws, flows = laws[is_long & ~is_fixed[flows]], flows[is_long & ~is_fixed[flows]]
+    limited = flows[np.isfinite(data.lower[flows]) | np.isfinite(data.upper[flows])]
+    left = _Elimination(data, limited, is_fixed)
+    left.substitute(laws, flows)
+
+    balances, angles = program[BALANCE].ravel(), full.columns(program[ANGLE].ravel())
+    is_dispatched = ~full.is_slack
+    is_dispatched[angles] = False
+    is_passive = abs(left.matrix[balances]) @ is_dispatched == 0
+    is_passive &= ~np.isin(balances, full.state_rows)
+    while len(buses := _next_buses(left.matrix[balances][:, angles], is_passive)):
+        left.substitute(balances[buses], angles[buses])
+        balances, angles, is_passive = (np.delete(a, buses) for a in (balances, angles, is_passive))
+
+    rows, columns = np.flatnonzero(left.has_row), np.flatnonzero(left.has_column)
+    matrix, sides = left.matrix[:, columns], left.sides[rows] - left.constants[rows]
+    offset = data.offset + float(data.cost[is_fixed] @ data.lower[is_fixed])
+    bounds = data.lower[columns], data.upper[columns]
+    formulation = replace(
+        full,
+        data=LpData(data.cost[columns], *bounds, matrix[rows], sides, sides, offset),
+        equations=rows.astype(np.int32),
+        curved=tuple(at for at in full.curved if program.lower[at] < program.upper[at]),
+        **{n: getattr(full, n)[columns] for n in ("owners", "signs", "is_slack", "squares")},
     )
+    limits = np.s_[len(left.sides) :]
+    least, most = np.array([data.lower[limited], data.upper[limited]]) - left.constants[limits]
+    return Reduction(formulation, matrix[limits], least, most)
 
 
-def _is_long(line: Line) -> bool:
-    long = isinstance(line.branch, AcBranch) and abs(line.branch.reactance_pu) >= LEAST_REACTANCE_PU
-    return long and line.from_bus != line.to_bus
-
-
-def _eliminate(
-    links: dict[int, Row], demand: dict[int, float], needed: set[int]
-) -> list[tuple[int, Row, float, float]]:
-    """Remove buses from `links`, fewest neighbours first, and pass their demand on.
-
-    Returns each with its angle: shares of its neighbours' angles, plus a constant. Its total
-    susceptance comes last.
-    """
-    eliminated = []
-    waiting = sorted((len(row), bus) for bus, row in links.items() if bus not in needed)
-    while waiting:
-        count, bus = heapq.heappop(waiting)
-        row = links.get(bus, {})
-        total = sum(row.values())
-        safe = abs(total) > LEAST_PIVOT_SHARE * sum(map(abs, row.values()))
-        if len(row) != count or count > MOST_NEIGHBOURS or not safe:
-            continue
-        del links[bus]
-        shares = {other: value / total for other, value in row.items()}
-        eliminated.append((bus, shares, -demand[bus] / total, total))
-        for other, share in shares.items():
-            demand[other] += share * demand[bus]
-            del links[other][bus]
-            for third, value in row.items():
-                if third != other:
-                    links[other][third] += share * value
-            if other not in needed:
-                heapq.heappush(waiting, (len(links[other]), other))
-    return eliminated
-
-
-def _angles_by_kept(
-    place: dict[int, int], eliminated: list[tuple[int, Row, float, float]]
-) -> tuple[dict[int, Row], dict[int, float]]:
-    angles = {bus: {index: 1.0} for bus, index in place.items()}
-    constants = dict.fromkeys(place, 0.0)
-    for bus, shares, constant, _ in reversed(eliminated):
-        angles[bus] = _combined(shares, angles)
-        constants[bus] = constant + sum(share * constants[other] for other, share in shares.items())
-    return angles, constants
-
-
-def _combined(weights: Row, rows: dict[int, Row]) -> Row:
-    total: Row = defaultdict(float)
-    for bus, weight in weights.items():
-        for index, value in rows[bus].items():
-            total[index] += weight * value
-    return total
-
-
-def _matrix(rows: list[Row], width: int) -> sparse.csr_array:
-    starts = np.cumsum([0, *map(len, rows)])
-    columns = np.array([column for row in rows for column in row], dtype=np.int32)
-    values = np.array([value for row in rows for value in row.values()], dtype=float)
-    return sparse.csr_array((values, columns, starts), shape=(len(rows), width))
+def _next_buses(susceptances: sparse.csr_array, is_passive: np.ndarray) -> Indices:
+    """Buses to eliminate together: each has fewer neighbours than any candidate next to it."""
+    terms, count = susceptances.tocoo(), len(is_passive)
+    is_link = terms.row != terms.col
+    bus, other, values = terms.row[is_link], terms.col[is_link], terms.data[is_link]
+    neighbours = np.bincount(bus, minlength=count)
+    total, size = np.bincount(bus, values, count), np.bincount(bus, abs(values), count)
+    fits = is_passive & (neighbours <= MOST_NEIGHBOURS) & (abs(total) > LEAST_PIVOT_SHARE * size)
+    # Ties are broken at random, so that a chain of buses does not lose only one at a time.
+    rank = np.where(fits, neighbours + np.random.default_rng(0).random(count), np.inf)
+    fits[np.where(rank[bus] > rank[other], bus, other)] = False
+    return np.flatnonzero(fits).astype(np.int32)

@@ -1,21 +1,19 @@
 """A large area's cost from a program several times smaller than its full one.
 
 The network is a Kron equivalent, and a line's limit is a row only while it binds. Every answer is
-checked against all limits, so values and pieces are those of the full program.
+checked against all limits, so values and cuts are those of the full program.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from shared.arrays import Vector
-from shared.messages.area import Answer, Objective, Probe
+from shared.messages.area import Answer, Probe
 from shared.numerics.linear_program import LpSolution
-from so_agent.dispatch.kron import reduce_grid
-from so_agent.dispatch.parametric import ParametricLp, formulation_of
-from so_agent.grid import Grid
+from so_agent.dispatch.formulation import Formulation
+from so_agent.dispatch.kron import reduced
+from so_agent.dispatch.parametric import ParametricLp
 
 # Below this, the full program is as quick.
 LEAST_BUSES = 150
@@ -30,29 +28,19 @@ SOLVES_BETWEEN_REVIEWS = 150
 class ReducedLp(ParametricLp):
     """Regions need every limit, so those come from `full`, which is built only if one is wanted."""
 
-    def __init__(
-        self,
-        grid: Grid,
-        boundary_buses: tuple[int, ...],
-        full: Callable[[], ParametricLp],
-        objective: Objective = Objective.COST,
-    ) -> None:
+    def __init__(self, formulation: Formulation, full: Callable[[], ParametricLp]) -> None:
         self._full = full
-        self._network = network = reduce_grid(grid, boundary_buses)
-        places = formulation_of(network.grid, boundary_buses, objective)
-        rows, columns = places.data.matrix.shape
-        angles = sparse.eye_array(columns, format="csr")[places.angle_columns]
-        balances = sparse.eye_array(rows, format="csr")[places.balance_rows].T
-        matrix = sparse.csr_array(places.data.matrix - balances @ network.outflows @ angles)
-        super().__init__(network.grid, replace(places, data=replace(places.data, matrix=matrix)))
-        # The lines' flows are `_flows` times these columns.
-        self._flows, self._columns = network.flows, places.angle_columns
-        if objective is Objective.SHORTFALL:
-            self._allow_violations(balances)
-        self._spread = sparse.eye_array(self.program.highs.getNumCol(), format="csr")[self._columns]
-        self._first_limit = rows
+        self._network = reduced(formulation)
+        super().__init__(self._network.formulation)
+        if formulation.is_slack.sum() > formulation.state_slacks.size:
+            # Steepest-edge weights are worked out afresh for each new limit, and a relaxed
+            # program has many.
+            self.program.highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
+        self._flows = self._network.flows
+        self._columns = np.s_[: self._flows.shape[1]]
+        self._first_limit = len(self.formulation.equations)
         self._watched = np.empty(0, dtype=int)
-        self._has_bound = np.zeros(len(network.most_flows), dtype=bool)
+        self._has_bound = np.zeros(self._flows.shape[0], dtype=bool)
         self._solves = 0
 
     def answer(self, probe: Probe, penalty: Vector, accuracy: float) -> Answer | None:
@@ -87,24 +75,9 @@ class ReducedLp(ParametricLp):
             return False
         lines = lines[np.argsort(-overloads[lines])[:MOST_NEW_LIMITS]]
         limits = network.least_flows[lines], network.most_flows[lines]
-        self.program.add_rows(self._flows[lines] @ self._spread, *limits)
+        self.program.add_rows(self._flows[lines], *limits)
         self._watched = np.concatenate([self._watched, lines])
         return True
-
-    def _allow_violations(self, balances: sparse.sparray) -> None:
-        """The eliminated buses may be out of balance too, and the lazy limits overloaded."""
-        to_kept, on_flows = self._network.injections()
-        lines, first = on_flows.shape[0], self.program.highs.getNumCol()
-        in_rows = sparse.hstack([balances @ to_kept, sparse.csr_array((balances.shape[0], lines))])
-        in_flows = sparse.hstack([on_flows, -sparse.eye_array(lines)])
-        count = 2 * in_rows.shape[1]
-        bounds = np.zeros(count), np.full(count, np.inf)
-        self.program.add_columns(sparse.hstack([in_rows, -in_rows]), np.ones(count), *bounds)
-        self.tangents.pass_over(count)
-        # Steepest-edge weights are worked out afresh for each new limit, and here those are many.
-        self.program.highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
-        self._flows = sparse.hstack([self._flows, in_flows, -in_flows], format="csr")
-        self._columns = np.concatenate([self._columns, first + np.arange(count)])
 
     def _drop_idle_limits(self) -> None:
         useful = self._has_bound[self._watched]

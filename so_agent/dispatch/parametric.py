@@ -8,9 +8,12 @@ import numpy as np
 from shared.arrays import Vector
 from shared.messages.area import MET_WITHIN_MW, Answer, Objective, Piece, Probe
 from shared.numerics.linear_program import LinearProgram, LpSolution, LpStatus, SolverError
-from so_agent.dispatch.formulation import Formulation, Scenario, formulate, scenario_bounds
+from so_agent.dispatch.formulation import Formulation, formulation_of
 from so_agent.dispatch.tangents import Tangents
 from so_agent.grid import Grid
+from so_agent.model.parts import untimed_program
+from so_agent.model.parts.demand import Scenario
+from so_agent.model.program import Dispatch
 from so_agent.regions.critical import critical_region
 from so_agent.regions.kinks import AT_BOUND, step_off_kink
 
@@ -33,35 +36,43 @@ class Solved:
     solution: LpSolution
     value: float
     piece: Piece
-    misses: Vector
+    slacks: Vector
 
 
 class ParametricLp:
-    """min cost + penalty·|miss|. That is finite at every state and never above J*."""
+    """min cost + penalty·|slack|. That is finite at every state and never above J*."""
 
-    def __init__(self, grid: Grid, formulation: Formulation) -> None:
-        self.grid = grid
+    def __init__(self, formulation: Formulation) -> None:
         self.formulation = formulation
         self.program = LinearProgram(formulation.data)
-        self.tangents = Tangents(self.program, formulation.units)
+        self.tangents = Tangents(self.program, formulation.parabolas)
         self._fixed_rhs = formulation.data.row_lower[formulation.state_rows]
-        self._miss_costs = np.zeros(formulation.miss_columns.shape)
-        self.set_scenario(Scenario.middle(grid))
+        self._slack_costs = np.zeros(formulation.state_slacks.shape)
 
     @classmethod
     def of(cls, grid: Grid, buses: tuple[int, ...], objective: Objective) -> "ParametricLp":
-        return cls(grid, formulation_of(grid, buses, objective))
+        return cls(formulation_of(untimed_program(grid, buses), objective))
 
     def set_scenario(self, scenario: Scenario) -> None:
-        columns, lower, upper, constant = scenario_bounds(self.grid, self.formulation, scenario)
+        columns, lower, upper, more_cost = self.formulation.scenario_bounds(scenario)
         self.program.set_bounds(columns, lower, upper)
-        self.program.highs.changeObjectiveOffset(self.formulation.data.offset + constant)
+        self.program.highs.changeObjectiveOffset(self.formulation.data.offset + more_cost)
+
+    def hold_to_state(self, within: Vector) -> None:
+        """From now on there is no solution unless it meets each entry of the state so nearly."""
+        columns = self.formulation.state_slacks.ravel()
+        self.program.set_bounds(columns, np.zeros(len(columns)), np.repeat(within, 2))
+
+    def dispatch(self, solved: Solved) -> Dispatch:
+        """Name the parts of the solution that has just been found."""
+        values = self.tangents.folded(solved.solution.values)
+        return self.formulation.dispatch(values, solved.solution.row_duals, solved.value)
 
     def solve(
         self, state: Vector, penalty: Vector, accuracy: float, prices: Vector | float = 0.0
     ) -> Solved | None:
-        """Solve at a state. A miss costs `prices` times itself, plus `penalty` times its size."""
-        self._price_misses(np.column_stack([penalty + prices, penalty - prices]))
+        """Solve at a state. A slack costs `prices` times itself, plus `penalty` times its size."""
+        self._price_slacks(np.column_stack([penalty + prices, penalty - prices]))
         rhs = self._fixed_rhs + state
         self.program.set_row_bounds(self.formulation.state_rows, rhs, rhs)
         sharpened = False
@@ -76,8 +87,8 @@ class ParametricLp:
             solution = self.program.solution()
             if self.add_missing_limits(solution):
                 continue
-            either_way = solution.values[self.formulation.miss_columns]
-            # The solver lets a miss dip just below zero, which a high penalty turns into a rebate.
+            either_way = solution.values[self.formulation.state_slacks]
+            # The solver lets a slack dip just below zero, which a high penalty turns into a rebate.
             rebate = -float(penalty @ np.minimum(either_way, 0.0).sum(axis=1))
             if rebate > max(accuracy, NEGLIGIBLE_COST) and not sharpened:
                 sharpened = True
@@ -91,15 +102,15 @@ class ParametricLp:
             self.tangents.add({unit: mw for unit, (mw, by) in short.items() if by > share / 2})
         slope = solution.row_duals[self.formulation.state_rows]
         piece = Piece(slope, solution.objective - float(slope @ state))
-        misses = either_way @ np.array([1.0, -1.0])
-        return Solved(solution, solution.objective + error + rebate, piece, misses)
+        slacks = either_way @ np.array([1.0, -1.0])
+        return Solved(solution, solution.objective + error + rebate, piece, slacks)
 
     def answer(self, probe: Probe, penalty: Vector, accuracy: float) -> Answer | None:
-        """At a state that the area can meet, the piece depends on J* alone, even at a kink."""
+        """At a state that the area can meet, the cut depends on J* alone, even at a kink."""
         self.review()
         state, rows = probe.state, self.formulation.state_rows
         solved = self.solve(state, penalty, accuracy)
-        if solved and (probe.wants_region or meets_state(solved.misses, penalty)):
+        if solved and (probe.wants_region or meets_state(solved.slacks, penalty)):
             while solved and self.add_missing_limits(solved.solution, beyond=-AT_BOUND):
                 solved = self.solve(state, penalty, accuracy)
             if solved and step_off_kink(self.program, rows, solved.solution.values):
@@ -109,10 +120,10 @@ class ParametricLp:
         region = None
         if probe.wants_region:
             region = critical_region(self.program, rows, solved.solution.values, state)
-        return Answer(solved.value, meets_state(solved.misses, penalty), solved.piece, region)
+        return Answer(solved.value, meets_state(solved.slacks, penalty), solved.piece, region)
 
-    def highest_piece(self, slope: Vector, penalty: Vector, accuracy: float) -> Piece | None:
-        """The piece with about this slope that touches the cost, found with the boundary freed."""
+    def highest_cut(self, slope: Vector, penalty: Vector, accuracy: float) -> Piece | None:
+        """The cut with about this slope that touches the cost, found with the boundary freed."""
         if (np.abs(slope) > (1 + SLOPE_ROUNDING) * penalty).any():
             return None
         within_penalty = (1 - 2 * SLOPE_ROUNDING) * slope
@@ -133,18 +144,16 @@ class ParametricLp:
     def review(self) -> None:
         """Called before each answer, for a program that drops the limits which it does not need."""
 
-    def _price_misses(self, costs: np.ndarray) -> None:
-        if not np.array_equal(costs, self._miss_costs):
-            self._miss_costs = costs
-            self.program.set_costs(self.formulation.miss_columns.ravel(), costs.ravel())
+    def _price_slacks(self, costs: np.ndarray) -> None:
+        if not np.array_equal(costs, self._slack_costs):
+            self._slack_costs = costs
+            self.program.set_costs(self.formulation.state_slacks.ravel(), costs.ravel())
 
 
-def formulation_of(grid: Grid, buses: tuple[int, ...], objective: Objective) -> Formulation:
-    if objective is Objective.COST:
-        return formulate(grid, buses)
-    return formulate(grid, buses, priced=False, overload_price=1, imbalance_price=1)
+def mw_weights(penalty: Vector) -> Vector:
+    """The MW that one unit of each entry of a state counts for. The last entry is itself in MW."""
+    return penalty / penalty[-1:]
 
 
-def meets_state(misses: Vector, penalty: Vector) -> bool:
-    """The last entry of a state is an export, so its penalty is the price of one MW."""
-    return not len(misses) or bool((np.abs(misses) * penalty).max() <= MET_WITHIN_MW * penalty[-1])
+def meets_state(slacks: Vector, penalty: Vector) -> bool:
+    return bool((np.abs(slacks) * mw_weights(penalty)).max(initial=0.0) <= MET_WITHIN_MW)

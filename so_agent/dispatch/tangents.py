@@ -1,51 +1,89 @@
 """Quadratic costs inside a linear program.
 
-Each is replaced by the largest of its tangents, which never exceeds it, so pieces stay lower
+Each is replaced by the largest of its tangents, which never exceeds it, so cuts stay lower
 bounds. Tangents are added where the dispatch sits until the two agree.
 """
 
 from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from shared.arrays import Vector
+from shared.arrays import Indices, Vector
+from shared.model.branches import Cost
 from shared.numerics.linear_program import LinearProgram
-from so_agent.dispatch.formulation import Unit, first_tangents, tangent
 
+FIRST_TANGENTS = 9
 CLOSEST_TANGENTS_MW = 1e-5
 
 
+@dataclass(frozen=True)
+class Parabola:
+    """A quadratic cost. Its MW are the sum of `columns`, one for each of its first tangents."""
+
+    cost: Cost
+    min_mw: float
+    max_mw: float
+    columns: range
+
+    def moved(self, columns: int) -> "Parabola":
+        """In a larger program, where that many columns come before its area's."""
+        return replace(
+            self, columns=range(self.columns.start + columns, self.columns.stop + columns)
+        )
+
+
+def tangent(cost: Cost, mw: float) -> tuple[float, float]:
+    """The (slope, intercept) that touches a quadratic cost at `mw`."""
+    ((slope, intercept),) = cost.lines
+    return slope + 2 * cost.quadratic * mw, intercept - cost.quadratic * mw * mw
+
+
+def tangent_cost(cost: Cost, low: float, high: float) -> Cost:
+    return Cost(tuple(tangent(cost, mw) for mw in _first_points(low, high)))
+
+
+def _first_points(low: float, high: float) -> list[float]:
+    return sorted(set(np.linspace(low, high, FIRST_TANGENTS).tolist()))
+
+
 class Tangents:
-    """Tracks the columns of each unit as the program grows."""
+    """Tracks the columns of each parabola as the program grows."""
 
-    def __init__(self, program: LinearProgram, units: list[Unit]) -> None:
+    def __init__(self, program: LinearProgram, parabolas: Sequence[Parabola]) -> None:
         self._program = program
-        self._units = units
-        self._columns = [list(unit.columns) for unit in units]
-        self.added_slopes: list[float] = []
+        self._parabolas = parabolas
+        self._columns = [list(each.columns) for each in parabolas]
         self._points = {
-            index: first_tangents(unit.min_mw, unit.max_mw)
-            for index, unit in enumerate(units)
-            if unit.cost.quadratic and unit.max_mw - unit.min_mw > CLOSEST_TANGENTS_MW
+            index: _first_points(each.min_mw, each.max_mw)
+            for index, each in enumerate(parabolas)
+            if each.max_mw - each.min_mw > CLOSEST_TANGENTS_MW
         }
-        # Each column's position in `units`, or their number for a column that is no unit's.
-        self.owners = np.full(program.highs.getNumCol(), len(units))
-        for index, unit in enumerate(units):
-            self.owners[unit.columns] = index
-
-    def pass_over(self, count: int) -> None:
-        """So many columns that belong to no unit have been added to the program."""
-        self.owners = np.concatenate([self.owners, np.full(count, len(self._units))])
+        self._firsts = np.array([each.columns[0] for each in parabolas], dtype=np.int32)
+        # Every column of a parabola, with that parabola's position.
+        self.columns: Indices = np.array(
+            [c for each in self._columns for c in each], dtype=np.int32
+        )
+        self.owners: Indices = np.repeat(
+            np.arange(len(parabolas), dtype=np.int32), list(map(len, self._columns))
+        )
 
     def outputs(self, values: Vector) -> Vector:
-        """Each unit's MW in a solution."""
-        return np.bincount(self.owners, values, len(self._units) + 1)[:-1].astype(float, copy=False)
+        """Each parabola's MW in a solution."""
+        outputs = np.bincount(self.owners, values[self.columns], len(self._parabolas))
+        return outputs.astype(float, copy=False)
+
+    def folded(self, values: Vector) -> Vector:
+        """The values with each parabola's MW in its first column, and so none in added columns."""
+        values = values.copy()
+        outputs, values[self.columns] = self.outputs(values), 0.0
+        values[self._firsts] = outputs
+        return values
 
     def underestimates(self, values: Vector) -> dict[int, tuple[float, float]]:
-        """For each unit whose tangents fall short of its cost: its output, and by how much."""
-        if not self._points:
-            return {}
+        """For each parabola whose tangents fall short of it: its output, and by how much."""
         outputs = self.outputs(values).tolist()
         found = {}
         for index, points in self._points.items():
@@ -53,32 +91,29 @@ class Tangents:
             place = min(max(bisect_left(points, mw), 1), len(points) - 1)
             distance = min(mw - points[place - 1], points[place] - mw)
             if distance > CLOSEST_TANGENTS_MW:
-                found[index] = mw, self._units[index].cost.quadratic * distance**2
+                found[index] = mw, self._parabolas[index].cost.quadratic * distance**2
         return found
 
     def add(self, touch_at: dict[int, float]) -> None:
-        """Give each of these units a tangent at that output, strictly between two others."""
-        rows, columns, entries, slopes = [], [], [], []
-        for position, (index, mw) in enumerate(touch_at.items()):
-            unit = self._units[index]
-            slopes.append(tangent(unit.cost, mw)[0])
-            for row, value in unit.entries:
-                rows.append(row)
-                columns.append(position)
-                entries.append(value)
-        shape = self._program.highs.getNumRow(), len(touch_at)
-        zeros = np.zeros(len(touch_at))
-        self._program.add_columns(
-            sparse.csc_array((entries, (rows, columns)), shape=shape), slopes, zeros, zeros
-        )
-        self.added_slopes += slopes
+        """Give each of these parabolas a tangent at that output, strictly between two others."""
+        highs, count = self._program.highs, len(touch_at)
+        first = highs.getNumCol()
+        slopes = [tangent(self._parabolas[index].cost, mw)[0] for index, mw in touch_at.items()]
+        alike = self._firsts[list(touch_at)]
+        # HiGHS returns columns in the order of their positions.
+        _, starts, rows, entries = highs.getColsEntries(count, np.sort(alike))
+        copies = sparse.csc_array(
+            (entries, rows, np.append(starts, len(rows))), shape=(highs.getNumRow(), count)
+        )[:, alike.argsort().argsort()]
+        self._program.add_columns(copies, slopes, np.zeros(count), np.zeros(count))
         changed = []
-        for column, (index, mw) in enumerate(touch_at.items(), start=len(self.owners)):
+        for column, (index, mw) in enumerate(touch_at.items(), start=first):
             place = bisect_left(self._points[index], mw)
             self._points[index].insert(place, mw)
             self._columns[index].insert(place, column)
             changed += [self._bounds(index, near) for near in (place - 1, place, place + 1)]
-        self.owners = np.concatenate([self.owners, list(touch_at)])
+        self.columns = np.append(self.columns, first + np.arange(count))
+        self.owners = np.append(self.owners, list(touch_at))
         self._program.set_bounds(*np.array(sorted(changed)).T)
 
     def _bounds(self, index: int, place: int) -> tuple[int, float, float]:

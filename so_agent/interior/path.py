@@ -17,10 +17,10 @@ from shared.messages.interior import (
 )
 from shared.numerics.interior import DUAL_DAMPING, Iterate
 from shared.numerics.linear_program import SolverError
-from so_agent.dispatch.solution import Dispatch
 from so_agent.interior.newton import NewtonSystem
 from so_agent.interior.program import AreaProgram
 from so_agent.interior.symmetry import symmetric
+from so_agent.model.program import Dispatch
 from so_agent.run import Run
 
 # An area damps its equations by these factors in turn, when rounding spoils its curvature. The
@@ -42,10 +42,10 @@ class Paths:
     def after(self, move: Move) -> "AreaPath":
         if move.objective not in self._paths:
             run = self._run
-            blocks = 1 if run.grid.couplings else len(run.outlook.grids)
+            blocks = 1 if run.program.links_intervals else run.program.intervals
             if not fits_a_message(len(move.state), blocks):
                 raise AreaFault(Fault.CURVATURE_TOO_LARGE)
-            program = AreaProgram(run.grid, run.boundary_buses, move.objective, move.penalty)
+            program = AreaProgram(run.program, move.objective, move.penalty)
             self._paths[move.objective] = path = AreaPath(program, blocks)
             if move.objective is Objective.COST:
                 run.final_dispatch = path.final_dispatch

@@ -1,6 +1,6 @@
 """An area's dispatch for the interior-point method, and what any trial solution of it proves."""
 
-from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -8,12 +8,11 @@ from scipy.sparse.csgraph import connected_components
 
 from shared.arrays import Indices, Vector
 from shared.messages.area import MET_WITHIN_MW, Objective, Piece
-from shared.model.branches import DcLink
 from shared.model.costs import UNLIMITED_MW
 from shared.numerics.interior import COST_UNIT, POWER_UNIT_MW, ScaledProgram
-from so_agent.dispatch.formulation import Scenario, formulate, scenario_bounds, without_squares
-from so_agent.dispatch.solution import Dispatch
-from so_agent.grid import Grid
+from so_agent.dispatch.formulation import formulation_of
+from so_agent.model.parts.network import ANGLE
+from so_agent.model.program import BALANCE, Dispatch, Program
 
 # In centiradians. Like UNLIMITED_MW it is far beyond any real grid, and the coordinator's too.
 UNLIMITED_ANGLE = 1e5
@@ -26,55 +25,40 @@ LEAST_REACTANCE_PU = 1e-3
 class AreaProgram:
     """Quadratic costs are exact. Only the objective SHORTFALL may miss the state, at `penalty`."""
 
-    def __init__(
-        self, grid: Grid, boundary_buses: tuple[int, ...], objective: Objective, penalty: Vector
-    ) -> None:
-        self._grid = grid
-        self.priced = priced = objective is Objective.COST
-        if priced:
-            places = formulate(without_squares(grid), boundary_buses)
-        else:
-            places = formulate(
-                grid, boundary_buses, priced=False, overload_price=1, imbalance_price=1
-            )
-        self._places, data = places, places.data
-        cost, lower, upper = data.cost.copy(), data.lower.copy(), data.upper.copy()
-        columns, low, high, constant = scenario_bounds(grid, places, Scenario.middle(grid))
-        lower[columns], upper[columns] = low, high
-        self._quadratic = np.zeros(len(cost))
-        if priced:
-            upper[places.miss_columns] = 0.0
-            links = [line.branch for line in grid.lines if isinstance(line.branch, DcLink)]
-            costs = [each.cost for each in grid.generators] + [each.cost for each in links]
-            for unit, offer in zip(places.units, costs, strict=True):
-                self._quadratic[unit.columns] = offer.quadratic
-        else:
-            cost[places.miss_columns] = penalty[:, None]
-        self.state_rows = places.state_rows
-        self._is_angle = np.zeros(len(cost), dtype=bool)
-        self._is_angle[places.angle_columns] = True
+    def __init__(self, program: Program, objective: Objective, penalty: Vector) -> None:
+        self.priced = objective is Objective.COST
+        self._formulation = formulation = formulation_of(program, objective, keeps_squares=True)
+        self.data = formulation.meeting_state(*(() if self.priced else (np.inf, penalty)))
+        self.quadratic, self.state_rows = formulation.squares, formulation.state_rows
+        self._angles = formulation.columns(program[ANGLE].ravel())
+        self.is_angle = np.zeros(len(self.quadratic), dtype=bool)
+        self.is_angle[self._angles] = True
         references = self._island_references()
-        lower[references] = upper[references] = 0.0
-        self._data = replace(
-            data, cost=cost, lower=lower, upper=upper, offset=data.offset + constant
-        )
-        cost_unit = COST_UNIT if priced else POWER_UNIT_MW
-        self.scaled = ScaledProgram.of(self._data, self._quadratic, self._is_angle, cost_unit)
-        self._transposed = data.matrix.T
-        self._row_mw = np.where(self.scaled.row_units == POWER_UNIT_MW, 1.0, 1 / LEAST_REACTANCE_PU)
+        self.data.lower[references] = self.data.upper[references] = 0.0
+        self._transposed = self.data.matrix.T
+
+    @cached_property
+    def scaled(self) -> ScaledProgram:
+        cost_unit = COST_UNIT if self.priced else POWER_UNIT_MW
+        return ScaledProgram.of(self.data, self.quadratic, self.is_angle, cost_unit)
+
+    @cached_property
+    def _row_mw(self) -> Vector:
+        return np.where(self.scaled.row_units == POWER_UNIT_MW, 1.0, 1 / LEAST_REACTANCE_PU)
 
     def buses(self) -> Indices:
         """Each angle's column in the scaled program, with its bus's balance row."""
-        moving, places = self.scaled.moving, self._places
-        pairs = np.column_stack([np.cumsum(moving)[places.angle_columns] - 1, places.balance_rows])
-        return pairs[moving[places.angle_columns]]
+        moving, balances = self.scaled.moving, self._formulation.program[BALANCE].ravel()
+        return np.column_stack([np.cumsum(moving)[self._angles] - 1, balances])[
+            moving[self._angles]
+        ]
 
     def feasible_value(self, values: Vector, duals: Vector, state: Vector) -> float | None:
         """The objective at these values, or None unless they keep every row and meet the state.
 
         It is worked out from the program's own data, so it does not rest on the method being right.
         """
-        data = self._data
+        data = self.data
         values = np.clip(values, data.lower, data.upper)
         errors = data.matrix @ values - data.row_lower
         errors[self.state_rows] -= state
@@ -83,43 +67,29 @@ class AreaProgram:
         return self.cost(values) + float(np.abs(duals) @ np.abs(errors))
 
     def dispatch(self, values: Vector, duals: Vector) -> Dispatch:
-        grid, places = self._grid, self._places
-        values = np.clip(values, self._data.lower, self._data.upper)
-        outputs = np.array([values[unit.columns].sum() for unit in places.units])
-        flows = values[places.flow_columns]
-        flows[places.flow_columns < 0] = outputs[len(grid.generators) :]
-        return Dispatch(
-            cost=self.cost(values),
-            generator_mw=outputs[: len(grid.generators)],
-            wind_mw=values[places.wind_columns],
-            load_mw=values[places.load_columns],
-            flow_mw=flows,
-            overload_mw=np.zeros(len(grid.lines)),
-            imbalance_mw=np.zeros(len(grid.buses)),
-            prices=duals[places.balance_rows],
-        )
+        values = np.clip(values, self.data.lower, self.data.upper)
+        return self._formulation.dispatch(values, duals, self.cost(values))
 
     def cost(self, values: Vector) -> float:
-        return float((self._data.cost + self._quadratic * values) @ values + self._data.offset)
+        return float((self.data.cost + self.quadratic * values) @ values + self.data.offset)
 
     def piece(self, duals: Vector) -> Piece:
         """Weak duality: with every row priced, each column takes its cheapest value by itself."""
-        data, squared = self._data, self._quadratic > 0
+        data, squared = self.data, self.quadratic > 0
         reduced = data.cost - self._transposed @ duals
-        far = np.where(self._is_angle, UNLIMITED_ANGLE, UNLIMITED_MW)
+        far = np.where(self.is_angle, UNLIMITED_ANGLE, UNLIMITED_MW)
         best = np.where(reduced > 0, data.lower, data.upper)
         unlimited = np.isinf(best)
         best[unlimited] = (-np.sign(reduced) * far * (np.abs(reduced) > NO_SLOPE))[unlimited]
-        lowest = -reduced[squared] / (2 * self._quadratic[squared])
+        lowest = -reduced[squared] / (2 * self.quadratic[squared])
         best[squared] = np.clip(lowest, data.lower[squared], data.upper[squared])
-        least = (reduced + self._quadratic * best) @ best
+        least = (reduced + self.quadratic * best) @ best
         return Piece(duals[self.state_rows], float(data.offset + duals @ data.row_lower + least))
 
     def _island_references(self) -> Indices:
         """One angle in each part of the network that no boundary bus holds in place."""
-        places = self._places
-        rows = abs(places.data.matrix[:, places.angle_columns])
+        rows = abs(self.data.matrix[:, self._angles])
         _, part = connected_components(sparse.csr_array(rows.T @ rows), directed=False)
         parts, first = np.unique(part, return_index=True)
         held = part[rows[self.state_rows].indices]
-        return places.angle_columns[first[~np.isin(parts, held)]]
+        return self._angles[first[~np.isin(parts, held)]]

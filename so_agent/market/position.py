@@ -9,7 +9,7 @@ from shared.files.tables import read_table
 from shared.messages.area import FinishRequest
 from shared.model.horizon import Horizon
 from so_agent.grid import Grid, Load, Range
-from so_agent.time.outlook import Outlook
+from so_agent.model.periods import MultiPeriodGrid
 
 POSITION_FILE = "position.json"
 DEMAND_FILE = "actual-demand.csv"
@@ -19,7 +19,7 @@ SAME_MW = 1e-9
 
 @dataclass(frozen=True)
 class Position:
-    """The clearing's last word to the area; see FinishRequest.
+    """An area's cleared schedule and prices; see FinishRequest.
 
     A clearing with a time also keeps that, and the outputs and stored energy that it started from.
     """
@@ -31,11 +31,11 @@ class Position:
     initial_mw: tuple[float | None, ...] = added(())
     stored_mwh: tuple[float, ...] = added(())
 
-    def resumed(self, outlook: Outlook) -> Outlook:
-        """The clearing's outlook, from that of its data at its time."""
+    def resumed(self, area: MultiPeriodGrid) -> MultiPeriodGrid:
+        """The area as the clearing began, from its data at that time."""
         if self.horizon is None:
-            return outlook
-        (grid,) = outlook.grids
+            return area
+        (grid,) = area.grids
         if (len(grid.generators), len(grid.storage)) != (
             len(self.initial_mw),
             len(self.stored_mwh),
@@ -43,19 +43,19 @@ class Position:
             raise InputError("the clearing was made with other units or storage")
         starts = zip(grid.generators, self.initial_mw, strict=True)
         units = tuple(replace(unit, initial_mw=mw) for unit, mw in starts)
-        return Outlook((replace(grid, generators=units),), self.horizon, self.stored_mwh)
+        return MultiPeriodGrid((replace(grid, generators=units),), self.horizon, self.stored_mwh)
 
 
-def keep_position(folder: Path, finish: FinishRequest, outlook: Outlook | None = None) -> None:
+def keep_position(folder: Path, finish: FinishRequest, area: MultiPeriodGrid | None = None) -> None:
     vectors = finish.state, finish.multipliers, finish.penalty
     state, multipliers, penalty = (tuple(vector.tolist()) for vector in vectors)
     position = Position(state, multipliers, penalty)
-    if outlook and outlook.horizon:
+    if area and area.horizon:
         position = replace(
             position,
-            horizon=outlook.horizon,
-            initial_mw=tuple(unit.initial_mw for unit in outlook.grids[0].generators),
-            stored_mwh=outlook.starting_mwh,
+            horizon=area.horizon,
+            initial_mw=tuple(unit.initial_mw for unit in area.first.generators),
+            stored_mwh=area.starting_mwh,
         )
     (folder / POSITION_FILE).write_bytes(to_json(position))
 

@@ -9,23 +9,22 @@ from shared.numerics.quadratic_program import nearest_step
 from shared.tolerances import LIMIT_REACHED_MW
 from so_agent.dispatch.formulation import formulate
 from so_agent.dispatch.parametric import ParametricLp, Solved
-from so_agent.dispatch.solution import dispatch_at, joint_prices
-from so_agent.grid import Grid
+from so_agent.dispatch.solution import dispatch_at, joint_duals
+from so_agent.model.program import BALANCE, Program
 
 
 def look_ahead_duals(
-    grid: Grid, buses: tuple[int, ...], state: Vector, penalty: Vector, multipliers: Vector
+    program: Program, state: Vector, penalty: Vector, multipliers: Vector
 ) -> Vector:
     """The duals of all rows that go with the clearing's multipliers."""
-    model = ParametricLp(grid, formulate(grid, buses))
+    model = ParametricLp(formulate(program))
     dispatch_at(model, state, penalty)
-    joint_prices(model, state, penalty, multipliers)
-    return model.program.solution().row_duals
+    return joint_duals(model, state, penalty, multipliers)
 
 
 def nearest_duals(model: ParametricLp, solved: Solved, before: Vector, weights: Vector) -> Vector:
     """The optimal duals whose nodal and boundary prices are nearest to `before`, in $/MWh."""
-    lp, places = model.program.highs.getLp(), model.formulation
+    lp, program = model.program.highs.getLp(), model.formulation.program
     stored = lp.a_matrix_
     by_column = stored.format_ == highspy.MatrixFormat.kColwise
     matrix = (sparse.csc_array if by_column else sparse.csr_array)(
@@ -40,6 +39,6 @@ def nearest_duals(model: ParametricLp, solved: Solved, before: Vector, weights: 
     most = np.where(at_upper, np.inf, np.where(at_lower, np.maximum(reduced, 0.0), 0.0))
 
     importance = np.zeros(len(duals))
-    importance[places.balance_rows] = 1.0
-    importance[places.state_rows] = weights**-2.0
+    importance[program[BALANCE]] = 1.0
+    importance[program.state_equations] = weights**-2.0
     return duals + nearest_step(importance, before - duals, matrix.T, least, most)

@@ -7,20 +7,21 @@ import numpy as np
 from shared.arrays import Indices, Vector
 from shared.messages.area import MET_WITHIN_MW
 from shared.numerics.linear_program import SolverError
-from so_agent.dispatch.formulation import Scenario, formulate
+from shared.tolerances import VIOLATED_MW
+from so_agent.dispatch.formulation import formulate
 from so_agent.dispatch.parametric import ParametricLp, Solved
-from so_agent.dispatch.solution import Dispatch, read_dispatch
-from so_agent.grid import Grid
+from so_agent.model.parts.demand import Scenario
+from so_agent.model.parts.network import FLOW, IMBALANCE
+from so_agent.model.program import Dispatch, Program
 
 # The look-ahead state was met within a tolerance, and so is this one, at a price that deters.
-ALLOWED_MISS_MW = 2 * MET_WITHIN_MW
-MISS_PRICE = 1e4
-NO_VIOLATION_MW = 1e-6
+ALLOWED_SLACK_MW = 2 * MET_WITHIN_MW
+SLACK_PRICE = 1e4
 STAGES = 4
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Redispatch:
     """`dispatch.cost` holds no penalty."""
 
     dispatch: Dispatch
@@ -35,33 +36,29 @@ class Outcome:
 
 
 class RealTime:
-    """Tries the limits as they are, then lets lines overload, then lets boundary buses miss too.
+    """Tries the limits as they are, then with overloads, then with imbalance at boundary buses too.
 
-    Last of all any bus may miss, as a part with no boundary bus can need.
+    Last of all any bus may be out of balance, as an island with no boundary bus can need.
     `weights` turn a state's entries into MW; an entry of weight 0 is left free.
     """
 
-    def __init__(
-        self, grid: Grid, boundary_buses: tuple[int, ...], weights: Vector, penalty: float
-    ) -> None:
-        self._penalty, self._miss_prices = penalty, weights * max(MISS_PRICE, 10 * penalty)
+    def __init__(self, program: Program, weights: Vector, penalty: float) -> None:
+        self._penalty, self._slack_prices = penalty, weights * max(SLACK_PRICE, 10 * penalty)
 
         def model(*, priced: bool) -> ParametricLp:
-            prices = {"overload_price": penalty, "imbalance_price": penalty}
-            built = ParametricLp(grid, formulate(grid, boundary_buses, priced=priced, **prices))
+            prices = {FLOW: penalty, IMBALANCE: penalty}
+            built = ParametricLp(formulate(program, priced=priced, slack_prices=prices))
             with np.errstate(divide="ignore"):
-                most = np.repeat(ALLOWED_MISS_MW / weights, 2)
-            misses = built.formulation.miss_columns.ravel()
-            built.program.set_bounds(misses, np.zeros(len(misses)), most)
+                built.hold_to_state(ALLOWED_SLACK_MW / weights)
             return built
 
         self.model, self._unpriced = model(priced=True), model(priced=False)
-        on_boundary = np.isin([bus.number for bus in grid.buses], boundary_buses)
-        lines = len(self.model.formulation.overload_columns)
-        # The first stage at which each line may overload, and then each bus may miss.
-        self._allowed_from = np.repeat(np.append(np.ones(lines), np.where(on_boundary, 2, 3)), 2)
+        buses = [bus.number for bus in program.area.first.buses]
+        by_bus = np.repeat(np.where(np.isin(buses, program.boundary_buses), 2, 3), 2)
+        # The first stage at which each line may overload, and then each bus be out of balance.
+        self._allowed_from = np.append(np.ones(len(self.model.formulation.slacks_of(FLOW))), by_bus)
 
-    def dispatch(self, state: Vector, scenario: Scenario, accuracy: float) -> Outcome:
+    def dispatch(self, state: Vector, scenario: Scenario, accuracy: float) -> Redispatch:
         self.model.set_scenario(scenario)
         self._unpriced.set_scenario(scenario)
         for stage in range(STAGES):
@@ -70,7 +67,7 @@ class RealTime:
                 continue
             most = np.where(barred, 0.0, np.inf)
             self.model.program.set_bounds(_slacks(self.model), np.zeros(len(most)), most)
-            if solved := self.model.solve(state, self._miss_prices, accuracy):
+            if solved := self.model.solve(state, self._slack_prices, accuracy):
                 return self._outcome(solved)
         raise SolverError("no relaxation gives a real-time dispatch at these boundary angles")
 
@@ -78,17 +75,16 @@ class RealTime:
         """On a large grid, simplex takes long to prove a stage infeasible, and often fails to."""
         self._unpriced.program.set_costs(_slacks(self._unpriced), barred)
         least = self._unpriced.solve(state, np.zeros(len(state)), np.inf)
-        return least is not None and least.value <= NO_VIOLATION_MW
+        return least is not None and least.value <= VIOLATED_MW
 
-    def _outcome(self, solved: Solved) -> Outcome:
-        found = read_dispatch(self.model, solved)
-        overload_mw = float(found.overload_mw.sum())
-        imbalance_mw = float(np.abs(found.imbalance_mw).sum())
+    def _outcome(self, solved: Solved) -> Redispatch:
+        found = self.model.dispatch(solved)
+        overload_mw = float(np.abs(found.excess(FLOW)).sum())
+        imbalance_mw = float(np.abs(found.excess(IMBALANCE)).sum())
         penalty = self._penalty * (overload_mw + imbalance_mw)
-        cost = found.cost - penalty - float(self._miss_prices @ np.abs(solved.misses))
-        return Outcome(replace(found, cost=cost), overload_mw, imbalance_mw, penalty, solved)
+        cost = found.cost - penalty - float(self._slack_prices @ np.abs(solved.slacks))
+        return Redispatch(replace(found, cost=cost), overload_mw, imbalance_mw, penalty, solved)
 
 
 def _slacks(model: ParametricLp) -> Indices:
-    places = model.formulation
-    return np.vstack([places.overload_columns, places.imbalance_columns])[:, 1:].ravel()
+    return np.concatenate([model.formulation.slacks_of(name) for name in (FLOW, IMBALANCE)])

@@ -7,7 +7,7 @@ answer depends on it, and is never removed.
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass
 from pathlib import Path
 
 from shared.errors import InputError
@@ -17,7 +17,6 @@ from shared.transport.upkeep.durable import make_folder, replace_file
 from so_agent.grid import Grid
 from so_agent.privacy.draws import Draw, assign_draws
 from so_agent.privacy.offers import Offer, offers_of, with_prices
-from so_agent.time.outlook import Outlook
 
 NOISE_FILE = "offer-noise.sqlite"
 # In the folder of each run that has noise.
@@ -41,10 +40,7 @@ class Declaration:
         return prices == [(d.offer.kind, d.offer.bus, d.offer.price) for d in self.draws]
 
     def grid(self, true: Grid) -> Grid:
-        return with_prices(true, (draw.declared for draw in self.draws))
-
-    def outlook(self, true: Outlook) -> Outlook:
-        return replace(true, grids=tuple(map(self.grid, true.grids)))
+        return with_prices(true, [d.declared for d in self.draws], [d.offer for d in self.draws])
 
 
 def declare(grid: Grid, scale: float, home: Path) -> Declaration:

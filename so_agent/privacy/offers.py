@@ -1,16 +1,18 @@
 """The prices in a grid's costs, and the same grid with other prices in their place."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import islice, pairwise
 
-from shared.model.branches import Cost, DcLink
+from shared.model.branches import Cost
 from shared.model.costs import UNLIMITED_MW, upper_envelope
-from so_agent.grid import Grid, Line
+from so_agent.grid import Grid
+from so_agent.model.part import Pricing
+from so_agent.model.parts import PARTS
 
 # Prices lie on a fixed grid of this many ticks to the $/MWh.
 TICKS = 10_000
@@ -41,48 +43,52 @@ def to_ticks(price: float) -> int:
 
 def offers_of(grid: Grid) -> list[Offer]:
     """Every price that a dispatch depends on, zeros too, rounded to the grid of prices."""
-    curves = [("unit", unit.bus, unit.row, unit.max_mw, unit.cost) for unit in grid.generators]
-    curves += [
-        ("link", line.from_bus, line.row, line.branch.max_mw, line.branch.cost)
-        for line in grid.lines
-        if isinstance(line.branch, DcLink)
-    ]
-    offers = [
-        Offer(kind, bus, row, max_mw, step, ticks / TICKS)
-        for kind, bus, row, max_mw, cost in curves
-        for step, ticks in enumerate(_steps(cost), start=1)
-    ]
-    flat = [("shedding", load.bus, load.shed_cost) for load in grid.loads]
-    flat += [("spill", wind.bus, wind.spill_cost) for wind in grid.winds]
-    seen: Counter[tuple[str, int]] = Counter()
-    for kind, bus, price in flat:
-        if price is not None:
-            seen[kind, bus] += 1
-            offers.append(Offer(kind, bus, seen[kind, bus], 0.0, 1, to_ticks(price) / TICKS))
-    return offers
+    listing = _Listing()
+    _repriced(grid, listing)
+    return listing.offers
 
 
-def with_prices(grid: Grid, prices: Iterable[float]) -> Grid:
-    """The grid with these prices for those of `offers_of`, in that order.
+def with_prices(grid: Grid, prices: Iterable[float], offers: Iterable[Offer] | None = None) -> Grid:
+    """The grid with these prices for its `offers`, by default all that `offers_of` lists.
 
     Of each true cost, only the quadratic coefficient and the MW of the corners remain.
     """
-    waiting = iter(prices)
+    by_kind: dict[str, list[float]] = defaultdict(list)
+    for offer, price in zip(offers_of(grid) if offers is None else offers, prices, strict=True):
+        by_kind[offer.kind].append(price)
+    return _repriced(grid, _Replacing(by_kind))
 
-    def repriced(line: Line) -> Line:
-        if not isinstance(line.branch, DcLink):
-            return line
-        return replace(line, branch=replace(line.branch, cost=_curve(line.branch.cost, waiting)))
 
-    generators = tuple(replace(unit, cost=_curve(unit.cost, waiting)) for unit in grid.generators)
-    lines = tuple(map(repriced, grid.lines))
-    loads = tuple(
-        load if load.shed_cost is None else replace(load, shed_cost=max(next(waiting), 0.0))
-        for load in grid.loads
-    )
-    # A series may add farms after the grid's own. Those make no offer, and spill for free.
-    winds = tuple(replace(wind, spill_cost=max(next(waiting, 0.0), 0.0)) for wind in grid.winds)
-    return replace(grid, generators=generators, lines=lines, loads=loads, winds=winds)
+def _repriced(grid: Grid, pricing: Pricing) -> Grid:
+    return reduce(lambda grid, part: part.repriced(grid, pricing), PARTS, grid)
+
+
+class _Listing:
+    def __init__(self) -> None:
+        self.offers: list[Offer] = []
+        self._seen: Counter[tuple[str, int]] = Counter()
+
+    def curve(self, kind: str, bus: int, row: int, max_mw: float, cost: Cost) -> Cost:
+        for step, ticks in enumerate(_steps(cost), start=1):
+            self.offers.append(Offer(kind, bus, row, max_mw, step, ticks / TICKS))
+        return cost
+
+    def flat(self, kind: str, bus: int, price: float) -> float:
+        self._seen[kind, bus] += 1
+        self.offers.append(Offer(kind, bus, self._seen[kind, bus], 0.0, 1, to_ticks(price) / TICKS))
+        return price
+
+
+class _Replacing:
+    def __init__(self, by_kind: Mapping[str, list[float]]) -> None:
+        self._waiting = {kind: iter(prices) for kind, prices in by_kind.items()}
+
+    def curve(self, kind: str, bus: int, row: int, max_mw: float, cost: Cost) -> Cost:
+        return _curve(cost, self._waiting[kind])
+
+    def flat(self, kind: str, bus: int, price: float) -> float:
+        # A series may add farms after the grid's own. Those make no offer, and spill for free.
+        return max(next(self._waiting.get(kind, iter(())), 0.0), 0.0)
 
 
 @lru_cache(maxsize=4096)

@@ -7,18 +7,18 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
 
-from shared.messages.area import FinishRequest, Objective
-from shared.model.branches import AcBranch
-from shared.model.costs import UNLIMITED_MW
+from shared.messages.area import FinishRequest
 from shared.numerics.linear_program import SolverError
+from so_agent.dispatch.formulation import formulate
 from so_agent.dispatch.parametric import ParametricLp, meets_state
-from so_agent.dispatch.solution import FINAL_ACCURACY, Dispatch, read_dispatch
-from so_agent.grid import Grid
+from so_agent.dispatch.solution import FINAL_ACCURACY
+from so_agent.model.parts import program_of
+from so_agent.model.program import Dispatch, Program
 from so_agent.run import Run
 
 Result = TypeVar("Result")
 
-# The run's penalty deters a miss at the declared offers. The true ones may need a higher one.
+# The run's penalty deters a slack at the declared offers. The true ones may need a higher one.
 PENALTY_FACTORS = (1.0, 30.0, 1000.0)
 
 
@@ -27,20 +27,22 @@ def true_dispatch(run: Run, finish: FinishRequest, declared: Dispatch) -> tuple[
 
     If there is none, it is the declared dispatch at its true cost, and the text says why.
     """
-    assert run.true_outlook
-    grid = run.true_outlook.grid
+    assert run.true_area
+    true = program_of(run.true_area, run.boundary_buses)
 
     def solve() -> Dispatch:
-        free = _keeping_to_plan(grid, declared) if run.rolling else grid
-        model = ParametricLp.of(free, run.boundary_buses, Objective.COST)
+        # The next run must start from the declared plan, or its answers would depend on the true
+        # offers. Had storage and ramp-limited units gone anywhere else, it might be out of reach.
+        free = true.holding_carried(declared.values) if run.rolling else true
+        model = ParametricLp(formulate(free))
         for factor in PENALTY_FACTORS:
             solved = model.solve(finish.state, factor * finish.penalty, FINAL_ACCURACY)
-            if solved and meets_state(solved.misses, finish.penalty):
-                return bounded(read_dispatch(model, solved))
+            if solved and meets_state(solved.slacks, finish.penalty):
+                return bounded(model.dispatch(solved))
         raise SolverError("none was found that meets the schedule")
 
     found, problem = or_declared(solve, declared)
-    return replace(found, cost=cost_of(grid, found), prices=declared.prices), problem
+    return at_true_cost(replace(found, duals=declared.duals), true), problem
 
 
 def or_declared(solve: Callable[[], Result], declared: Result) -> tuple[Result, str]:
@@ -55,35 +57,10 @@ def or_declared(solve: Callable[[], Result], declared: Result) -> tuple[Result, 
 
 
 def bounded(dispatch: Dispatch) -> Dispatch:
-    if abs(dispatch.generator_mw).max(initial=0.0) >= UNLIMITED_MW * (1 - 1e-9):
+    if dispatch.is_unbounded:
         raise SolverError("its cost has no lower limit")
     return dispatch
 
 
-def cost_of(grid: Grid, dispatch: Dispatch) -> float:
-    """In $/h, added up over the intervals that the grid holds."""
-    units = zip(grid.generators, dispatch.generator_mw.tolist(), strict=True)
-    lines = zip((line.branch for line in grid.lines), dispatch.flow_mw.tolist(), strict=True)
-    winds = zip(grid.winds, dispatch.wind_mw.tolist(), strict=True)
-    loads = zip(grid.loads, dispatch.load_mw.tolist(), strict=True)
-    return float(
-        sum(unit.cost.at(mw) for unit, mw in units)
-        + sum(link.cost.at(mw) for link, mw in lines if not isinstance(link, AcBranch))
-        + sum(wind.spill_cost * (wind.available_mw.middle - mw) for wind, mw in winds)
-        + sum((load.shed_cost or 0.0) * (load.mw.middle - mw) for load, mw in loads)
-    )
-
-
-def _keeping_to_plan(grid: Grid, declared: Dispatch) -> Grid:
-    """The grid with storage and ramp-limited units fixed at their declared outputs.
-
-    The next run must start from the declared plan, or its answers would depend on the true offers.
-    Had these units gone anywhere else, its schedule might be out of their reach.
-    """
-    units = tuple(
-        replace(unit, min_mw=mw, max_mw=mw)
-        if unit.kind != "generator" or unit.ramp_mw_per_min < float("inf")
-        else unit
-        for unit, mw in zip(grid.generators, declared.generator_mw.tolist(), strict=True)
-    )
-    return replace(grid, generators=units, couplings=())
+def at_true_cost(dispatch: Dispatch, true: Program) -> Dispatch:
+    return replace(dispatch, program=true, cost=float(true.costs(dispatch.values).sum()))

@@ -5,7 +5,7 @@ import numpy as np
 from shared.arrays import Vector
 from shared.messages.area import Answer, Objective, Probe
 from shared.messages.robust import WorstCaseReply, WorstCaseRequest
-from so_agent.dispatch.formulation import Scenario
+from so_agent.model.parts.demand import Scenario
 from so_agent.robust.surface import ScenarioMaximum
 from so_agent.robust.uncertainty import Uncertainty
 from so_agent.robust.vertices import VertexCosts
@@ -22,7 +22,7 @@ class ScenarioSet:
 
     def __init__(self, run: Run) -> None:
         self._run = run
-        self.uncertainty = Uncertainty(run.grid)
+        self.uncertainty = Uncertainty(run.area.first)
         self.vertices = [self.uncertainty.first_vertex()]
         self._renew_surfaces()
 
@@ -31,8 +31,7 @@ class ScenarioSet:
         if not has_ranges or self.uncertainty.budget == 0:
             return WorstCaseReply(False, request.value, has_ranges)
         costs = VertexCosts(
-            run.grid,
-            run.boundary_buses,
+            run.program,
             self.uncertainty,
             request.state,
             request.penalty,
@@ -52,7 +51,7 @@ class ScenarioSet:
 
     def worst_held(self, objective: Objective, state: Vector, penalty: Vector) -> Scenario:
         """The scenario that costs the most, or falls the farthest short, at this state."""
-        model = self._run.program(objective)
+        model = self._run.solver(objective)
 
         def value(scenario: Scenario) -> float:
             model.set_scenario(scenario)
@@ -67,7 +66,7 @@ class ScenarioSet:
 
 
 class _Surface:
-    """Builds its program at the first probe, since most runs never ask for the shortfall."""
+    """Builds its program at the first trial point, since most runs never ask for the shortfall."""
 
     def __init__(self, run: Run, objective: Objective, held: ScenarioSet) -> None:
         self._run, self._objective, self._held = run, objective, held
@@ -76,6 +75,6 @@ class _Surface:
     def answer(self, probe: Probe, penalty: Vector, accuracy: float) -> Answer | None:
         if self._maximum is None:
             scenarios = list(map(self._held.uncertainty.scenario, self._held.vertices))
-            formulation = self._run.program(self._objective).formulation
-            self._maximum = ScenarioMaximum(self._run.grid, formulation, scenarios)
+            formulation = self._run.solver(self._objective).formulation
+            self._maximum = ScenarioMaximum(formulation, scenarios)
         return self._maximum.answer(probe, penalty, accuracy)

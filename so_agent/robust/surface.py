@@ -1,9 +1,9 @@
 """The greatest cost over an area's scenarios, as one linear program of the boundary state.
 
-    minimise T + penalty·|miss|   with   shared state + miss = given state,
+    minimise T + penalty·|slack|   with   shared state + slack = given state,
     and for each scenario a dispatch that meets the shared state at a cost of at most T.
 
-All scenarios share one miss. With a miss each, a cheap scenario that cannot meet the state would
+All scenarios share one slack. With one each, a cheap scenario that cannot meet the state would
 hide below the dearest at any penalty. One basis also gives one region, in which the leader leads.
 """
 
@@ -16,54 +16,45 @@ from scipy import sparse
 from shared.arrays import Indices, Vector
 from shared.messages.area import Answer, Piece, Probe
 from shared.numerics.linear_program import LinearProgram, LpData, LpStatus, SolverError
-from so_agent.dispatch.formulation import Formulation, Scenario, Unit, scenario_bounds, tangent
+from so_agent.dispatch.formulation import Formulation
 from so_agent.dispatch.parametric import meets_state
-from so_agent.dispatch.tangents import Tangents
-from so_agent.grid import Grid
+from so_agent.dispatch.tangents import Parabola, Tangents, tangent
+from so_agent.model.parts.demand import Scenario
 from so_agent.regions.critical import critical_region
 
 
-def in_scenario(grid: Grid, formulation: Formulation, scenario: Scenario) -> LpData:
-    """The area's program at a boundary state of zero, which it may not miss."""
-    data = formulation.data
-    columns, least, most, constant = scenario_bounds(grid, formulation, scenario)
-    lower, upper = data.lower.copy(), data.upper.copy()
-    lower[columns], upper[columns] = least, most
-    upper[formulation.miss_columns] = 0.0
-    return replace(data, lower=lower, upper=upper, offset=data.offset + constant)
-
-
-def moved(unit: Unit, rows: int, columns: int) -> Unit:
-    """The unit in a larger program, where that many rows and columns come before its area's."""
-    entries = tuple((rows + row, value) for row, value in unit.entries)
-    return replace(unit, columns=[columns + column for column in unit.columns], entries=entries)
+def in_scenario(formulation: Formulation, scenario: Scenario) -> LpData:
+    """The area's program at a boundary state of zero, which it must meet."""
+    data = formulation.meeting_state()
+    columns, least, most, more_cost = formulation.scenario_bounds(scenario)
+    data.lower[columns], data.upper[columns] = least, most
+    return replace(data, offset=data.offset + more_cost)
 
 
 class ScenarioMaximum:
     """A `CostSurface`. Rows: the dispatches, their costs, the state. The last column is T."""
 
-    def __init__(self, grid: Grid, formulation: Formulation, scenarios: Sequence[Scenario]) -> None:
-        blocks = [in_scenario(grid, formulation, scenario) for scenario in scenarios]
+    def __init__(self, formulation: Formulation, scenarios: Sequence[Scenario]) -> None:
+        blocks = [in_scenario(formulation, scenario) for scenario in scenarios]
         count, size = len(blocks), len(formulation.state_rows)
         rows, columns = formulation.data.matrix.shape
         self._program = LinearProgram(_joined(blocks, formulation.state_rows))
         self._state_rows = (count * (rows + 1) + np.arange(size)).astype(np.int32)
-        self._slack_columns = count * columns + np.arange(count)
-        self._miss_columns = count * (columns + 1) + size + np.arange(2 * size)
+        self._spare_columns = count * columns + np.arange(count)
+        self._slack_columns = count * (columns + 1) + size + np.arange(2 * size)
         self._penalty = np.zeros(size)
-        units = [
-            moved(unit, block * rows, block * columns)
-            for block in range(count)
-            for unit in formulation.units
+        parabolas = [
+            each.moved(at * columns) for at in range(count) for each in formulation.parabolas
         ]
-        self._block_of_unit = np.repeat(np.arange(count), len(formulation.units))
-        self._tangents = _TangentsInRows(self._program, units, count * rows + self._block_of_unit)
+        self._block_of_unit = np.repeat(np.arange(count), len(formulation.parabolas))
+        cost_rows = count * rows + self._block_of_unit
+        self._tangents = _TangentsInRows(self._program, parabolas, cost_rows)
 
     def answer(self, probe: Probe, penalty: Vector, accuracy: float) -> Answer | None:
         program, state = self._program, probe.state
         if not np.array_equal(penalty, self._penalty):
             self._penalty = penalty
-            program.set_costs(self._miss_columns, np.tile(penalty, 2))
+            program.set_costs(self._slack_columns, np.tile(penalty, 2))
         program.set_row_bounds(self._state_rows, state, state)
         while True:
             status = program.solve()
@@ -77,7 +68,7 @@ class ScenarioMaximum:
                 break
         slope = solution.row_duals[self._state_rows]
         piece = Piece(slope, solution.objective - float(slope @ state))
-        over, under = solution.values[self._miss_columns].reshape(2, -1)
+        over, under = solution.values[self._slack_columns].reshape(2, -1)
         region = None
         if probe.wants_region:
             region = critical_region(program, self._state_rows, solution.values, state)
@@ -88,7 +79,7 @@ class ScenarioMaximum:
         short = self._tangents.underestimates(values)
         if not short:
             return 0.0
-        excess = -np.maximum(values[self._slack_columns], 0.0)
+        excess = -np.maximum(values[self._spare_columns], 0.0)
         np.add.at(excess, self._block_of_unit[list(short)], [by for _, by in short.values()])
         if excess.max() > accuracy:
             least = accuracy / len(short) / 2
@@ -105,8 +96,10 @@ class ScenarioMaximum:
 class _TangentsInRows(Tangents):
     """A unit's cost stands in its scenario's cost row, and not in the objective."""
 
-    def __init__(self, program: LinearProgram, units: list[Unit], cost_rows: Indices) -> None:
-        super().__init__(program, units)
+    def __init__(
+        self, program: LinearProgram, parabolas: list[Parabola], cost_rows: Indices
+    ) -> None:
+        super().__init__(program, parabolas)
         self._cost_rows = cost_rows
 
     def add(self, touch_at: dict[int, float]) -> None:
@@ -114,13 +107,13 @@ class _TangentsInRows(Tangents):
         first = highs.getNumCol()
         super().add(touch_at)
         for column, (unit, mw) in enumerate(touch_at.items(), start=first):
-            slope, _ = tangent(self._units[unit].cost, mw)
+            slope, _ = tangent(self._parabolas[unit].cost, mw)
             highs.changeColCost(column, 0.0)
             highs.changeCoeff(int(self._cost_rows[unit]), column, slope)
 
 
 def _joined(blocks: list[LpData], state_rows: Indices) -> LpData:
-    """Columns: the dispatches, each cost's slack, the shared state, misses up and down, and T."""
+    """Columns: the dispatches, what each leaves of T, the shared state, its slacks, and T."""
     count, size, first = len(blocks), len(state_rows), blocks[0]
     each, state = sparse.eye_array(count), sparse.eye_array(size, format="csr")
     meets = -sparse.eye_array(len(first.row_lower), format="csc")[:, state_rows]

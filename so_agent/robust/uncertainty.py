@@ -3,8 +3,8 @@
 import numpy as np
 
 from shared.arrays import Matrix, Vector
-from so_agent.dispatch.formulation import Scenario
 from so_agent.grid import Grid
+from so_agent.model.parts.demand import Scenario
 
 
 class Uncertainty:

@@ -7,20 +7,19 @@ import numpy as np
 
 from shared.arrays import Indices, Vector
 from shared.messages.area import MET_WITHIN_MW, Objective
-from shared.model.branches import Cost, DcLink
-from shared.model.costs import finite_limits
+from shared.model.branches import Cost
 from shared.numerics.linear_program import LpData
-from so_agent.dispatch.formulation import Formulation, Scenario, formulate
+from so_agent.dispatch.formulation import Formulation, formulate, formulation_of
 from so_agent.dispatch.lazy_limits import LEAST_BUSES
-from so_agent.dispatch.parametric import ParametricLp, Solved
-from so_agent.grid import Grid
-from so_agent.robust.surface import in_scenario
+from so_agent.dispatch.parametric import ParametricLp, Solved, mw_weights
+from so_agent.model.parts.demand import uncertain_variables
+from so_agent.model.program import Program
 from so_agent.robust.uncertainty import Uncertainty
 
 FIRST_SECANTS = 12
 # A vertex counts as met with a little more room than an answer does, so that the two never differ
 # over a scenario that the area already holds.
-ALLOWED_MISS_MW = 1.05 * MET_WITHIN_MW
+ALLOWED_SLACK_MW = 1.05 * MET_WITHIN_MW
 
 
 @dataclass(frozen=True)
@@ -31,33 +30,29 @@ class Vertex:
     cost: float
 
 
-def held_to_state(grid: Grid, buses: tuple[int, ...], weights: Vector) -> ParametricLp:
-    """The area's cost, with no solution unless it meets the state. `weights` turn misses to MW."""
-    model = ParametricLp.of(grid, buses, Objective.COST)
-    allowed = np.repeat(ALLOWED_MISS_MW / weights, 2)
-    model.program.set_bounds(model.formulation.miss_columns.ravel(), 0 * allowed, allowed)
+def held_to_state(program: Program, weights: Vector) -> ParametricLp:
+    """The area's cost, with no solution unless it meets the state. `weights` turn slacks to MW."""
+    model = ParametricLp(formulate(program))
+    model.hold_to_state(ALLOWED_SLACK_MW / weights)
     return model
 
 
 class VertexCosts:
-    """J*(y, ξ) at a fixed y. Unlike an answer to a probe, it cannot buy its way out of y."""
+    """J*(y, ξ) at a fixed y. Unlike an answer at a trial point, it cannot buy its way out of y."""
 
     def __init__(
         self,
-        grid: Grid,
-        buses: tuple[int, ...],
+        program: Program,
         uncertainty: Uncertainty,
         state: Vector,
         penalty: Vector,
         accuracy: float,
     ) -> None:
-        self.uncertainty = uncertainty
-        self._grid, self._buses = grid, buses
+        self._program, self.uncertainty = program, uncertainty
         self._state, self._penalty, self._accuracy = state, penalty, accuracy
-        self._weights = penalty / penalty[-1] if len(penalty) else penalty
-        self._cost = held_to_state(grid, buses, self._weights)
-        self._shortfall = ParametricLp.of(grid, buses, Objective.SHORTFALL)
-        self._is_curved = any(unit.cost.quadratic for unit in self._cost.formulation.units)
+        self._weights = mw_weights(penalty)
+        self._cost = held_to_state(program, self._weights)
+        self._shortfall = ParametricLp(formulation_of(program, Objective.SHORTFALL))
         self._anchors: dict[bytes, Vector] = {}
 
     def climb(self, z: Vector) -> Vertex:
@@ -76,11 +71,11 @@ class VertexCosts:
     def anchor(self, z: Vector) -> bool:
         """Make `ceiling` exact at this vertex. False if it already was."""
         key = (z + 0.0).tobytes()
-        if not self._is_curved or key in self._anchors:
+        if not self._cost.formulation.curved or key in self._anchors:
             return False
         solved = self._solve(self._cost, z, self._penalty)
         if solved is not None:
-            self._anchors[key] = self._cost.tangents.outputs(solved.solution.values)
+            self._anchors[key] = self._cost.dispatch(solved).values
         return solved is not None
 
     def ceiling(self) -> tuple[LpData, Indices]:
@@ -88,18 +83,17 @@ class VertexCosts:
 
         Quadratic costs become secants, which lie above them.
         """
-        grid = self._with_secants() if self._is_curved else self._grid
-        places = formulate(grid, self._buses) if self._is_curved else self._cost.formulation
-        data = in_scenario(grid, places, Scenario.middle(grid))
-        cost, sides = data.cost.copy(), data.row_lower.copy()
-        cost[places.miss_columns] = self._penalty[:, None]
-        data.upper[places.miss_columns] = ALLOWED_MISS_MW / self._weights[:, None]
-        sides[places.state_rows] += self._state
-        return replace(data, cost=cost, row_lower=sides, row_upper=sides), self._columns(places)
+        formulation = formulate(self._program, linearise=self._with_secants)
+        data = formulation.meeting_state(ALLOWED_SLACK_MW / self._weights, self._penalty)
+        sides = data.row_lower.copy()
+        sides[formulation.state_rows] += self._state
+        return replace(data, row_lower=sides, row_upper=sides), self._columns(formulation)
 
-    def _columns(self, places: Formulation) -> Indices:
-        columns = np.concatenate([places.wind_columns, places.load_columns])
-        return columns[self.uncertainty.injections]
+    def _with_secants(self, variable: int, cost: Cost, low: float, high: float) -> Cost:
+        return _secants(cost, low, high, [values[variable] for values in self._anchors.values()])
+
+    def _columns(self, formulation: Formulation) -> Indices:
+        return formulation.columns(uncertain_variables(self._program)[self.uncertainty.injections])
 
     def _solve(self, model: ParametricLp, z: Vector, penalty: Vector) -> Solved | None:
         model.set_scenario(self.uncertainty.scenario(z))
@@ -113,10 +107,10 @@ class VertexCosts:
 
     def _is_far_short(self, z: Vector) -> bool:
         """The cost's program confirms "infeasible" from cold, which takes long in a large area."""
-        if len(self._grid.buses) < LEAST_BUSES:
+        if len(self._program.area.first.buses) < LEAST_BUSES:
             return False
         solved = self._solve(self._shortfall, z, self._weights)
-        return solved is not None and solved.value > 2 * ALLOWED_MISS_MW * (len(self._state) + 1)
+        return solved is not None and solved.value > 2 * ALLOWED_SLACK_MW * (len(self._state) + 1)
 
     def _most_violated(self, z: Vector) -> Vector:
         """From a vertex that cannot meet the schedule, climb to one that misses it by more."""
@@ -128,28 +122,9 @@ class VertexCosts:
             worst, z = z, self._uphill(self._shortfall, solved)
             violation = max(solved.value, MET_WITHIN_MW * len(self._state))
 
-    def _with_secants(self) -> Grid:
-        grid, units = self._grid, self._cost.formulation.units
-        outputs = np.array(list(self._anchors.values())).reshape(-1, len(units)).T
-        costs = (
-            _secants(unit.cost, unit.min_mw, unit.max_mw, anchors)
-            for unit, anchors in zip(units, outputs, strict=True)
-        )
-        generators = tuple(replace(unit, cost=next(costs)) for unit in grid.generators)
-        lines = tuple(
-            replace(line, branch=replace(line.branch, cost=next(costs)))
-            if isinstance(line.branch, DcLink)
-            else line
-            for line in grid.lines
-        )
-        return replace(grid, generators=generators, lines=lines)
 
-
-def _secants(cost: Cost, min_mw: float, max_mw: float, anchors: Vector) -> Cost:
+def _secants(cost: Cost, low: float, high: float, anchors: list[float]) -> Cost:
     """A piecewise-linear cost that meets a quadratic one at the anchors, and is nowhere lower."""
-    if not cost.quadratic:
-        return cost
-    low, high = finite_limits(min_mw, max_mw)
     inner = np.concatenate([np.linspace(low, high, FIRST_SECANTS + 1), anchors]).round(4)
     points = [low, *np.unique(inner[(inner > low) & (inner < high)]).tolist(), high]
     ((slope, level),), curve = cost.lines, cost.quadratic

@@ -95,6 +95,10 @@ class Agent:
     def open_run_ids(self) -> list[str]:
         return list(self._runs)
 
+    def run_of(self, run_id: str) -> Run:
+        """An open run, for a caller in the agent's own process."""
+        return self._runs[run_id].run
+
     def handle(self, header: Header, request: Request[Reply]) -> Reply:
         if not RUN_ID.fullmatch(header.run_id):
             raise AreaFault(Fault.BAD_REQUEST)

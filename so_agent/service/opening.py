@@ -15,6 +15,7 @@ from shared.model.horizon import Horizon
 from shared.model.ties import Interconnection
 from shared.transport.ledger import ledger_path, read_ledger
 from so_agent.grid import Grid
+from so_agent.model.periods import MultiPeriodGrid
 from so_agent.privacy.declaring import Declaration, declare, keep_declaration, read_declaration
 from so_agent.privacy.draws import Draw, assign_draws
 from so_agent.privacy.offers import offers_of
@@ -22,7 +23,6 @@ from so_agent.regions.export_limits import export_reach
 from so_agent.run import Run
 from so_agent.service.handlers import robust
 from so_agent.service.policy import Policy
-from so_agent.time.outlook import Outlook
 from so_agent.time.plan import PLAN_FILE, Plan, continuing
 from so_agent.time.series import NoData, Series
 
@@ -58,24 +58,23 @@ def open_run(
     several = horizon is not None and horizon.intervals > 1
     if (several and request.kind is not RunKind.DETERMINISTIC) or (request.follows and not horizon):
         raise AreaFault(Fault.BAD_REQUEST)
-    outlook = outlook_of(data, horizon)
+    area = area_at(data, horizon)
     if request.follows:
-        outlook = _following(outlook, home, request.follows)
+        area = _following(area, home, request.follows)
     try:
         declaration = _declaration(data, policy.offer_noise, home, run_id)
     except InputError as error:
         raise AreaFault(Fault.BAD_OWN_FILE) from error
-    declared = declaration.outlook(outlook) if declaration else outlook
+    declared = area.changed(declaration.grid) if declaration else area
     places, names = data.public.tie_places_of(data.name), data.public.tie_names
     run = OpenedRun(
         request.kind,
-        declared.grid,
-        declared.in_every_interval(data.public.boundary_buses[data.name]),
+        declared,
+        data.public.boundary_buses[data.name],
         home / RUNS_FOLDER / run_id if home else None,
         np.tile(export_reach(data.public, data.name), len(declared.grids)),
         tuple(replace(data.public.ties[place], name=names[place]) for place in places),
-        declared,
-        outlook if declaration else None,
+        area if declaration else None,
         rolling=request.rolling or bool(request.follows),
         data=data,
         offer_noise=policy.offer_noise,
@@ -97,14 +96,14 @@ def open_reply(data: AreaData, policy: Policy, request: OpenRequest) -> OpenRepl
     )
 
 
-def outlook_of(data: AreaData, horizon: Horizon | None) -> Outlook:
+def area_at(data: AreaData, horizon: Horizon | None) -> MultiPeriodGrid:
     """The area at these times, with its true offers."""
     if horizon is None:
-        return Outlook((data.grid,))
+        return MultiPeriodGrid((data.grid,))
     try:
         if data.series is None:
             raise NoData("the area has no series")
-        return Outlook(data.series.grids(data.grid, horizon), horizon)
+        return MultiPeriodGrid(data.series.grids(data.grid, horizon), horizon)
     except NoData as error:
         raise AreaFault(Fault.NO_DATA_FOR_TIMES) from error
     except InputError as error:
@@ -142,13 +141,13 @@ def _was_answered(home: Path, run_id: str) -> bool:
     return ledger.exists() and any(entry.kind == "reply" for entry in read_ledger(ledger))
 
 
-def _following(outlook: Outlook, home: Path | None, earlier_run: str) -> Outlook:
+def _following(area: MultiPeriodGrid, home: Path | None, earlier_run: str) -> MultiPeriodGrid:
     if home is None or not RUN_ID.fullmatch(earlier_run):
         raise AreaFault(Fault.UNKNOWN_PLAN)
     try:
         plan = read_document(home / RUNS_FOLDER / earlier_run / PLAN_FILE, Plan)
     except InputError as error:
         raise AreaFault(Fault.UNKNOWN_PLAN) from error
-    if continued := continuing(outlook, plan):
+    if continued := continuing(area, plan):
         return continued
     raise AreaFault(Fault.UNKNOWN_PLAN)

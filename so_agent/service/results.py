@@ -1,7 +1,6 @@
 """What an operator keeps of a run, in its own folder."""
 
 import json
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,70 +8,77 @@ import numpy as np
 
 from shared.arrays import Vector
 from shared.files.documents import FORMAT_VERSION, to_json
-from shared.messages.area import FinishRequest, Objective
+from shared.messages.area import FinishRequest, Objective, RunKind
 from shared.messages.common import AreaFault, Fault
-from shared.model.costs import UNLIMITED_MW
 from shared.numerics.power_flow import Groups
-from so_agent.dispatch.formulation import Scenario
-from so_agent.dispatch.solution import Dispatch, dispatch_at, joint_prices
-from so_agent.dispatch.tables import Row, write_tables, write_timed
-from so_agent.grid import Grid
-from so_agent.privacy.true_dispatch import cost_of, true_dispatch
+from shared.transport.logs import log_warning
+from so_agent.dispatch.solution import dispatch_at, joint_duals
+from so_agent.dispatch.tables import VIOLATIONS_HEADER, violations, write_tables, write_timed
+from so_agent.model.part import beside
+from so_agent.model.parts.demand import LOAD, Scenario
+from so_agent.model.parts.flowgates import FLOWGATE
+from so_agent.model.program import BALANCE, Dispatch, Program
+from so_agent.privacy.true_dispatch import true_dispatch
 from so_agent.run import Run
 from so_agent.time.plan import PLAN_FILE, plan_of
 
 SUMMARY_FILE = "summary.json"
-VIOLATED_MW = 1e-6
 NO_PRICES = (
     "prices.csv is empty, because only a deterministic run or a clearing that reaches its optimum"
     " determines nodal prices"
 )
+# Breaking a flowgate by a MW often spares just one MW of demand. A price a little below that of
+# the demand puts the violation down to the flowgate, which is its cause.
+FLOWGATE_FIRST = 1 - 1e-4
 
 
 def write_dispatch(run: Run, finish: FinishRequest) -> None:
     """Write the dispatch, flows and nodal prices at mid-range values, and the ties' schedule."""
     if run.folder is None:
         return
-    outlook, count = run.outlook, len(run.outlook.grids)
-    dispatch = run.final_dispatch(finish) or _solve_at(run, finish)
-    if np.abs(dispatch.generator_mw).max(initial=0.0) >= UNLIMITED_MW * (1 - 1e-9):
+    program, horizon = run.program, run.area.horizon
+    declared = run.final_dispatch(finish) or _solve_at(run, finish)
+    if declared.is_unbounded:
         raise AreaFault(Fault.UNBOUNDED)
     # An area without ties has no multipliers, and needs none.
     priced = len(finish.multipliers) == len(finish.state)
-    has_price = priced & _reached_by_supply(run.grid, run.boundary_buses)
-    dispatch = replace(dispatch, prices=np.where(has_price, dispatch.prices, np.nan))
+    duals = np.where(priced, declared.duals, np.nan)
+    duals[program.at_buses(BALANCE, _beyond_supply(program))] = np.nan
+    dispatch = declared = replace(declared, duals=duals)
     summary: dict[str, object] = {} if priced else {"notice": NO_PRICES}
-    declared = dispatch
-    if run.true_outlook:
-        summary["declared_cost"], outlook = declared.cost / count, run.true_outlook
+    if run.true_area:
+        summary["declared_cost"] = declared.cost / program.intervals
         dispatch, problem = true_dispatch(run, finish, declared)
         summary |= {"dispatch_notice": problem} if problem else {}
-    write_tables(run.folder, outlook, dispatch)
+    write_tables(run.folder, dispatch)
     _write_ties(run, run.folder, finish.tie_flows)
-    if outlook.horizon:
+    exports = program.boundary.net_exports(finish.state)
+    if horizon:
         # Later answers start from the plan, so it must not depend on the true offers.
-        if run.rolling or not run.true_outlook:
-            plan = plan_of(run.outlook, declared.generator_mw)
-            (run.folder / PLAN_FILE).write_bytes(to_json(plan))
-        parts = zip(outlook.intervals, dispatch.by_interval(count), strict=True)
-        exports = np.split(np.split(finish.state, 2)[1], count)
-        rows = [[(cost_of(*part), mw.sum())] for part, mw in zip(parts, exports, strict=True)]
-        write_timed(run.folder / "intervals.csv", outlook, ("cost", "net_export_mw"), rows)
-    net_export_mw = round(float(np.split(finish.state, 2)[1].sum()) / count, 6) + 0.0
-    cost = dispatch.cost / count
+        if run.rolling or not run.true_area:
+            (run.folder / PLAN_FILE).write_bytes(to_json(plan_of(declared)))
+        rows = beside([()], dispatch.program.costs(dispatch.values)[:, None], exports[:, None])
+        write_timed(run.folder / "intervals.csv", horizon, ("cost", "net_export_mw"), rows)
+    for notice in program.notices:
+        log_warning("notice", text=notice)
+    summary |= {"notices": program.notices} if program.notices else {}
+    cost, net_export_mw = dispatch.cost / program.intervals, round(float(exports.mean()), 6) + 0.0
     write_summary(run.folder, status="scheduled", cost=cost, net_export_mw=net_export_mw, **summary)
 
 
 def write_violations(run: Run, state: Vector, penalty: Vector) -> None:
-    """Write the lines and buses behind the area's shortfall."""
+    """Write the buses, lines and flowgates behind the area's shortfall."""
     if run.folder is None:
         return
-    found = dispatch_at(run.program(Objective.SHORTFALL), state, penalty)
-    outlook = run.outlook
-    parts = zip(outlook.intervals, found.by_interval(len(outlook.grids)), strict=True)
-    header = "kind", "bus", "to_bus", "row", "mw"
-    write_timed(run.folder / "violations.csv", outlook, header, [_violations(*p) for p in parts])
-    write_summary(run.folder, status="infeasible", shortfall_mw=found.cost)
+    model = run.solver(Objective.SHORTFALL)
+    found = least = dispatch_at(model, state, penalty)
+    if run.area.first.flowgates:
+        gates = model.formulation.slacks_of(FLOWGATE)
+        model.program.set_costs(gates, np.full(len(gates), FLOWGATE_FIRST))
+        found = dispatch_at(model, state, penalty)
+    path = run.folder / "violations.csv"
+    write_timed(path, run.area.horizon, VIOLATIONS_HEADER, violations(found))
+    write_summary(run.folder, status="infeasible", shortfall_mw=least.cost)
 
 
 def write_summary(folder: Path, **summary: object) -> None:
@@ -81,23 +87,25 @@ def write_summary(folder: Path, **summary: object) -> None:
 
 
 def _solve_at(run: Run, finish: FinishRequest) -> Dispatch:
-    model = run.program(Objective.COST)
-    model.set_scenario(Scenario.middle(run.grid))
+    model = run.solver(Objective.COST)
+    if run.kind is RunKind.ROBUST:
+        model.set_scenario(Scenario.middle(run.area.first))
     dispatch = dispatch_at(model, finish.state, finish.penalty)
     if not len(finish.multipliers):
         return dispatch
-    prices = joint_prices(model, finish.state, finish.penalty, finish.multipliers)
-    return replace(dispatch, prices=prices)
+    duals = joint_duals(model, finish.state, finish.penalty, finish.multipliers)
+    return replace(dispatch, duals=duals)
 
 
-def _reached_by_supply(grid: Grid, boundary_buses: tuple[int, ...]) -> np.ndarray:
-    """Which buses lie in a part of the network that holds a unit, a wind farm or a tie."""
-    parts = Groups(bus.number for bus in grid.buses)
+def _beyond_supply(program: Program) -> list[int]:
+    """The buses whose part of the network holds no unit, wind farm, store or tie."""
+    grid = program.area.first
+    islands = Groups(bus.number for bus in grid.buses)
     for line in grid.lines:
-        parts.join(line.from_bus, line.to_bus)
-    sources = *boundary_buses, *(unit.bus for unit in grid.generators), *(w.bus for w in grid.winds)
-    supplied = set(map(parts.leader, sources))
-    return np.array([parts.leader(bus.number) in supplied for bus in grid.buses], dtype=bool)
+        islands.join(line.from_bus, line.to_bus)
+    sources = (bus for each in program.injections if each.kind != LOAD for bus in each.buses)
+    supplied = set(map(islands.leader, (*program.boundary_buses, *sources)))
+    return [bus.number for bus in grid.buses if islands.leader(bus.number) not in supplied]
 
 
 def _write_ties(run: Run, folder: Path, flows_mw: Vector) -> None:
@@ -112,13 +120,4 @@ def _write_ties(run: Run, folder: Path, flows_mw: Vector) -> None:
         for flows in flows_mw.reshape(-1, len(ends)).tolist()
     ]
     header = "name", "from_area", "from_bus", "to_area", "to_bus", "flow_mw"
-    write_timed(folder / "ties.csv", run.outlook, header, rows)
-
-
-def _violations(grid: Grid, found: Dispatch) -> Iterator[Row]:
-    for bus, mw in zip(grid.buses, found.imbalance_mw, strict=True):
-        if abs(mw) > VIOLATED_MW:
-            yield "unserved demand" if mw > 0 else "surplus supply", bus.number, "", "", abs(mw)
-    for line, mw in zip(grid.lines, found.overload_mw, strict=True):
-        if mw > VIOLATED_MW:
-            yield "overloaded line", line.from_bus, line.to_bus, line.row, mw
+    write_timed(folder / "ties.csv", run.area.horizon, header, rows)

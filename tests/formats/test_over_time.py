@@ -21,7 +21,7 @@ from coordinator.service.timetable import ClockSettings
 from shared.model.horizon import Horizon
 from so_agent.service.data.versions import data_of_run
 from so_agent.service.folder import read_area_folder
-from so_agent.service.opening import outlook_of
+from so_agent.service.opening import area_at
 from tests.support.commands import command
 from tests.support.seams import check_seams
 from tieline.inputs import load_study
@@ -64,8 +64,8 @@ def test_the_folders_hold_the_study_and_each_runs_own_data(stored):
         )
 
     def demand_at_start(run_id):
-        outlook = outlook_of(data_of_run(served / "area-2", run_id), Horizon(START))
-        return sum(load.mw.middle for load in outlook.grid.loads)
+        area = area_at(data_of_run(served / "area-2", run_id), Horizon(START))
+        return sum(load.mw.middle for load in area.first.loads)
 
     assert list(map(demand_at_start, CLOCK_RUNS)) == pytest.approx([60, 66, 66])
     assert printed("update", served / "area-2", stored / "south.csv")["changed"] == ["series.csv"]

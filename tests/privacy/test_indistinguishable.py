@@ -140,7 +140,7 @@ def differences_at_kinks(seeds):
             scout, *twins = (ParametricLp.of(each, buses, Objective.COST) for each in grids)
             penalty = np.full(2 * len(buses), 1000.0)
             for anywhere in rng.normal(0, 30, (4, len(penalty))):
-                state = anywhere - scout.solve(anywhere, penalty, 0.0).misses
+                state = anywhere - scout.solve(anywhere, penalty, 0.0).slacks
                 one, two = (twin.answer(Probe(state), penalty, 0.0) for twin in twins)
                 assert one.feasible and one.piece.at(state) == pytest.approx(one.value, abs=1e-6)
                 beyond = scout.solve(anywhere, penalty, 0.0).value
@@ -169,7 +169,8 @@ def test_at_a_kink_the_price_is_that_of_the_next_mw(reduced, came_from):
     units = Generator(2, 0, 100, Cost(((10.0, 0.0),))), Generator(1, 0, 100, Cost(((30.0, 0.0),)))
     line, load = Line(2, 1, AcBranch(0.1, 50.0)), Load(1, Range.exactly(10.0))
     grid, penalty = Grid((Bus(1), Bus(2)), (line,), units, (load,)), np.full(2, 1000.0)
-    area = ReducedLp(grid, (1,), None) if reduced else ParametricLp.of(grid, (1,), Objective.COST)
+    area = ParametricLp.of(grid, (1,), Objective.COST)
+    area = ReducedLp(area.formulation, None) if reduced else area
     area.answer(Probe(np.array([0.0, came_from])), penalty, 0.0)
     answer = area.answer(Probe(np.array([0.0, 40.0])), penalty, 0.0)
     assert answer.piece.slope == pytest.approx([0.0, 30.0])

@@ -238,14 +238,16 @@ def test_a_true_offer_above_the_penalty_still_keeps_the_schedule(tmp_path):
 def test_true_offers_with_no_lowest_cost_are_told_at_home_only(tmp_path):
     supply = Generator(1, 0.0, np.inf, Cost(((50.0, 0.0),)))
     study = seller_and_buyer(supply, Generator(1, -np.inf, 0.0, Cost(((10.0, 0.0),))))
-    twins = Twins(study, tmp_path, lambda grid, _: with_prices(grid, [10.0, 50.0]))
+    twins = Twins(
+        study, tmp_path, lambda grid, _: with_prices(grid, [10.0, 50.0][: len(offers_of(grid))])
+    )
     assert twins.run().status == "optimal"
     own = summary(twins.twin_homes["seller"])
     assert "no lower limit" in own["dispatch_notice"] and own["cost"] == pytest.approx(600)
 
 
 def test_a_crash_of_the_true_dispatch_is_told_at_home_only(tmp_path, monkeypatch):
-    monkeypatch.setattr(true_dispatch, "read_dispatch", None)
+    monkeypatch.setattr(true_dispatch, "formulate", None)
     study = noisy(load_study("two-area-44"))
     assert run(study, homes_in(tmp_path, study)).status == "optimal"
     assert "declared offers instead" in summary(tmp_path / "1")["dispatch_notice"]

@@ -7,6 +7,7 @@ from shared.messages.area import Objective, RunKind
 from shared.messages.baseline import ProposeRequest
 from shared.messages.common import AreaFault, Fault
 from shared.numerics.quadratic_program import ProximalProgram
+from so_agent.model.periods import MultiPeriodGrid
 from so_agent.run import Run
 from so_agent.service.handlers.baseline import propose
 from tests.support.random_grids import random_study
@@ -14,7 +15,7 @@ from tests.support.random_grids import random_study
 
 def first_area(seed, kind=RunKind.DETERMINISTIC):
     study = random_study(seed, quadratic=seed % 2 == 0)
-    run = Run(kind, study.grids["1"], study.public.boundary_buses["1"])
+    run = Run(kind, MultiPeriodGrid((study.grids["1"],)), study.public.boundary_buses["1"])
     return run, 2 * len(run.boundary_buses)
 
 
@@ -30,8 +31,8 @@ def test_a_proposal_has_its_true_cost_and_a_piece_below_all_others(seed, solver,
         request = ProposeRequest(prices, target, 10 ** rng.uniform(-2, 1, size))
         proposals.append(propose(run, request).proposal)
     for own in proposals:
-        simplex = run.program(Objective.COST).solve(own.state, np.full(size, 1e4), 1e-7)
-        assert np.abs(simplex.misses).max() < 1e-6
+        simplex = run.solver(Objective.COST).solve(own.state, np.full(size, 1e4), 1e-7)
+        assert np.abs(simplex.slacks).max() < 1e-6
         assert own.cost == pytest.approx(simplex.value, abs=1e-3)
         assert max(other.piece.at(own.state) for other in proposals) == pytest.approx(
             own.cost, abs=1e-4

@@ -38,7 +38,7 @@ def check_seams(study, folder, minutes):
     stores = read_rows(folder / "storage.csv") if (folder / "storage.csv").exists() else []
     for area, grid in study.grids.items():
         for unit in grid.generators:
-            values = outputs[area, unit.kind, str(unit.row), str(unit.bus)]
+            values = outputs[area, "generator", str(unit.row), str(unit.bus)]
             assert len(values) == steps
             ramps("ramp", unit.initial_mw, values, unit.ramp_mw_per_min, (area, unit.row))
         for number, store in enumerate(grid.storage, start=1):

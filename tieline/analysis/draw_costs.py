@@ -9,11 +9,11 @@ from scipy import sparse
 from coordinator.methods.search.master import FIRST_PENALTY
 from coordinator.results.schedule import Schedule
 from coordinator.tie_model import TieModel
-from shared.model.branches import DcLink
 from shared.numerics.linear_program import LinearProgram, LpData, LpStatus
-from so_agent.dispatch.formulation import Scenario, formulate, scenario_bounds
+from so_agent.dispatch.formulation import formulate
 from so_agent.dispatch.tangents import Tangents
-from so_agent.robust.surface import in_scenario, moved
+from so_agent.model.parts import untimed_program
+from so_agent.model.parts.demand import Scenario
 from so_agent.robust.vertices import held_to_state
 from tieline.study import Study
 
@@ -29,14 +29,12 @@ class UnderSchedule:
         self._states = {area: np.array(state) for area, state in schedule.boundary_states.items()}
         self._accuracy = accuracy / len(views)
         self._models = {
-            area: held_to_state(grid, study.public.boundary_buses[area], views[area].weights)
+            area: held_to_state(
+                untimed_program(grid, study.public.boundary_buses[area]), views[area].weights
+            )
             for area, grid in study.grids.items()
         }
-        self._link_cost = sum(
-            tie.branch.cost.at(flow.flow_mw)
-            for tie, flow in zip(study.public.ties, schedule.ties, strict=True)
-            if isinstance(tie.branch, DcLink)
-        )
+        self._link_cost = study.public.link_cost(tie.flow_mw for tie in schedule.ties)
 
     def cost(self, draw: Draw) -> float | None:
         """None if some area cannot meet the schedule."""
@@ -58,17 +56,17 @@ class WithForesight:
         self._accuracy, self._offset = accuracy, 0.0
         self._areas = {}
         parts, links, units = [problem.public], [], []
-        rows, columns = problem.public.matrix.shape
+        columns = len(problem.public.cost)
         for area, grid in study.grids.items():
-            places, view = formulate(grid, study.public.boundary_buses[area]), problem.views[area]
-            data = in_scenario(grid, places, Scenario.middle(grid))
+            places = formulate(untimed_program(grid, study.public.boundary_buses[area]))
+            data, view = places.meeting_state(), problem.views[area]
             at_state = sparse.eye_array(len(data.row_lower), format="csc")[:, places.state_rows]
             parts.append(replace(data, row_lower=data.row_lower + at_state @ view.offset))
             links.append(-at_state @ view.matrix)
-            units += [moved(unit, rows, columns) for unit in places.units]
-            self._areas[area] = grid, places, columns
+            units += [each.moved(columns) for each in places.parabolas]
+            self._areas[area] = places, columns
             self._offset += places.data.offset
-            rows, columns = rows + data.matrix.shape[0], columns + data.matrix.shape[1]
+            columns += len(data.cost)
         inside = sparse.block_diag([part.matrix for part in parts[1:]])
         blocks = [[problem.public.matrix, None], [sparse.vstack(links), inside]]
         cost, lower, upper, sides = (
@@ -83,8 +81,8 @@ class WithForesight:
     def cost(self, draw: Draw) -> float | None:
         """None if no schedule suits the draw."""
         total = self._offset
-        for area, (grid, places, first) in self._areas.items():
-            columns, lower, upper, constant = scenario_bounds(grid, places, draw[area])
+        for area, (places, first) in self._areas.items():
+            columns, lower, upper, constant = places.scenario_bounds(draw[area])
             self._program.set_bounds(first + columns, lower, upper)
             total += constant
         while self._program.solve() is LpStatus.OPTIMAL:

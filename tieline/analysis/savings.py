@@ -92,9 +92,8 @@ def _trade_incomes(tables: Tables, public: Interconnection) -> dict[str, float] 
     incomes = dict.fromkeys(public.areas, 0.0)
     for row in tables.rows("ties"):
         tie, sent = ties[row["name"]], row["flow_mw"]
-        received, cost = sent, 0.0
-        if isinstance(link := tie.branch, DcLink):
-            received, cost = sent * (1 - link.loss_fraction) - link.loss_mw, link.cost.at(sent)
+        received = tie.branch.arriving(sent)
+        cost = tie.branch.cost.at(sent) if isinstance(tie.branch, DcLink) else 0.0
         ends = tie.from_end, tie.to_end
         at_start, at_end = (prices[row.get("time"), end.area, end.bus] for end in ends)
         if None in (at_start, at_end) and max(abs(sent), abs(received)) > IDLE_MW:

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from shared.model.horizon import Horizon
 from so_agent.grid import Grid
 from tieline.central.solvers import Block, Expression
-from tieline.study import Study
+from tieline.study import Study, ramp_start
 
 
 def add_storage(
@@ -42,17 +42,29 @@ def add_storage(
 def add_ramps(model: Block, study: Study, horizon: Horizon) -> None:
     """Limit how units and corridors change between the blocks `model.interval`."""
     model.ramp = pyo.ConstraintList()
-
-    def limit(values: list[Expression], mw_per_min: float) -> None:
-        most = mw_per_min * horizon.minutes
-        for before, after in pairwise(values) if math.isfinite(most) else ():
-            model.ramp.add((-most, after - before, most))
-
     blocks = list(model.interval.values())
     for area, grid in study.grids.items():
         for index, unit in enumerate(grid.generators):
-            initial = [] if unit.initial_mw is None else [unit.initial_mw]
             outputs = [block.area[area].output[index] for block in blocks]
-            limit(initial + outputs, unit.ramp_mw_per_min)
+            _ramp_unit(model, unit.initial_mw, outputs, unit.ramp_mw_per_min * horizon.minutes)
     for index, corridor in enumerate(study.public.corridors):
-        limit([block.ties.corridor[index] for block in blocks], corridor.ramp_mw_per_min)
+        most = corridor.ramp_mw_per_min * horizon.minutes
+        for before, after in pairwise(blocks) if math.isfinite(most) else ():
+            model.ramp.add((-most, after.ties.corridor[index] - before.ties.corridor[index], most))
+
+
+def _ramp_unit(model: Block, initial: float | None, outputs: list[Expression], most: float) -> None:
+    """A step is as large as the unit's limits force it to be, where that is more than its ramp."""
+    if math.isinf(most):
+        return
+    limits = [
+        (-math.inf if p.lb is None else p.lb, math.inf if p.ub is None else p.ub) for p in outputs
+    ]
+    before, (low, high) = outputs[0], limits[0]
+    if initial is not None:
+        before = low = high = ramp_start(initial, *limits[0], most)
+    for output, (floor, ceiling) in zip(outputs, limits, strict=True):
+        if output is not before:
+            fall, rise = max(most, low - ceiling), max(most, floor - high)
+            model.ramp.add((-fall, output - before, rise))
+            before, low, high = output, max(floor, low - fall), min(ceiling, high + rise)

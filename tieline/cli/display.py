@@ -295,7 +295,7 @@ def _show_shortfalls(result: Schedule) -> None:
     times = ["From"] if violations and "time" in violations[0] else []
 
     def row(each: dict[str, Any]) -> tuple[object, ...]:
-        place = f"bus {each['bus']}"
+        place = f"interface {each['row']}" if each["bus"] is None else f"bus {each['bus']}"
         if each["to_bus"] is not None:
             place = f"line {each['bus']}-{each['to_bus']}, row {each['row']}"
         cells = each["area"], each["kind"], place, f"{each['mw']:,.{places}f}"

@@ -13,9 +13,9 @@ from coordinator.results.market import Clearing, Settlement
 from coordinator.results.schedule import Interval, Schedule
 from coordinator.results.tables import ONLY_PUBLIC
 from shared.files.folders import RUNS_FOLDER
-from shared.model.branches import DcLink
-from shared.model.states import by_interval
+from shared.model.boundary import Boundary
 from shared.model.ties import Interconnection
+from so_agent.model.parts import table_headers
 from tieline.results.prices import split_prices
 from tieline.results.tables import (
     PRIVATE_TABLES,
@@ -29,7 +29,6 @@ from tieline.results.tables import (
 
 Result = TypeVar("Result", bound=Schedule)
 
-_OPERATORS_TABLES = "prices", "dispatch", "flows", "storage", "violations", "intervals"
 _FLOW_COLUMNS = "area", "kind", "name", "row", "from_bus", "to_area", "to_bus"
 _FLOW_FIGURES = "min_mw", "max_mw", "flow_mw"
 
@@ -49,7 +48,8 @@ def with_tables(
 ) -> Result:
     """Add the operators' own figures. `homes` are their folders; `public` has the run's ties."""
     folders = {area: home / RUNS_FOLDER / result.run_id for area, home in homes.items()}
-    own = {area: read_tables(folder, _OPERATORS_TABLES) for area, folder in folders.items()}
+    names = *table_headers(), "violations", "intervals"
+    own = {area: read_tables(folder, names) for area, folder in folders.items()}
     content = Tables.joined(_labelled(area, tables) for area, tables in own.items()).content
     late = [area for area, tables in own.items() if "prices" not in tables.content]
     if late or result.status not in ("optimal", "feasible"):
@@ -86,8 +86,8 @@ def with_tables(
     areas = tuple(replace(each, cost=costs[None, each.area]) for each in result.areas)
     notices = [*result.notices, *_on_prices(result, tables)]
     for area, summary in summaries.items():
-        if problem := summary.get("dispatch_notice"):
-            notices.append(f"Area {area}: {problem}")
+        told = *summary.get("notices", ()), summary.get("dispatch_notice")
+        notices += [f"Area {area}: {notice}" for notice in told if notice]
     result = replace(result, areas=areas, notices=tuple(notices))
     has_noise = any("declared_cost" in summary for summary in summaries.values())
     # In a robust run the operators' costs are those at mid-range, and not the worst case.
@@ -131,10 +131,11 @@ def _with_ties(lines: list[dict[str, Any]], result: Schedule, public: Interconne
 
 def _net_exports(result: Schedule) -> Rows:
     intervals = intervals_of(result)
-    exports = {
-        area: np.hsplit(by_interval(np.array(state), len(intervals)), 2)[1].sum(axis=1).tolist()
-        for area, state in result.boundary_states.items()
-    }
+    exports = {}
+    for area, state in result.boundary_states.items():
+        # A result's states hold an angle and an export for each boundary bus, and nothing else.
+        boundary = Boundary(tuple(range(len(state) // (2 * len(intervals)))), len(intervals))
+        exports[area] = boundary.net_exports(np.array(state)).tolist()
     rows = [
         (*time, area, round(mw[index], 6) + 0.0)
         for index, (time, _) in enumerate(intervals)
@@ -162,12 +163,7 @@ def _area_figures(
 def _public_cost(result: Schedule, public: Interconnection) -> float:
     """What the HVDC ties and the cleared bids cost, as a mean in $/h."""
     intervals = intervals_of(result)
-    links = sum(
-        tie.branch.cost.at(flow.flow_mw)
-        for _, interval in intervals
-        for tie, flow in zip(public.ties, interval.ties, strict=True)
-        if isinstance(tie.branch, DcLink)
-    )
+    links = sum(public.link_cost(tie.flow_mw for tie in each.ties) for _, each in intervals)
     bids = result.bid_cost if isinstance(result, Clearing) else None
     return links / len(intervals) + (bids or 0.0)
 

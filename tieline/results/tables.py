@@ -11,13 +11,14 @@ from coordinator.results.schedule import CorridorFlow, Interval, Schedule, TieFl
 from coordinator.results.tables import NoTable
 from shared.errors import InputError
 from shared.files.tables import write_table
+from so_agent.model.parts import table_headers
 
 if TYPE_CHECKING:
     import pandas as pd
 
 PUBLIC_TABLES = "ties", "corridors"
 # Those that show an operator's own data. Of "areas", the net exports alone are public.
-PRIVATE_TABLES = "areas", "prices", "dispatch", "flows", "storage", "violations", "statements"
+PRIVATE_TABLES = "areas", *table_headers(), "violations", "statements"
 TABLES = *PRIVATE_TABLES, *PUBLIC_TABLES
 
 _TEXTS = {"time", "area", "from_area", "to_area", "kind", "name", "reference", "limited_by"}

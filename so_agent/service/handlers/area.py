@@ -31,11 +31,11 @@ def evaluate(run: Run, request: EvaluateRequest) -> EvaluateReply:
         answer = surface.answer(probe, request.penalty, request.accuracy)
         if answer is None:
             return EvaluateReply(())
-        answers.append(within_reach(answer, probe.state, run.export_reach))
+        answers.append(within_reach(answer, probe.state, run.program.boundary, run.export_reach))
     if not isinstance(surface, ParametricLp):
         return EvaluateReply(tuple(answers))
-    pieces = (surface.highest_piece(slope, request.penalty, request.accuracy) for slope in slopes)
-    return EvaluateReply(tuple(answers), tuple(filter(None, pieces)))
+    cuts = (surface.highest_cut(slope, request.penalty, request.accuracy) for slope in slopes)
+    return EvaluateReply(tuple(answers), tuple(filter(None, cuts)))
 
 
 def finish(run: Run, request: FinishRequest) -> FinishReply:
@@ -46,11 +46,11 @@ def finish(run: Run, request: FinishRequest) -> FinishReply:
         run.check_states(request.state, request.penalty)
         if len(request.multipliers):
             run.check_states(request.multipliers)
-        if len(request.tie_flows) not in (0, len(run.ties) * len(run.outlook.grids)):
+        if len(request.tie_flows) not in (0, len(run.ties) * run.program.intervals):
             raise AreaFault(Fault.BAD_REQUEST)
         write_dispatch(run, request)
         if run.kind is RunKind.MARKET and run.folder:
-            keep_position(run.folder, request, run.outlook)
+            keep_position(run.folder, request, run.area)
     elif request.outcome is Outcome.INFEASIBLE:
         run.check_states(request.state, request.penalty)
         write_violations(run, request.state, request.penalty)

@@ -12,7 +12,7 @@ def evaluate_chains(run: Run, request: ChainsRequest) -> ChainsReply:
     guides = request.guides
     solves = len(request.states) + sum(1 + len(each.samples) + len(each.slopes) for each in guides)
     # Only a deterministic run has several intervals, so no other kind's cost is asked for here.
-    if solves > 2 * MOST_PROBES or len(run.outlook.grids) < 2:
+    if solves > 2 * MOST_PROBES or run.program.intervals < 2:
         raise AreaFault(Fault.BAD_REQUEST)
     run.check_states(penalty, *request.states)
     for each in guides:

@@ -20,19 +20,22 @@ from shared.messages.market import (
     SettleRequest,
 )
 from shared.model.branches import AcBranch
-from so_agent.dispatch.formulation import Scenario
+from so_agent.dispatch.parametric import mw_weights
 from so_agent.dispatch.solution import FINAL_ACCURACY
 from so_agent.market.equivalent import boundary_equivalent
 from so_agent.market.position import DEMAND_FILE, POSITION_FILE, Position, read_demand, with_demand
 from so_agent.market.prices import look_ahead_duals, nearest_duals
-from so_agent.market.realtime import Outcome, RealTime
+from so_agent.market.realtime import RealTime, Redispatch
 from so_agent.market.statement import PricedDispatch
+from so_agent.model.parts import program_of
+from so_agent.model.parts.demand import Scenario
+from so_agent.model.periods import MultiPeriodGrid
+from so_agent.model.program import Program
 from so_agent.privacy.declaring import keep_declaration, read_declaration
-from so_agent.privacy.true_dispatch import bounded, cost_of, or_declared
+from so_agent.privacy.true_dispatch import at_true_cost, bounded, or_declared
 from so_agent.run import Run
 from so_agent.service.data.versions import data_of_run
-from so_agent.service.opening import AreaData, OpenedRun, outlook_of, require_same_noise
-from so_agent.time.outlook import Outlook
+from so_agent.service.opening import AreaData, OpenedRun, area_at, require_same_noise
 
 
 class _Settling:
@@ -42,18 +45,18 @@ class _Settling:
     """
 
     def __init__(self, run: Run) -> None:
-        self.network = run.grid
+        self.network = run.area.first
         self.sent: EquivalentReply | None = None
         self.dispatch: PricedDispatch | None = None
 
 
 @dataclass(frozen=True)
 class _Cleared:
-    """The area as it was cleared. `true` is None unless the offers in `outlook` have noise."""
+    """The area as it was cleared. `true` is None unless the offers in `area` have noise."""
 
     position: Position
-    outlook: Outlook
-    true: Outlook | None
+    area: MultiPeriodGrid
+    true: MultiPeriodGrid | None
     actual_demand: dict[int, float] | None
 
 
@@ -70,41 +73,41 @@ def dispatch(run: Run, request: DispatchRequest) -> DispatchReply:
     if run.kind is not RunKind.MARKET or not is_sound:
         raise AreaFault(Fault.BAD_REQUEST)
     cleared = _recall(cast(OpenedRun, run), request.clearing_run_id)
-    position, forecast, buses = cleared.position, cleared.outlook.grid, run.boundary_buses
+    position, forecast, buses = cleared.position, cleared.area, run.boundary_buses
     state, multipliers, penalty = map(np.array, astuple(position)[:3])
     if not np.array_equal(state, request.state) or len(multipliers) != len(state):
         raise AreaFault(Fault.UNKNOWN_CLEARING)
     run.check_states(state, penalty)
     held = run.state_of(_Settling)
     # A coordinator of the first release asks for the equivalent before it names the clearing.
-    if held.sent and not _is_same(held.sent, boundary_equivalent(forecast, buses)):
+    if held.sent and not _is_same(held.sent, boundary_equivalent(forecast.first, buses)):
         raise AreaFault(Fault.DATA_CHANGED) from InputError("the clearing had another network")
-    held.network, weights = forecast, penalty / penalty[-1:]
+    held.network, weights = forecast.first, mw_weights(penalty)
 
-    def actual(outlook: Outlook) -> Outlook:
-        return replace(outlook, grids=(with_demand(outlook.grids[0], cleared.actual_demand or {}),))
+    def actual(area: MultiPeriodGrid) -> Program:
+        return program_of(
+            area.changed(lambda g: with_demand(g, cleared.actual_demand or {})), buses
+        )
 
-    def redispatch(outlook: Outlook) -> tuple[RealTime, Outcome]:
-        real_time = RealTime(outlook.grid, buses, weights, request.penalty)
-        return real_time, real_time.dispatch(state, Scenario.middle(outlook.grid), FINAL_ACCURACY)
+    def redispatch(program: Program) -> tuple[RealTime, Redispatch]:
+        real_time, middle = RealTime(program, weights, request.penalty), program.area.first
+        return real_time, real_time.dispatch(state, Scenario.middle(middle), FINAL_ACCURACY)
 
-    declared = actual(cleared.outlook)
+    declared = actual(cleared.area)
     real_time, outcome = redispatch(declared)
-    duals = look_ahead_duals(forecast, buses, state, penalty, multipliers)
+    duals = look_ahead_duals(program_of(forecast, buses), state, penalty, multipliers)
     # The same problem keeps its duals, which for quadratic costs are optimal within the run's gap.
-    if declared.grid != forecast:
+    if declared.area != forecast:
         duals = nearest_duals(real_time.model, outcome.solved, duals, weights)
-    places = real_time.model.formulation
-    source = "forecast" if cleared.actual_demand is None else "actual"
-    held.dispatch = PricedDispatch(declared, places, outcome, duals, source)
+    notice = ""
     if cleared.true:
         true = actual(cleared.true)
         outcome, notice = or_declared(lambda: _checked(redispatch(true)[1]), outcome)
-        costed = replace(outcome.dispatch, cost=cost_of(true.grid, outcome.dispatch))
-        held.dispatch = replace(
-            held.dispatch, outcome=replace(outcome, dispatch=costed), notice=notice
-        )
-    return DispatchReply(duals[places.state_rows])
+        outcome = replace(outcome, dispatch=at_true_cost(outcome.dispatch, true))
+    outcome = replace(outcome, dispatch=replace(outcome.dispatch, duals=duals))
+    source = "forecast" if cleared.actual_demand is None else "actual"
+    held.dispatch = PricedDispatch(outcome, source, notice)
+    return DispatchReply(duals[declared.state_equations])
 
 
 def settle(run: Run, request: SettleRequest) -> SettleReply:
@@ -128,7 +131,7 @@ def _recall(run: OpenedRun, clearing_run_id: str) -> _Cleared:
         raise AreaFault(Fault.DATA_CHANGED) from error
     try:
         position = read_document(kept / POSITION_FILE, Position)
-        true = position.resumed(outlook_of(data, position.horizon))
+        true = position.resumed(area_at(data, position.horizon))
         declaration = read_declaration(kept)
         has_demand = (kept / DEMAND_FILE).exists()
         demand = read_demand(kept / DEMAND_FILE, data.grid) if has_demand else None
@@ -139,7 +142,7 @@ def _recall(run: OpenedRun, clearing_run_id: str) -> _Cleared:
         return _Cleared(position, true, None, demand)
     # The settlement's own folder says which offers it was answered from, as for any other run.
     keep_declaration(cast(Path, run.folder), declaration)
-    return _Cleared(position, declaration.outlook(true), true, demand)
+    return _Cleared(position, true.changed(declaration.grid), true, demand)
 
 
 def _physics_of_ties(data: AreaData) -> list[object]:
@@ -156,7 +159,7 @@ def _is_same(one: EquivalentReply, other: EquivalentReply) -> bool:
     return all(map(np.array_equal, astuple(one), astuple(other)))
 
 
-def _checked(outcome: Outcome) -> Outcome:
+def _checked(outcome: Redispatch) -> Redispatch:
     bounded(outcome.dispatch)
     return outcome
 

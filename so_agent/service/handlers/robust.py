@@ -27,8 +27,8 @@ def keep_worst_case(run: Run, request: FinishRequest) -> None:
         return
     objective = Objective.COST if request.outcome is Outcome.SCHEDULED else Objective.SHORTFALL
     worst = run.state_of(ScenarioSet).worst_held(objective, request.state, request.penalty)
-    run.program(objective).set_scenario(worst)
-    winds, loads = run.grid.winds, run.grid.loads
+    run.solver(objective).set_scenario(worst)
+    winds, loads = run.area.first.winds, run.area.first.loads
     values = [("wind", wind.bus, wind.available_mw) for wind in winds]
     values += [("demand", load.bus, load.mw) for load in loads]
     values += [("min demand", load.bus, load.min_mw) for load in loads]

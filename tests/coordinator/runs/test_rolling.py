@@ -113,7 +113,7 @@ def test_an_outage_is_not_held_to_the_corridors_ramp_and_a_fallback_onto_it_is_f
 
 
 @pytest.mark.parametrize(("column", "row", "mw"), [("max:1", 1, 50), ("min:3", 3, 40)])
-def test_new_limits_move_a_unit_at_once_but_foreseen_ones_keep_its_ramp(column, row, mw, tmp_path):
+def test_limits_out_of_a_ramps_reach_move_the_unit_at_once(column, row, mw, tmp_path):
     def limited_from_second_interval(folder):
         day = write_day(folder, (60, 60, 60, 60) if row == 1 else (60, 85, 85, 85))
         path = folder / ("north.csv" if row == 1 else "south.csv")
@@ -131,6 +131,6 @@ def test_new_limits_move_a_unit_at_once_but_foreseen_ones_keep_its_ramp(column, 
     own = next(each for each in rows if (each["kind"], each["row"]) == ("generator", str(row)))
     assert float(own["mw"]) == pytest.approx(mw, abs=1e-3)
 
-    # A plan that never looked at the interval has not been overtaken by new data.
+    # The same holds where the last plan never looked at that interval.
     blind = Roller(roller.study, tmp_path / "blind")
-    assert [blind.step(ahead(index, 1)).status for index in (0, 1)] == ["optimal", "held"]
+    assert [blind.step(ahead(index, 1)).status for index in (0, 1)] == ["optimal", "optimal"]

@@ -13,7 +13,7 @@ def test_buses_still_balance_after_hundreds_of_probes_of_a_stiff_area():
     model = ParametricLp.of(study.grids[area], study.public.boundary_buses[area], Objective.COST)
     weights = TieModel(study.public).problem().views[area].weights
     # With the boundary all but free, the area moves to a state that it can meet.
-    misses = model.solve(0 * weights, weights, 0.0).misses
+    misses = model.solve(0 * weights, weights, 0.0).slacks
     feasible = min(misses, -misses, key=lambda state: model.solve(state, 1e3 * weights, 0.0).value)
     for scale in np.geomspace(30, 1e-3, 500):
         state = feasible + scale * random.standard_normal(len(weights)) / weights

@@ -17,7 +17,7 @@ def assert_same_costs(study, random, objective=Objective.COST):
     for area, grid in study.grids.items():
         buses = study.public.boundary_buses[area]
         full = ParametricLp.of(grid, buses, objective)
-        reduced = ReducedLp(grid, buses, lambda full=full: full, objective)
+        reduced = ReducedLp(full.formulation, lambda full=full: full)
         penalty, middle = 1000 * views[area].weights, np.array(optimum.boundary_states[area])
         scales = np.repeat([0, 1e-2, 1, 30], 3)[:, None]
         states = middle + scales * random.standard_normal((len(scales), len(middle)))
@@ -51,7 +51,7 @@ def test_a_freed_boundary_finds_the_limits_that_hold_it(seed):
         full, penalty = ParametricLp.of(grid, buses, Objective.COST), 1000 * view.weights
         state = 30 * np.random.default_rng(seed).standard_normal(len(penalty))
         piece = full.answer(Probe(state), penalty, 1e-6).piece
-        highest = ReducedLp(grid, buses, None).highest_piece(piece.slope, penalty, 1e-6)
+        highest = ReducedLp(full.formulation, None).highest_cut(piece.slope, penalty, 1e-6)
         assert highest.at(state) == pytest.approx(piece.at(state), rel=1e-6)
 
 

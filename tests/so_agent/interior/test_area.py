@@ -12,6 +12,8 @@ from shared.numerics.interior import DUAL_DAMPING
 from so_agent.dispatch.parametric import ParametricLp
 from so_agent.interior.newton import NewtonSystem
 from so_agent.interior.program import AreaProgram
+from so_agent.model.parts import untimed_program
+from so_agent.model.periods import MultiPeriodGrid
 from so_agent.run import Run
 from so_agent.service.handlers import interior
 from tests.support.random_grids import random_study
@@ -26,7 +28,7 @@ def first_area(seed):
 @pytest.mark.parametrize("seed", range(10))
 def test_solutions_and_curvature_equal_those_of_the_whole_dense_system(seed, objective):
     (grid, buses), random = first_area(seed), np.random.default_rng(seed)
-    program = AreaProgram(grid, buses, objective, np.ones(2 * len(buses)))
+    program = AreaProgram(untimed_program(grid, buses), objective, np.ones(2 * len(buses)))
     matrix, states = program.scaled.matrix.toarray(), program.state_rows
     rows, columns = matrix.shape
     diagonal = 10 ** random.uniform(-2, 2, columns)
@@ -45,9 +47,9 @@ def test_solutions_and_curvature_equal_those_of_the_whole_dense_system(seed, obj
 def test_any_duals_give_a_piece_below_the_cost(seed):
     (grid, buses), random = first_area(seed), np.random.default_rng(seed)
     penalty = np.full(2 * len(buses), 1e4)
-    program = AreaProgram(grid, buses, Objective.COST, penalty)
+    program = AreaProgram(untimed_program(grid, buses), Objective.COST, penalty)
     simplex = ParametricLp.of(grid, buses, Objective.COST)
-    state = -simplex.solve(0 * penalty, penalty, 1e-6).misses
+    state = -simplex.solve(0 * penalty, penalty, 1e-6).slacks
     duals = simplex.solve(state, penalty, 1e-6).solution.row_duals
     cost = simplex.answer(Probe(state), penalty, 1e-6).value
     assert program.piece(duals).at(state) == pytest.approx(cost, abs=1e-3)
@@ -59,7 +61,7 @@ def test_any_duals_give_a_piece_below_the_cost(seed):
 def test_requests_out_of_order_or_shape_are_refused():
     grid, buses = first_area(0)
     run, first = (
-        Run(RunKind.DETERMINISTIC, grid, buses),
+        Run(RunKind.DETERMINISTIC, MultiPeriodGrid((grid,)), buses),
         Move(Objective.COST, 0, np.zeros(2 * len(buses))),
     )
     interior.factorise(run, FactoriseRequest(first))

@@ -86,7 +86,7 @@ def test_a_piece_is_exact_out_to_the_corners_of_its_region(seed):
         area, judge = (ParametricLp.of(grid, buses, Objective.COST) for _ in range(2))
         penalty = np.full(2 * len(buses), 1000.0)
         anywhere = rng.normal(0, 10, len(penalty))
-        for state in (anywhere, anywhere - judge.solve(anywhere, penalty, 0.0).misses):
+        for state in (anywhere, anywhere - judge.solve(anywhere, penalty, 0.0).slacks):
             answer = area.answer(Probe(state, wants_region=True), penalty, 0.0)
             region = answer.region
             assert (region.normals @ state <= region.offsets + 1e-6).all()

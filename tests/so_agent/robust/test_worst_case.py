@@ -11,6 +11,8 @@ from shared.messages.area import Objective, Probe, RunKind
 from shared.messages.common import AreaFault
 from shared.messages.robust import WorstCaseRequest
 from so_agent.grid import Load, Range
+from so_agent.model.parts import untimed_program
+from so_agent.model.periods import MultiPeriodGrid
 from so_agent.robust import worst_case as searching
 from so_agent.robust.relaxation import Node, Relaxation
 from so_agent.robust.response_limits import ResponseLimits
@@ -61,7 +63,9 @@ def boxing_prices(search, node, point):
 
 
 def search(grid, buses, state, penalty, value):
-    costs = WithoutLocalSearch(grid, buses, Uncertainty(grid), state, penalty, ACCURACY / 4)
+    costs = WithoutLocalSearch(
+        untimed_program(grid, buses), Uncertainty(grid), state, penalty, ACCURACY / 4
+    )
     return searching.WorstCaseSearch(costs, value, ACCURACY, seconds=500).run([])
 
 
@@ -85,7 +89,9 @@ def test_a_milp_that_is_cut_short_never_gives_too_low_a_bound():
     *area, costs = next(each for each in areas_at_a_schedule(6) if max(each[-1].values()) < np.inf)
     (grid, buses, state, penalty), worst = area, max(costs.values())
     uncertainty = Uncertainty(grid)
-    ceiling = VertexCosts(grid, buses, uncertainty, state, penalty, ACCURACY).ceiling()
+    ceiling = VertexCosts(
+        untimed_program(grid, buses), uncertainty, state, penalty, ACCURACY
+    ).ceiling()
     relaxation, node = Relaxation(*ceiling, uncertainty), Node.whole(len(uncertainty))
     node.least[:], node.most[:] = -1e4, 1e4
     relaxation.load(node)
@@ -108,7 +114,9 @@ def test_a_milp_that_runs_out_of_nodes_is_split(monkeypatch):
 
 def test_a_region_keeps_the_leading_scenario_on_top():
     study = load_study("two-area-44-wide")
-    run = Run(RunKind.ROBUST, study.grids["1"], study.public.boundary_buses["1"])
+    run = Run(
+        RunKind.ROBUST, MultiPeriodGrid((study.grids["1"],)), study.public.boundary_buses["1"]
+    )
     held = run.state_of(ScenarioSet)
     centre = np.array(run_in_process(study).boundary_states["1"])
     penalty = 1000 * TieModel(study.public).problem().views["1"].weights
@@ -138,7 +146,7 @@ def test_a_region_keeps_the_leading_scenario_on_top():
 )
 def test_a_malformed_request_is_refused(kind, size, accuracy, seconds):
     study = load_study("two-area-44-wide")
-    run = Run(kind, study.grids["1"], study.public.boundary_buses["1"])
+    run = Run(kind, MultiPeriodGrid((study.grids["1"],)), study.public.boundary_buses["1"])
     with pytest.raises(AreaFault, match="malformed"):
         worst_case(run, WorstCaseRequest(np.zeros(size), np.ones(size), 0.0, accuracy, seconds))
 
@@ -147,7 +155,9 @@ def test_a_malformed_request_is_refused(kind, size, accuracy, seconds):
 def test_responses_alone_never_bound_the_worst_case_too_low(seed):
     for grid, buses, state, penalty, costs in areas_at_a_schedule(seed):
         uncertainty, worst = Uncertainty(grid), max(costs.values())
-        ceiling = VertexCosts(grid, buses, uncertainty, state, penalty, ACCURACY).ceiling()
+        ceiling = VertexCosts(
+            untimed_program(grid, buses), uncertainty, state, penalty, ACCURACY
+        ).ceiling()
         relaxation, node = Relaxation(*ceiling, uncertainty), Node.whole(len(uncertainty))
         list(ResponseLimits(relaxation, node, searching.LARGEST_M, -np.inf).limit_each_open())
         relaxation.load(node)
@@ -160,7 +170,9 @@ def test_responses_are_exact_for_a_demand_that_is_served_or_shed(shed_cost):
     town = town_and_plant((60, 100), unit(1, 0, 200, 20.0)).grids["town"]
     town = replace(town, loads=(Load(2, Range(60, 100), shed_cost),))
     uncertainty, node = Uncertainty(town), Node.whole(1)
-    costs = VertexCosts(town, (1,), uncertainty, np.zeros(2), np.full(2, 1e3), ACCURACY)
+    costs = VertexCosts(
+        untimed_program(town, (1,)), uncertainty, np.zeros(2), np.full(2, 1e3), ACCURACY
+    )
     relaxation = Relaxation(*costs.ceiling(), uncertainty)
     list(ResponseLimits(relaxation, node, searching.LARGEST_M, -np.inf).limit_each_open())
     relaxation.load(node)
@@ -171,6 +183,8 @@ def test_responses_are_exact_for_a_demand_that_is_served_or_shed(shed_cost):
 def test_a_large_area_sorts_met_from_unmet_vertices_by_its_shortfall(seed, monkeypatch):
     monkeypatch.setattr("so_agent.robust.vertices.LEAST_BUSES", 0)
     for grid, buses, state, penalty, costs in areas_at_a_schedule(seed):
-        climber = WithoutLocalSearch(grid, buses, Uncertainty(grid), state, penalty, ACCURACY / 4)
+        climber = WithoutLocalSearch(
+            untimed_program(grid, buses), Uncertainty(grid), state, penalty, ACCURACY / 4
+        )
         for z, cost in costs.items():
             assert climber.climb(np.array(z, float)).cost == pytest.approx(cost, abs=0.1)

@@ -13,7 +13,8 @@ from shared.arrays import Vector
 from shared.errors import InputError
 from shared.model.bids import Bid
 from shared.model.branches import DcLink
-from so_agent.dispatch.formulation import Scenario
+from so_agent.model.parts.demand import Scenario
+from so_agent.model.parts.network import FLOW
 from tieline.analysis.markets.headline import look_ahead_headline, real_time_headline
 from tieline.analysis.markets.operation import (
     Operator,
@@ -219,7 +220,7 @@ class _Sampler:
                 ends = [
                     end.area in operator.areas for end in (ties[index].from_end, ties[index].to_end)
                 ]
-                planned[ends, index] = outcome.dispatch.flow_mw[line]
+                planned[ends, index] = outcome.dispatch[FLOW][0, line]
         flows = self._whole.flows(outcomes, planned[0])
         error_mw = float(np.abs(planned - flows[-len(ties) :]).mean())
         low, high = self._whole.bounds.T

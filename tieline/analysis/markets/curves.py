@@ -16,6 +16,7 @@ from shared.model.branches import AcBranch
 from shared.model.ties import BusRef
 from so_agent.dispatch.formulation import formulate
 from so_agent.dispatch.parametric import ParametricLp
+from so_agent.model.parts import untimed_program
 from tieline.grids import idle_network, merged_grid, proxy_bus
 from tieline.study import Study
 
@@ -80,22 +81,22 @@ class _Replies:
         grids = {area: study.grids[area], neighbour: idle_network(study.grids[neighbour])}
         grid, numbers = merged_grid(grids, public.ties)
         proxy = BusRef(neighbour, proxy_bus(study, neighbour, public.boundary_buses[neighbour]))
-        self._grid, self._places = grid, formulate(grid, (numbers[proxy],))
-        # At a state of zero and with no penalty, the export is the miss with its sign turned.
+        self._places = formulate(untimed_program(grid, (numbers[proxy],)))
+        # At a state of zero and with no penalty, the export is the slack with its sign turned.
         for interface in public.market.interface_limits:
-            self._places.data.upper[self._places.miss_columns[-1]] = interface.limit_mw
-        self._model = ParametricLp(grid, self._places)
-        self.is_exact = not any(unit.cost.quadratic for unit in self._places.units)
+            self._places.data.upper[self._places.state_slacks[-1]] = interface.limit_mw
+        self._model = ParametricLp(self._places)
+        self.is_exact = not self._places.curved
         self._refusal = f"{study.name}: area {area} can serve no interchange"
 
     def __call__(self, slope: float, accuracy: float) -> _Corner:
         if self._model.program.highs.getNumCol() > len(self._places.data.cost) + MOST_TANGENTS:
-            self._model = ParametricLp(self._grid, self._places)
+            self._model = ParametricLp(self._places)
         price = self._sign * slope
         solved = self._model.solve(np.zeros(2), np.zeros(2), accuracy, np.array([0.0, price]))
         if solved is None:
             raise InputError(self._refusal)
-        mw = -float(solved.misses[-1])
+        mw = -float(solved.slacks[-1])
         return _Corner(self._sign * mw + 0.0, solved.value + price * mw)
 
 

@@ -16,9 +16,12 @@ from shared.arrays import Vector
 from shared.model.branches import AcBranch, DcLink
 from shared.model.ties import BusRef
 from shared.numerics.power_flow import PowerFlow
-from so_agent.dispatch.formulation import Scenario
 from so_agent.grid import Grid
-from so_agent.market.realtime import Outcome, RealTime
+from so_agent.market.realtime import RealTime, Redispatch
+from so_agent.model.parts import untimed_program
+from so_agent.model.parts.demand import LOAD, WIND, Scenario
+from so_agent.model.parts.network import FLOW
+from so_agent.model.parts.units import OUTPUT
 from tieline.grids import idle_network, merged_grid
 from tieline.study import Study
 
@@ -42,7 +45,7 @@ class Operator:
     state: Vector
     tie_lines: dict[int, int]
 
-    def dispatch(self, demand_mw: Mapping[str, Vector]) -> Outcome:
+    def dispatch(self, demand_mw: Mapping[str, Vector]) -> Redispatch:
         demand = np.concatenate([demand_mw[area] for area in self.areas])
         middle = Scenario.middle(self.grid)
         scenario = Scenario(middle.wind_mw, demand, np.minimum(middle.min_demand_mw, demand))
@@ -53,7 +56,9 @@ def joint_operator(study: Study) -> Operator:
     """One operator, who dispatches the whole grid and its ties anew."""
     grid, _ = merged_grid(study.grids, study.public.ties)
     first = len(grid.lines) - len(study.public.ties)
-    real_time = RealTime(grid, (), np.empty(0), study.public.market.realtime_penalty)
+    real_time = RealTime(
+        untimed_program(grid, ()), np.empty(0), study.public.market.realtime_penalty
+    )
     tie_lines = dict(enumerate(range(first, len(grid.lines))))
     return Operator(tuple(study.grids), grid, real_time, np.empty(0), tie_lines)
 
@@ -66,7 +71,9 @@ def gcts_operators(study: Study, clearing: Clearing) -> list[Operator]:
         Operator(
             (area,),
             grid,
-            RealTime(grid, public.boundary_buses[area], views[area].weights, penalty),
+            RealTime(
+                untimed_program(grid, public.boundary_buses[area]), views[area].weights, penalty
+            ),
             np.array(clearing.boundary_states[area]),
             {},
         )
@@ -100,7 +107,9 @@ def cts_operators(study: Study, clearing: Clearing) -> list[Operator]:
             Operator(
                 (area,),
                 grid,
-                RealTime(grid, buses, weights, study.public.market.realtime_penalty),
+                RealTime(
+                    untimed_program(grid, buses), weights, study.public.market.realtime_penalty
+                ),
                 np.concatenate([np.zeros(len(buses)), list(exports.values())]),
                 dict(zip(modelled, count(len(grid.lines) - len(modelled)))),
             )
@@ -115,8 +124,7 @@ def at_true_offers(study: Study, clearing: Clearing) -> Clearing:
     operators = gcts_operators if clearing.mechanism == "gcts" else cts_operators
     forecast = {area: Scenario.middle(grid).demand_mw for area, grid in study.grids.items()}
     cost = sum(each.dispatch(forecast).dispatch.cost for each in operators(study, clearing))
-    for tie, flow in zip(study.public.ties, clearing.ties, strict=True):
-        cost += tie.branch.cost.at(flow.flow_mw) if isinstance(tie.branch, DcLink) else 0.0
+    cost += study.public.link_cost(tie.flow_mw for tie in clearing.ties)
     return replace(clearing, generation_cost=cost, cost=cost + (clearing.bid_cost or 0.0))
 
 
@@ -135,7 +143,7 @@ class WholeGrid:
         self._network, self._grid = PowerFlow(len(grid.buses), edges), grid
         self.bounds = np.array([line.branch.flow_bounds() for line in grid.lines]).reshape(-1, 2)
 
-    def flows(self, outcomes: Sequence[tuple[Operator, Outcome]], tie_mw: Vector) -> Vector:
+    def flows(self, outcomes: Sequence[tuple[Operator, Redispatch]], tie_mw: Vector) -> Vector:
         """Each line's flow under these dispatches. `tie_mw` gives the HVDC ties' transfers.
 
         What an island has over or short, after a relaxation, is spread evenly over its buses.
@@ -143,15 +151,15 @@ class WholeGrid:
         grid, planned = self._grid, []
         for operator, outcome in outcomes:
             own_lines = sum(len(self._study.grids[area].lines) for area in operator.areas)
-            planned.append(outcome.dispatch.flow_mw[:own_lines])
+            planned.append(outcome.dispatch[FLOW][0, :own_lines])
         flows = np.concatenate([*planned, tie_mw])
         injections = -np.array([bus.shunt_mw for bus in grid.buses], dtype=float)
         for buses, name, sign in (
-            ([unit.bus for unit in grid.generators], "generator_mw", 1.0),
-            ([wind.bus for wind in grid.winds], "wind_mw", 1.0),
-            ([load.bus for load in grid.loads], "load_mw", -1.0),
+            ([unit.bus for unit in grid.generators], OUTPUT, 1.0),
+            ([wind.bus for wind in grid.winds], WIND, 1.0),
+            ([load.bus for load in grid.loads], LOAD, -1.0),
         ):
-            mw = np.concatenate([getattr(outcome.dispatch, name) for _, outcome in outcomes])
+            mw = np.concatenate([outcome.dispatch[name][0] for _, outcome in outcomes])
             injections += sign * np.bincount(np.array(buses, dtype=int), mw, len(injections))
         for line, sent in zip(grid.lines, flows.tolist(), strict=True):
             if isinstance(line.branch, DcLink):
@@ -164,4 +172,4 @@ class WholeGrid:
 
 
 def _withdrawals(start: End, end: End, link: DcLink, sent: float) -> Iterable[tuple[End, float]]:
-    return (start, sent), (end, link.loss_mw - (1 - link.loss_fraction) * sent)
+    return (start, sent), (end, -link.arriving(sent))

@@ -13,12 +13,11 @@ from coordinator.tie_model import TieModel
 from shared.arrays import Vector
 from shared.messages.area import Objective, Probe, RunKind
 from shared.messages.robust import WorstCaseRequest
-from shared.model.branches import DcLink
 from so_agent.privacy.declaring import read_declaration
 from so_agent.privacy.true_dispatch import PENALTY_FACTORS
 from so_agent.robust.scenarios import ScenarioSet
 from so_agent.run import Run
-from so_agent.service.opening import AreaData, outlook_of
+from so_agent.service.opening import AreaData, area_at
 from tieline.study import Study
 
 # As a share of the run's cost, and in seconds for each search.
@@ -35,9 +34,7 @@ def as_declared(study: Study, run_folders: Mapping[str, Path]) -> Study:
 
 def tie_cost(study: Study, result: Schedule) -> float:
     """What running the HVDC ties costs in one interval. It is public, and has no noise."""
-    links = (tie.branch for tie in study.public.ties)
-    flows = zip(links, result.ties, strict=True)
-    return sum(link.cost.at(tie.flow_mw) for link, tie in flows if isinstance(link, DcLink))
+    return study.public.link_cost(tie.flow_mw for tie in result.ties)
 
 
 def true_worst_cost(study: Study, result: Schedule) -> float | None:
@@ -48,8 +45,7 @@ def true_worst_cost(study: Study, result: Schedule) -> float | None:
     accuracy = WORST_CASE_ACCURACY * max(abs(result.cost), 1.0)
     for area, state in result.boundary_states.items():
         data = AreaData(area, study.public, study.grids[area], study.series.get(area))
-        grid = outlook_of(data, result.horizon).grid
-        run = Run(RunKind.ROBUST, grid, study.public.boundary_buses[area])
+        run = Run(RunKind.ROBUST, area_at(data, result.horizon), study.public.boundary_buses[area])
         total += _worst_cost(run, np.array(state), views[area].weights, accuracy)
     return total if math.isfinite(total) else None
 

@@ -14,7 +14,6 @@ from shared.files.documents import parse_document, to_json
 from shared.files.folders import RUNS_FOLDER
 from shared.files.text import read_text
 from shared.messages.common import Traffic
-from shared.model.branches import DcLink
 from shared.transport.ledger import ledger_path, read_ledger, traffic_of
 from shared.transport.upkeep.durable import replace_file
 from shared.transport.upkeep.retention import remove_runs
@@ -109,11 +108,8 @@ class Stepper:
             self._remove_runs_but(step.plan_run_id)
 
     def _cost_of(self, step: Step, tables: Tables) -> float:
-        branches = (tie.branch for tie in self.public.ties)
-        links = zip(branches, step.ties, strict=True)
-        return sum(row["cost"] for row in tables.rows("areas")) + sum(
-            link.cost.at(tie.flow_mw) for link, tie in links if isinstance(link, DcLink)
-        )
+        links = self.public.link_cost(tie.flow_mw for tie in step.ties)
+        return sum(row["cost"] for row in tables.rows("areas")) + links
 
     def _without_dispatch(self, step: Step) -> Tables:
         """The ties' held flows, and the violations that made the interval infeasible."""

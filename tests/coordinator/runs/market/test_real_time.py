@@ -6,12 +6,13 @@ from pytest import approx
 
 from shared.messages.area import Objective
 from shared.model.branches import AcBranch, Cost
-from so_agent.dispatch.formulation import Scenario
 from so_agent.dispatch.parametric import ParametricLp
 from so_agent.grid import Bus, Generator, Grid, Line, Load, Range
 from so_agent.market.position import with_demand
 from so_agent.market.prices import nearest_duals
 from so_agent.market.realtime import RealTime
+from so_agent.model.parts import untimed_program
+from so_agent.model.parts.demand import Scenario
 from tests.support.books import settle_in_process
 from tieline.local.in_process import clear_in_process
 
@@ -27,7 +28,7 @@ WEIGHTS = np.array([10.0, 1.0])
 
 def dispatch(demand_mw):
     grid = with_demand(GRID, {2: demand_mw})
-    real_time = RealTime(grid, (1,), WEIGHTS, 5000.0)
+    real_time = RealTime(untimed_program(grid, (1,)), WEIGHTS, 5000.0)
     return real_time.model, real_time.dispatch(np.zeros(2), Scenario.middle(grid), 0.0)
 
 
@@ -56,7 +57,10 @@ def test_a_miss_just_below_zero_earns_no_rebate():
 def test_degenerate_prices_move_the_least(before, after):
     """The cheap unit is just full, so any price from its cost to the dear one's is optimal."""
     model, outcome = dispatch(20)
-    rows, earlier = model.formulation.balance_rows, np.zeros(len(outcome.solved.solution.row_duals))
+    rows, earlier = (
+        model.formulation.program["balance"][0],
+        np.zeros(len(outcome.solved.solution.row_duals)),
+    )
     earlier[rows] = before
     duals = nearest_duals(model, outcome.solved, earlier, WEIGHTS)
     assert duals[rows] == approx([after, after], abs=1e-4)

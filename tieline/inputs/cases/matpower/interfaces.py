@@ -15,16 +15,20 @@ from tieline.inputs.cases.matpower.columns import read_columns, require_order
 class Interface:
     """`lines` are its branches in service, each with 1 or -1. `row` is its row in `if.lims`."""
 
-    name: str
+    number: float
     row: int
     lines: tuple[tuple[Line, int], ...]
     min_mw: float
     max_mw: float
 
     @property
+    def name(self) -> str:
+        return f"interface {self.number:.15g}"
+
+    @property
     def flowgate(self) -> Flowgate:
         lines = tuple((line.from_bus, line.row, sign) for line, sign in self.lines)
-        return Flowgate(lines, self.min_mw, self.max_mw)
+        return Flowgate(lines, self.min_mw, self.max_mw, int(self.number))
 
 
 def read_interfaces(
@@ -65,7 +69,7 @@ def read_interfaces(
         signs = members[number].items()
         closed = tuple((in_service[at], sign) for at, sign in signs if at in in_service)
         if closed:
-            interfaces.append(Interface(name, row, closed, low, high))
+            interfaces.append(Interface(number, row, closed, low, high))
         elif not low <= 0 <= high:
             raise limits.error(row, f"{name} must carry power, but has no branch in service")
     return tuple(interfaces), notices

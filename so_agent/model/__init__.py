@@ -1,0 +1,1 @@
+"""An area's dispatch problem, as named blocks that its parts build."""
