@@ -12,6 +12,7 @@ from shared.errors import InputError
 from shared.model.branches import AcBranch, Cost, DcLink
 from shared.model.horizon import Horizon
 from shared.model.ties import BusRef
+from so_agent.time.series_folder import read_folder_series, series_files
 from tests.support.case_files import saved
 from tests.support.commands import command
 from tests.support.local_results import with_local_tables
@@ -161,6 +162,7 @@ def test_a_link_s_range_counts_from_the_end_that_the_entry_names_first(changed):
         (LINE_OUT.replace("85", "1"), 4, "though area 1 has"),
         (LINE_OUT.replace("85", "118"), 4, "is changed by a [[tie]]"),
         (LINE_OUT.replace("}", "}, { row = 85 }"), 4, "already has an entry"),
+        (LINE_OUT.replace("85", '"85"'), 4, "take no quotes"),
         ("[[line]]\nrow = 1", 2, "write [[area.line]]"),
         ("[[area]]\nname = 1\nunit = [{ row = 1, min_mw = 30 }]", 4, "above its maximum of 20 MW"),
     ],
@@ -226,6 +228,16 @@ def test_a_unit_s_new_maximum_caps_its_series(changed, minutes):
     assert min(whole) < 400 < max(whole)
     assert available(study) == [min(mw, 400) for mw in whole]
     assert "can only narrow" in study.notices[0]
+
+
+def test_a_new_minimum_follows_the_series_down_in_an_operators_folder(changed, tmp_path):
+    study = changed("[[area]]\nname = 1\nunit = [{ row = 157, min_mw = 300, max_mw = 999 }]")
+    days, grid = Horizon("2020-01-01T00:00", 96, 60), study.grids["1"]
+    for name, data in series_files(study.series["1"].cut(days)).items():
+        (tmp_path / name).write_bytes(data)
+    farms = [each.generators[-1] for each in read_folder_series(tmp_path, grid).grids(grid, days)]
+    assert [farm.min_mw for farm in farms] == [min(300, farm.max_mw) for farm in farms]
+    assert {farm.max_mw < 300 for farm in farms} == {True, False}
 
 
 def test_a_simulation_keeps_a_derating_and_is_not_resumed_without_it(tmp_path):

@@ -119,7 +119,11 @@ def _cause(fault: Mapping[str, Any]) -> str:
     if fault["type"] == "list_type" and isinstance(fault["input"], dict):
         table = f"area.{key}" if outer[:1] == ["area"] else key
         return f"it should be a list of tables: write [[{table}]], or {key} = [{{ ... }}]"
-    return f"{fault['msg'].replace('Input', 'it', 1)}, but is {repr(fault['input'])[:60]}"
+    quoted = (
+        fault["type"] in ("int_type", "float_type", "bool_type") and type(fault["input"]) is str
+    )
+    hint = "; numbers, true and false take no quotes" * quoted
+    return f"{fault['msg'].replace('Input', 'it', 1)}, but is {repr(fault['input'])[:60]}{hint}"
 
 
 def _keys_of(table: str) -> list[str]:

@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from shared.arrays import Matrix
 from shared.model.branches import Cost
 from so_agent.grid import Generator
@@ -84,8 +86,18 @@ def within_unit_limits(file: StudyFile, index: int, series: Series) -> tuple[Ser
             )
             notices.append(file.notice(("area", index, "unit", position, min(limits)), text))
 
-    def narrowed(columns: tuple[str, ...], values: Matrix) -> Matrix:
-        highs, lows = numbered(columns, "max"), numbered(columns, "min")
+    return _narrowed(series, entries) if entries else series, notices
+
+
+def _narrowed(series: Series, entries: list[UnitEntry]) -> Series:
+    """A new minimum gets a column, so that it can follow a lower maximum down."""
+    highs = numbered(series.columns, "max")
+    wanted = (f"min:{x.row}" for x in entries if x.min_mw is not None and x.row in highs)
+    added = tuple(name for name in wanted if name not in series.columns)
+    lows = numbered(series.columns + added, "min")
+
+    def change(_: tuple[str, ...], values: Matrix) -> Matrix:
+        values = np.pad(values, ((0, 0), (0, len(added))), constant_values=-math.inf)
         for entry in entries:
             high, low = highs.get(entry.row), lows.get(entry.row)
             if high is not None:
@@ -96,4 +108,5 @@ def within_unit_limits(file: StudyFile, index: int, series: Series) -> tuple[Ser
                 values[:, low] = least.clip(-math.inf, most)
         return values
 
-    return changed_values(series, narrowed) if entries else series, notices
+    hourly = series.hourly and _narrowed(series.hourly, entries)
+    return replace(changed_values(series, change), columns=series.columns + added, hourly=hourly)
