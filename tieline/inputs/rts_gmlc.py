@@ -18,6 +18,7 @@ from shared.arrays import Indices, Matrix
 from shared.errors import InputError
 from so_agent.grid import Grid
 from so_agent.time.series import TOTAL_DEMAND, Series
+from tieline.inputs.cases.matpower.columns import new_row
 
 SOURCE = "nrel:rts-gmlc"
 
@@ -35,7 +36,7 @@ _LOAD = ("Load", "regional_Load")
 _FIRST_SECOND = int(datetime(2020, 1, 1, tzinfo=UTC).timestamp())
 _SECONDS = 366 * 24 * 3600
 _STEPS_S = {"REAL_TIME": 300, "DAY_AHEAD": 3600}
-_GEN_COLUMNS, _RAMP_AGC = 21, 16
+_ENDS = {"F_BUS": "From Bus", "T_BUS": "To Bus"}
 _MOST_POINTS = 5
 
 Record = dict[str, str]
@@ -46,47 +47,12 @@ def case_arrays() -> dict[str, Any]:
 
     Its own demand is each bus's `MW Load`, and a unit with a series has its `MW Inj` available.
     """
-    buses = [
-        [
-            int(bus["Bus ID"]),
-            3 if bus["Bus Type"] == "Ref" else 1,
-            float(bus["MW Load"]),
-            *(0, 0, 0, int(bus["Area"]), 1, 0, float(bus["BaseKV"]), 1, 1.1, 0.9),
-        ]
-        for bus in _table("bus")
-    ]
-    branches = [
-        [
-            int(line["From Bus"]),
-            int(line["To Bus"]),
-            0,
-            float(line["X"]),
-            0,
-            *(float(line["Cont Rating"]), 0, 0, float(line["Tr Ratio"]), 0, 1, -360, 360),
-        ]
-        for line in _table("branch")
-    ]
-    links = [
-        [
-            int(link["From Bus"]),
-            int(link["To Bus"]),
-            1,
-            0,
-            0,
-            0,
-            0,
-            1,
-            1,
-            *(-float(link["MW Load"]), float(link["MW Load"]), 0, 0, 0, 0, 0, 0),
-        ]
-        for link in _table("dc_branch")
-    ]
     matrices = {
-        "bus": buses,
+        "bus": [_bus_row(bus) for bus in _table("bus")],
         "gen": [_gen_row(unit) for unit in _table("gen")],
-        "branch": branches,
+        "branch": [_branch_row(line) for line in _table("branch")],
         "gencost": [_cost_row(unit) for unit in _table("gen")],
-        "dcline": links,
+        "dcline": [_link_row(link) for link in _table("dc_branch")],
     }
     arrays = {name: np.array(rows, dtype=float) for name, rows in matrices.items()}
     return {"version": "2", "baseMVA": 100.0, **arrays}
@@ -150,15 +116,33 @@ def _layout(path: Path) -> tuple[list[str], Indices]:
     return next(csv.reader([data[: data.index(b"\n")].decode()])), ends.astype(np.int32)
 
 
+def _bus_row(bus: Record) -> list[float]:
+    own = _values(bus, BUS_I="Bus ID", PD="MW Load", BUS_AREA="Area", BASE_KV="BaseKV")
+    kind = 3 if bus["Bus Type"] == "Ref" else 1
+    return new_row("bus", BUS_TYPE=kind, VM=1, ZONE=1, VMAX=1.1, VMIN=0.9, **own)
+
+
+def _branch_row(line: Record) -> list[float]:
+    own = _values(line, **_ENDS, BR_X="X", RATE_A="Cont Rating", TAP="Tr Ratio")
+    return new_row("branch", BR_STATUS=1, ANGMIN=-360, ANGMAX=360, **own)
+
+
+def _link_row(link: Record) -> list[float]:
+    own = _values(link, **_ENDS, PMAX="MW Load")
+    return new_row("dcline", BR_STATUS=1, VF=1, VT=1, PMIN=-own["PMAX"], **own)
+
+
+def _values(record: Record, **headings: str) -> dict[str, float]:
+    return {column: float(record[heading]) for column, heading in headings.items()}
+
+
 def _gen_row(unit: Record) -> list[float]:
     """Commitment is relaxed, so every unit runs from zero. CSP and condensers are left out."""
     thermal = unit["Unit Type"] in _THERMAL
-    row = [0.0] * _GEN_COLUMNS
-    row[0], row[5], row[6] = int(unit["Bus ID"]), 1.0, 100.0
-    row[7] = thermal or unit["Unit Type"] in _AVAILABLE
-    row[8] = float(unit["PMax MW" if thermal else "MW Inj"])
-    row[_RAMP_AGC] = float(unit["Ramp Rate MW/Min"]) if thermal else 0.0
-    return row
+    own = _values(unit, GEN_BUS="Bus ID", PMAX="PMax MW" if thermal else "MW Inj")
+    own["GEN_STATUS"] = thermal or unit["Unit Type"] in _AVAILABLE
+    own["RAMP_AGC"] = float(unit["Ramp Rate MW/Min"]) if thermal else 0.0
+    return new_row("gen", VG=1, MBASE=100, APF=0, **own)
 
 
 def _cost_row(unit: Record) -> list[float]:

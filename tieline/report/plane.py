@@ -36,7 +36,7 @@ class JointProbe:
         return all(answer.feasible for answer in self.answers.values())
 
 
-class Boundary:
+class BoundarySpace:
     """The free dimensions around a run's schedule: a move z adds `state_by_move`·z to a state."""
 
     def __init__(self, public: Interconnection, result: Schedule) -> None:
@@ -83,7 +83,7 @@ class Boundary:
 class Plane:
     """Through the schedule and the `anchors`. A point is how far two ties' flows are from it."""
 
-    boundary: Boundary
+    boundary: BoundarySpace
     ties: tuple[int, int]
     move_by_point: Matrix
     anchors: tuple[JointProbe, ...]
@@ -107,7 +107,7 @@ class Plane:
 
 
 def plane_through(
-    boundary: Boundary, probes: list[JointProbe], path: list[JointProbe]
+    boundary: BoundarySpace, probes: list[JointProbe], path: list[JointProbe]
 ) -> Plane | None:
     """Through the two probes that span most with the schedule, feasible ones if there are any.
 

@@ -10,7 +10,7 @@ from coordinator.results.schedule import Schedule, TieFlow
 from shared.arrays import Matrix, Vector
 from shared.model.ties import Interconnection
 from tieline.report.conversation import Conversation
-from tieline.report.plane import Boundary, JointProbe, Plane, plane_through
+from tieline.report.plane import BoundarySpace, JointProbe, Plane, plane_through
 from tieline.report.polygons import area_of, clipped, rectangle
 
 # Beyond this, a plane shows too little of the search to tell anything.
@@ -69,7 +69,7 @@ class RegionMap:
 
 def map_regions(public: Interconnection, result: Schedule, conversation: Conversation) -> RegionMap:
     _check_drawable(public, result)
-    boundary = Boundary(public, result)
+    boundary = BoundarySpace(public, result)
     if boundary.size > MOST_DIMENSIONS:
         raise NoPicture(_TOO_MANY)
     probes = boundary.joint_probes(conversation)

@@ -83,17 +83,17 @@ OpenEnds = Annotated[list[float], AfterValidator(_ordered), AfterValidator(_atta
 AmountEnds = Annotated[Ends, AfterValidator(_not_negative)]
 
 
-class Entry(BaseModel):
+class StudyTable(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, defer_build=True)
 
 
-class WindEntry(Entry):
+class WindEntry(StudyTable):
     bus: Count
     range_mw: AmountEnds
     spill_cost: Amount = 0.0
 
 
-class DemandEntry(Entry):
+class DemandEntry(StudyTable):
     bus: Count
     range_mw: Ends
     min_range_mw: AmountEnds | None = None
@@ -108,7 +108,7 @@ class DemandEntry(Entry):
         return self
 
 
-class UnitEntry(Entry):
+class UnitEntry(StudyTable):
     row: Row
     min_mw: Output | None = None
     max_mw: Output | None = None
@@ -118,14 +118,14 @@ class UnitEntry(Entry):
     in_service: bool | None = None
 
 
-class LineEntry(Entry):
+class LineEntry(StudyTable):
     row: Row
     kind: Literal["branch", "dcline"] = "branch"
     in_service: bool | None = None
     limit_mw: Limit | None = None
 
 
-class StorageEntry(Entry):
+class StorageEntry(StudyTable):
     bus: Count
     power_mw: Amount
     energy_mwh: Amount
@@ -148,7 +148,7 @@ class StorageEntry(Entry):
         return self
 
 
-class AreaEntry(Entry):
+class AreaEntry(StudyTable):
     name: Name
     case: str | None = None
     offers: str | None = None
@@ -171,19 +171,19 @@ class AreaEntry(Entry):
     proxy_bus: Count | None = None
 
 
-class TieEnd(Entry):
+class TieEnd(StudyTable):
     area: Name
     bus: Count
 
 
-class HvdcEntry(Entry):
+class HvdcEntry(StudyTable):
     range_mw: Ends | None = None
     loss_mw: Amount = 0.0
     loss_fraction: Annotated[Amount, Field(lt=1)] = 0.0
     price: Number | None = None
 
 
-class TieEntry(Entry):
+class TieEntry(StudyTable):
     """A tie. Under a `case` at the top, it changes one of that case's ties unless it is `new`."""
 
     new: bool = False
@@ -209,7 +209,7 @@ class TieEntry(Entry):
         return self
 
 
-class InterfaceEntry(Entry):
+class InterfaceEntry(StudyTable):
     areas: list[Name]
     limit_mw: Limit
 
@@ -220,7 +220,7 @@ class InterfaceEntry(Entry):
         return self
 
 
-class CorridorEntry(Entry):
+class CorridorEntry(StudyTable):
     name: Name | None = None
     from_areas: Names | None = Field(None, alias="from")
     to_areas: Names | None = Field(None, alias="to")
@@ -237,7 +237,7 @@ class CorridorEntry(Entry):
         return self
 
 
-class StudyEntries(Entry):
+class StudyEntries(StudyTable):
     format_version: Literal[1] = 1
     costs: Literal["as-given", "linear"] = "as-given"
     case: str | None = None
