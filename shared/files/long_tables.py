@@ -3,7 +3,7 @@
 import csv
 import re
 from array import array
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from itertools import islice
@@ -42,6 +42,17 @@ class LongTable:
         """The column at this position. Equal cells share one string."""
         known: dict[str, str] = {}
         return [known.get(cell) or known.setdefault(cell, clean(cell)) for cell in self._raw(at)]
+
+    def stack(self, labels: Mapping[int, str], names: tuple[str, str]) -> None:
+        """Give each filled cell of these columns a row, with its column's label beside it."""
+        cells = np.array([self.cells(at) for at in range(len(self.header))], dtype=object).T
+        kept, stacked = [at for at in range(len(self.header)) if at not in labels], list(labels)
+        rows, places = np.nonzero(cells[:, stacked] != "")
+        columns = [*cells[:, kept][rows].T, np.array([*labels.values()])[places]]
+        columns.append(cells[:, stacked][rows, places])
+        self._columns = [["\0".join(column)] * bool(len(rows)) for column in columns]
+        self.header = [*(self.header[at] for at in kept), *names]
+        self.lines = array("q", [self.lines[row] for row in rows.tolist()])
 
     def is_filled(self, at: int) -> bool:
         return any(part.strip("\0 ") for part in self._columns[at])

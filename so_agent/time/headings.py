@@ -1,6 +1,7 @@
 """What the heading of a series' column says: a quantity, or a part of the time."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -72,6 +73,15 @@ def is_mistyped(heading: str) -> bool:
     words = [word for word in words if word not in ("in", "at", "bus", "row", "unit", "gen")]
     is_near = len(words) == 1 and get_close_matches(words[0], (*KINDS, "load"), cutoff=0.8)
     return bool(is_near or re.search(r"[^\d\s]\s*:\s*\d+$", heading))
+
+
+def hours_in(header: Sequence[str]) -> dict[int, str]:
+    """The hours ending of a table that has a day in each row, by the positions of their columns."""
+    found = (
+        re.fullmatch(r"(?:he?|hr|hour(?:ending)?)?0?(\d\d?)", column_key(each)) for each in header
+    )
+    hours = {at: hour[1] for at, hour in enumerate(found) if hour}
+    return hours if list(map(int, hours.values())) in ([*range(1, 25)], [*range(1, 26)]) else {}
 
 
 def zone_in(heading: str) -> str:

@@ -14,7 +14,14 @@ from shared.files.long_tables import LongTable
 from shared.files.tables import column_key
 from so_agent.grid import Grid
 from so_agent.time.flaws import impossible_values, with_flaws
-from so_agent.time.headings import QUANTITIES, is_mistyped, quantity_of, time_heading, unit_of
+from so_agent.time.headings import (
+    QUANTITIES,
+    hours_in,
+    is_mistyped,
+    quantity_of,
+    time_heading,
+    unit_of,
+)
 from so_agent.time.layout import Layout, Term, lines_to_add
 from so_agent.time.selections import Selected, Selection, SeriesTable
 from so_agent.time.series import TOTAL_DEMAND, Series
@@ -49,6 +56,10 @@ def parse_series(
     table = LongTable(text, source, partial(_score, layout))
     if version and table.delimiter == ",":
         layout = Layout(decimal=".")
+    notices = []
+    if (hours := hours_in(table.header)) and _has_days_alone(table):
+        table.stack(hours, ("hour ending", TOTAL_DEMAND))
+        notices.append("each row is a day, and its columns are read as the demand by hour ending")
     terms = _terms(table, layout, grid, stopped)
     named = [_position(table, name, "time") for name in layout.time]
     headings = time_headings(table.header, named)
@@ -68,7 +79,6 @@ def parse_series(
     parts = {rows: reader.selected(rows, columns) for rows, columns in selections.items()}
     series = _added_up(parts, terms, grid, source)
 
-    notices = []
     if unused := [at for at in others if at not in reader.time_columns]:
         notices.append(f"column {_listed(table, unused)} is not used; a series takes {QUANTITIES}")
     notices = [
@@ -177,6 +187,18 @@ def _named_columns(table: LongTable) -> dict[str, list[Term]]:
 
 def _has_numbers(table: LongTable, at: int) -> bool:
     return bool(np.isfinite(table.numbers(at, ".")).any())
+
+
+def _has_days_alone(table: LongTable) -> bool:
+    """Numbered columns may also be zones, but then another column has the time of day."""
+    roles = {each.role: at for at, each in time_headings(table.header, ()).items()}
+    dates = table.cells(roles["date"])[:50] if "date" in roles else ()
+    return bool(
+        roles.keys() & {"date", "day"}
+        and not roles.keys() & {"time", "hour", "period"}
+        and not any(map(time_of_day, dates))
+        and not any(map(quantity_of, table.header))
+    )
 
 
 def _dated(table: LongTable) -> list[str]:

@@ -95,8 +95,9 @@ class TimeColumns:
             # Its cells have no dates, and reading them says so.
             best = next(iter(self._clocks or self._headings))
         written = self._by_day(best, days) if best in clocks else self._stamps(best)
-        for other in (at for at in (stamps or days) if at not in written.columns):
-            written = self._compared(written, other)
+        for at in (*(stamps or days), *clocks[: best in stamps]):
+            if at not in written.columns:
+                written = self._compared(written, at, days)
         return written
 
     def _with(self, role: str) -> list[int]:
@@ -112,12 +113,15 @@ class TimeColumns:
             re.search(r":\d\d ?(Z|[+-]\d\d:?\d\d)$", cell) for cell in self._sample(at)
         )
         kind = _CLOCKS.index(heading.role) if at in self._clocks else -(heading.role == "time")
-        side = (
-            ("start", "", "end").index(heading.side)
-            if heading.role != "hour"
-            else -len(heading.side)
+        # An hour that is only a number says less than an hour ending.
+        side = ("start", "end", "") if heading.role == "hour" else ("start", "", "end")
+        return (
+            not heading.is_plain,
+            not has_offset,
+            at in self._clocks,
+            kind,
+            side.index(heading.side),
         )
-        return not heading.is_plain, not has_offset, at in self._clocks, kind, side
 
     def _divides_days(self, clock: int, days: list[int]) -> bool:
         """A column `period` may also name a tariff or a month."""
@@ -248,11 +252,11 @@ class TimeColumns:
             f" hours, {lines_to_add(period_minutes=30)}",
         )
 
-    def _compared(self, written: Written, at: int) -> Written:
+    def _compared(self, written: Written, at: int, days: list[int]) -> Written:
         """A second column of times may repeat the first, or give the ends of its rows."""
         other = None
         with suppress(BadTime):
-            other = self._stamps(at)
+            other = self._stamps(at) if at in self._dated else self._by_day(at, days)
         ours = written.times
         if (
             other is None
@@ -266,12 +270,12 @@ class TimeColumns:
         comparable = other.times.zones == ours.zones
         later = np.where(comparable, other.times.clocks - ours.clocks, 0)
         shifts, step = later[comparable], usual_step(ours.clocks)
-        agreeing = replace(written, columns=(*written.columns, at))
+        agreeing = replace(written, columns=(*written.columns, *other.columns))
         if not written.side and shifts.size:
             if other.side == "end" and not shifts.any():
                 return replace(agreeing, side="end")
             if other.side == "start" and np.median(shifts) == -step:
-                return replace(self._stamps(at), columns=agreeing.columns)
+                return replace(other, columns=agreeing.columns)
         if not shifts.any() or (written.side == "end" and (shifts < 0).all()):
             return agreeing
         if written.side != "end" and np.median(shifts) > 0 and other.side == "end":
@@ -279,7 +283,8 @@ class TimeColumns:
         if written.side == "start" and np.median(shifts) == step:
             return agreeing
         first = written.columns[0]
-        if len(written.columns) > 1 or self._rank(at)[::3] != self._rank(first)[::3]:
+        kinds = {(self._headings[each].is_plain, self._headings[each].role) for each in (first, at)}
+        if len(kinds) > 1 or len(agreeing.columns) > 2:
             return written
         raise BadTime(
             int(ours.rows[(later != 0).argmax()]),

@@ -237,4 +237,10 @@ def _from_ends(ends: Timeline, longest: int) -> Timeline:
     if longest < DAY_S:
         # An hour ending holds until the next row, however far that is.
         return replace(ends, starts=ends.starts - lengths.clip(max=longest))
-    return replace(ends, starts=ends.starts - lengths, lengths=lengths)
+    doubts = dict(ends.doubts)
+    # If ends repeat at a clock change, the row after them may be of either pass.
+    for place in np.flatnonzero(np.diff((np.bincount(places) > 1).astype(int)) < 0).tolist():
+        if ends.offsets is None and (hint := clock_change_hint(int(distinct[place]))):
+            cause = f"the time {time_at(int(distinct[place]))} before this row is repeated{hint}"
+            doubts |= dict.fromkeys(np.flatnonzero(places == place + 1).tolist(), cause)
+    return replace(ends, starts=ends.starts - lengths, lengths=lengths, doubts=doubts)

@@ -143,7 +143,7 @@ def ending(*minutes):
 def test_quarter_hours_under_hour_ending_start_a_quarter_earlier():
     series = read(ending(15, 30, 45, 60))
     assert series.means(Horizon("2020-07-15T00:00", 2, 15)).ravel().tolist() == [15, 30]
-    with pytest.raises(InputError, match="row 4: .*T00:30 is missing"):
+    with pytest.raises(InputError, match=r"row 4: .*T00:30 is missing"):
         read(ending(15, 30, 60, 75))
 
 
