@@ -111,8 +111,7 @@ def test_an_update_that_moves_a_named_unit_is_refused(tieline, study, entry, col
     tieline("split day.toml --out p")
     before = Path("p/area-2/grid.json").read_bytes()
     Path("swapped.m").write_text(CASE.format(3, 2))
-    with pytest.raises(InputError, match="row 2 was at bus 2, and is now at bus 3"):
-        tieline("update p/area-2 swapped.m")
+    assert "row 2 was at bus 2, and is now at bus 3" in tieline("update p/area-2 swapped.m", 2)
     assert Path("p/area-2/grid.json").read_bytes() == before
 
 
