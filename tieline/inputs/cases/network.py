@@ -12,7 +12,7 @@ from tieline.inputs.cases.costs import CostMode
 from tieline.inputs.cases.islands import islands
 from tieline.inputs.cases.matpower.branches import ac_lines, closed_switches, dc_lines, rating
 from tieline.inputs.cases.matpower.columns import BUS_TYPES, read_columns, require_finite
-from tieline.inputs.cases.matpower.interfaces import Interface, read_interfaces
+from tieline.inputs.cases.matpower.interfaces import CaseInterface, read_interfaces
 from tieline.inputs.cases.matpower.units import generators, require_megawatts
 from tieline.inputs.cases.stores import CaseStores, read_stores
 
@@ -40,7 +40,7 @@ class Network:
     stores: CaseStores
     notices: tuple[str, ...] = ()
     unit_names: dict[int, str] = field(default_factory=dict)
-    interfaces: tuple[Interface, ...] = ()
+    interfaces: tuple[CaseInterface, ...] = ()
 
 
 @collector_paused()

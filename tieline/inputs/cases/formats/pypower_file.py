@@ -54,7 +54,8 @@ _TOGGLES = ("toggle_dcline", "toggle_iflims", "toggle_reserves")
 
 
 def read_pypower_case(path: Path) -> Case:
-    text = read_text(path, MAX_PYTHON_BYTES)
+    # A case copied from a web page has no-break spaces.
+    text = read_text(path, MAX_PYTHON_BYTES).replace("\N{NO-BREAK SPACE}", " ")
     try:
         with warnings.catch_warnings(action="ignore"):
             module = ast.parse(text)
@@ -63,7 +64,7 @@ def read_pypower_case(path: Path) -> Case:
     except (ValueError, RecursionError, MemoryError):
         raise InputError(f"{path}: the file is nested too deeply to read") from None
 
-    reader = _Reader(path, text)
+    reader = _PythonScript(path, text)
     functions = [node for node in module.body if isinstance(node, ast.FunctionDef)]
     if len(functions) > 1:
         raise reader.refusal(functions[1], "is a second function, and a case has one")
@@ -93,7 +94,7 @@ def _is_main(node: ast.stmt) -> bool:
     return False
 
 
-class _Reader:
+class _PythonScript:
     def __init__(self, path: Path, text: str) -> None:
         self._path, self._text, self._budget = path, text, Budget()
         self.toggles: dict[str, bool] = {}

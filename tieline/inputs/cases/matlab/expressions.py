@@ -10,9 +10,9 @@ from tieline.inputs.cases.matlab.functions import FUNCTIONS, call, number, opera
 from tieline.inputs.cases.matlab.syntax import (
     Access,
     Brackets,
-    Chain,
     Name,
     Node,
+    Operations,
     Skipped,
     Text,
     Unary,
@@ -54,9 +54,9 @@ class Evaluator:
                 self._budget.reserve(*array.shape)
                 sign = -1.0 if operator == "-" else 1.0
                 return Numbers(sign * array if operator in "+-" else array == 0)
-            case Chain(first, [(":", _), *_] as rest):
+            case Operations(first, [(":", _), *_] as rest):
                 return self._range([first, *(operand for _, operand in rest)])
-            case Chain():
+            case Operations():
                 return self._chained(node)
             case Brackets():
                 return self._matrix(node)
@@ -206,7 +206,7 @@ class Evaluator:
             raise StatementError("has a subscript that is not a whole number from 1 to 2^31")
         return array.astype(np.intp) - 1
 
-    def _chained(self, chain: Chain) -> Value:
+    def _chained(self, chain: Operations) -> Value:
         if chain.rest[0][0] in ("&&", "||"):
             decides = all if chain.rest[0][0] == "&&" else any
             operands = (chain.first, *(operand for _, operand in chain.rest))

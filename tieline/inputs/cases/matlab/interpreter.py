@@ -12,8 +12,8 @@ from shared.files.text import read_text
 from tieline.inputs.cases.case import Case, Matrix, listing
 from tieline.inputs.cases.matlab.expressions import Evaluator
 from tieline.inputs.cases.matlab.functions import FUNCTIONS, INDEX_FUNCTIONS
-from tieline.inputs.cases.matlab.statements import Statement, line_breaks, statements
-from tieline.inputs.cases.matlab.syntax import CELL_ARRAY, Access, Chain, Name, Node, Parser
+from tieline.inputs.cases.matlab.statements import SourceStatement, line_breaks, statements
+from tieline.inputs.cases.matlab.syntax import CELL_ARRAY, Access, Name, Node, Operations, Parser
 from tieline.inputs.cases.matlab.values import (
     MAX_NESTING,
     Budget,
@@ -47,7 +47,7 @@ def read_matlab_case(path: Path) -> Case:
     code = list(statements(source, text))
     header = _HEADER.match(code[0].code) if code else None
     outputs = re.findall(r"\w+", header[1] or "") if header else []
-    script = _Script()
+    script = _MatlabScript()
     if header:
         # MATPOWER calls a case without arguments.
         script.variables["nargin"] = scalar(0.0)
@@ -101,15 +101,15 @@ def _exported(source: str, value: Value) -> Any:
 
 
 @dataclass
-class _Choice:
+class _OpenIf:
     """An open `if`. Once it is decided, no later branch of it is followed."""
 
-    opened_by: Statement
+    opened_by: SourceStatement
     is_followed: bool
     is_decided: bool
 
 
-class _Script:
+class _MatlabScript:
     """`lines` says where each variable, and each field of one, was last set."""
 
     def __init__(self) -> None:
@@ -117,14 +117,14 @@ class _Script:
         self.lines: dict[tuple[str, ...], int] = {}
         self._budget = Budget()
         self._evaluator = Evaluator(self.variables, self._budget)
-        self._choices: list[_Choice] = []
+        self._open_ifs: list[_OpenIf] = []
         self._has_returned = False
         self._is_cut_short = False
 
-    def follow(self, code: list[Statement]) -> None:
+    def follow(self, code: list[SourceStatement]) -> None:
         with np.errstate(all="ignore"):
             for first in code:
-                statement: Statement | None = first
+                statement: SourceStatement | None = first
                 while statement is not None:
                     try:
                         self._budget.count_operand()
@@ -132,17 +132,17 @@ class _Script:
                     except StatementError as error:
                         raise _refusal(statement, error) from None
                     statement = following
-        if self._choices:
-            raise self._choices[-1].opened_by.refusal("has no `end`")
+        if self._open_ifs:
+            raise self._open_ifs[-1].opened_by.refusal("has no `end`")
 
-    def _step(self, statement: Statement) -> Statement | None:
+    def _step(self, statement: SourceStatement) -> SourceStatement | None:
         """Follow a statement. Another may stand behind a keyword, with no separator."""
         if keyword := _KEYWORD.match(statement.code):
             parser = Parser(statement, self._budget, keyword.end())
             self._branch(keyword[0], statement, parser)
             rest = parser.rest
             line = statement.line + line_breaks(statement.code[: len(statement.code) - len(rest)])
-            return Statement(statement.path, line, rest) if rest else None
+            return SourceStatement(statement.path, line, rest) if rest else None
         if _NOT_FOLLOWED.match(statement.code):
             raise StatementError(f"begins a loop or a block that Tieline does not follow{_ADVICE}")
         if self._is_active():
@@ -152,30 +152,30 @@ class _Script:
         return None
 
     def _is_active(self) -> bool:
-        return not self._has_returned and all(choice.is_followed for choice in self._choices)
+        return not self._has_returned and all(open_if.is_followed for open_if in self._open_ifs)
 
-    def _branch(self, keyword: str, statement: Statement, parser: Parser) -> None:
+    def _branch(self, keyword: str, statement: SourceStatement, parser: Parser) -> None:
         if keyword == "if":
-            if len(self._choices) >= MAX_NESTING:
+            if len(self._open_ifs) >= MAX_NESTING:
                 raise StatementError(f"is nested beyond the limit of {MAX_NESTING} levels")
-            self._choices.append(_Choice(statement, False, is_decided=not self._is_active()))
+            self._open_ifs.append(_OpenIf(statement, False, is_decided=not self._is_active()))
         if keyword in ("if", "elseif", "else"):
-            if not self._choices:
+            if not self._open_ifs:
                 raise StatementError("belongs to no `if`")
-            choice = self._choices[-1]
+            open_if = self._open_ifs[-1]
             condition = 1.0 if keyword == "else" else parser.expression()
-            choice.is_followed = False
-            if not choice.is_decided:
+            open_if.is_followed = False
+            if not open_if.is_decided:
                 self._require_known(statement, parser)
-                choice.is_followed = choice.is_decided = self._evaluator.is_true(condition)
-        elif not self._choices:
+                open_if.is_followed = open_if.is_decided = self._evaluator.is_true(condition)
+        elif not self._open_ifs:
             self._is_cut_short = True
         elif keyword == "return":
             self._has_returned |= self._is_active()
         else:
-            self._choices.pop()
+            self._open_ifs.pop()
 
-    def _perform(self, statement: Statement) -> None:
+    def _perform(self, statement: SourceStatement) -> None:
         code = statement.code
         if _WITHOUT_EFFECT.fullmatch(code):
             return
@@ -191,7 +191,7 @@ class _Script:
         else:
             self._assign(statement)
 
-    def _assign_several(self, statement: Statement, outputs: re.Match[str]) -> None:
+    def _assign_several(self, statement: SourceStatement, outputs: re.Match[str]) -> None:
         names = re.findall(r"\w+|~", outputs[1] or outputs[2] or "")
         parser = Parser(statement, self._budget, outputs.end())
         source = parser.expression()
@@ -209,7 +209,7 @@ class _Script:
             raise StatementError(f"asks for {len(names)} results, and there are {len(numbers)}")
         self.variables.update(zip(names, map(scalar, numbers), strict=False))
 
-    def _assign(self, statement: Statement) -> None:
+    def _assign(self, statement: SourceStatement) -> None:
         parser = Parser(statement, self._budget)
         target = parser.expression()
         operator = parser.assignment_operator()
@@ -226,7 +226,7 @@ class _Script:
         parser.finish()
         self._require_known(statement, parser)
         if operator:
-            source = Chain(target, [(operator, source)])
+            source = Operations(target, [(operator, source)])
 
         steps = target.steps if isinstance(target, Access) else []
         path = [target.name]
@@ -237,7 +237,9 @@ class _Script:
         self._store(statement, path, steps[len(path) - 1 :], source)
         self.lines.setdefault(tuple(path[:2]), statement.line)
 
-    def _store(self, statement: Statement, path: list[str], steps: list[Any], source: Node) -> None:
+    def _store(
+        self, statement: SourceStatement, path: list[str], steps: list[Any], source: Node
+    ) -> None:
         old = _find(self.variables, path)
         try:
             new = self._evaluator.value(source)
@@ -282,12 +284,12 @@ class _Script:
             self._evaluator.assign(target, subscripts, self._budget.array(new), line)
         return target
 
-    def _require_known(self, statement: Statement, parser: Parser) -> None:
+    def _require_known(self, statement: SourceStatement, parser: Parser) -> None:
         """An unknown script or function could change any variable, even if its result is unused."""
         for name, line in parser.names.items():
             if name not in self.variables and name not in FUNCTIONS and name != "end":
                 is_column = any(name in constants for constants in INDEX_FUNCTIONS.values())
-                raise Statement(statement.path, line, statement.code).refusal(
+                raise SourceStatement(statement.path, line, statement.code).refusal(
                     f"uses {name!r}, which is not set above, and is not a function that Tieline"
                     f" knows{'; put define_constants before it' if is_column else _ADVICE}"
                 )
@@ -300,7 +302,7 @@ def _find(variables: dict[str, Value], path: list[str]) -> "Value | None":
     return value
 
 
-def _refusal(statement: Statement, error: StatementError) -> InputError:
+def _refusal(statement: SourceStatement, error: StatementError) -> InputError:
     """For a value that could not be worked out, the statement that first made it so."""
     if isinstance(error.__cause__, InputError):
         return error.__cause__

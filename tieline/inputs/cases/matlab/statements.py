@@ -24,7 +24,7 @@ _CLOSING = {"[": "]", "(": ")", "{": "}"}
 
 
 @dataclass(frozen=True)
-class Statement:
+class SourceStatement:
     """One statement without its comments, and the line on which it starts."""
 
     path: str
@@ -43,14 +43,14 @@ def excerpt(code: str) -> str:
     return f"`{words}`" if len(words) <= 70 else f"`{words[:67]}...`"
 
 
-def statements(path: str, text: str) -> Iterator[Statement]:
+def statements(path: str, text: str) -> Iterator[SourceStatement]:
     code = _NOT_CODE.sub(_neutral, _without_block_comments(path, text)) + "\n"
     start, line = 0, 1
     while start < len(code):
         end = _end_of_statement(path, code, start, line)
         whole = code[start : end + 1]
         if body := whole[:-1].strip():
-            yield Statement(path, line + line_breaks(whole[: whole.index(body[0])]), body)
+            yield SourceStatement(path, line + line_breaks(whole[: whole.index(body[0])]), body)
         start, line = end + 1, line + line_breaks(whole)
 
 

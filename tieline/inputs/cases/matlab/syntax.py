@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from tieline.inputs.cases.matlab.statements import CONTINUED, Statement, excerpt, line_breaks
+from tieline.inputs.cases.matlab.statements import CONTINUED, SourceStatement, excerpt, line_breaks
 from tieline.inputs.cases.matlab.values import MAX_NESTING, Budget, StatementError
 
 
@@ -36,7 +36,7 @@ class Unary:
 
 
 @dataclass(frozen=True)
-class Chain:
+class Operations:
     """Operators of one precedence, applied from the left."""
 
     first: "Node"
@@ -60,7 +60,7 @@ class Brackets:
     is_plain: bool
 
 
-Node: TypeAlias = float | Name | Text | Skipped | Unary | Chain | Access | Brackets
+Node: TypeAlias = float | Name | Text | Skipped | Unary | Operations | Access | Brackets
 
 CELL_ARRAY = Skipped("a cell array")
 
@@ -92,7 +92,7 @@ _PRECEDENCE = {
 class Parser:
     """`names` collects every name that the statement reads, with the line of its first use."""
 
-    def __init__(self, statement: Statement, budget: Budget, start: int = 0) -> None:
+    def __init__(self, statement: SourceStatement, budget: Budget, start: int = 0) -> None:
         self.names: dict[str, int] = {}
         self._statement, self._code, self._at = statement, statement.code, start
         self._budget, self._depth = budget, 0
@@ -111,7 +111,7 @@ class Parser:
             while _PRECEDENCE.get(operator := self._next_operator()) == found:
                 self._expect(operator)
                 rest.append((operator, self.expression(found + 1)))
-            node = Chain(node, rest)
+            node = Operations(node, rest)
         return node
 
     def assignment_operator(self) -> str | None:
@@ -161,7 +161,7 @@ class Parser:
                 self._expect(operator)
                 rest.append((operator, self._signed(is_exponent=True)))
             else:
-                return Chain(node, rest) if rest else node
+                return Operations(node, rest) if rest else node
 
     def _operand(self) -> Node:
         if number := self._take(_NUMBER):
@@ -310,8 +310,8 @@ class Parser:
         if not self._take_mark(mark):
             raise self._unexpected()
 
-    def _here(self) -> Statement:
-        return Statement(self._statement.path, self._current_line(), self._code)
+    def _here(self) -> SourceStatement:
+        return SourceStatement(self._statement.path, self._current_line(), self._code)
 
     def _not_a_number(self, word: str) -> Exception:
         target = self._code[:40].partition("=")[0].strip()

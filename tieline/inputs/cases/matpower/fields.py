@@ -79,7 +79,7 @@ class Fields:
             array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
             if np.iscomplexobj(array) and not array.imag.any():
                 array = array.real
-            if array.ndim <= 2 and array.dtype.kind in "biufO":
+            if array.ndim <= 2 and array.dtype.kind in "biufOU":
                 return np.atleast_2d(array).astype(float).tolist() if array.size else []
         except (TypeError, ValueError, OverflowError):
             pass

@@ -8,11 +8,11 @@ from shared.errors import InputError
 from shared.model.branches import AcBranch
 from so_agent.grid import Flowgate, Line
 from tieline.inputs.cases.case import Case, listing
-from tieline.inputs.cases.matpower.columns import read_columns, require_order
+from tieline.inputs.cases.matpower.columns import read_columns, require_finite, require_order
 
 
 @dataclass(frozen=True)
-class Interface:
+class CaseInterface:
     """`lines` are its branches in service, each with 1 or -1. `row` is its row in `if.lims`."""
 
     number: float
@@ -33,7 +33,7 @@ class Interface:
 
 def read_interfaces(
     case: Case, lines: Iterable[Line], wanted: bool | None
-) -> tuple[tuple[Interface, ...], list[str]]:
+) -> tuple[tuple[CaseInterface, ...], list[str]]:
     """The limits that apply, and notices. They apply if `wanted`, or else if the case says so."""
     limits = case.matrix("if.lims")
     if not limits.rows:
@@ -56,10 +56,11 @@ def read_interfaces(
     first, notices = _first_branch(case)
     members = _members(case, first)
     in_service = {line.row: line for line in lines if isinstance(line.branch, AcBranch)}
-    interfaces: list[Interface] = []
+    interfaces: list[CaseInterface] = []
     seen = set()
     for row, (number, low, high) in read_columns(limits, "INTERFACE LOWER UPPER"):
         name = f"interface {number:.15g}"
+        require_finite(limits, row, INTERFACE=number)
         require_order(limits, row, LOWER=low, UPPER=high)
         if number in seen:
             raise limits.error(row, f"{name} already has limits")
@@ -69,7 +70,7 @@ def read_interfaces(
         signs = members[number].items()
         closed = tuple((in_service[at], sign) for at, sign in signs if at in in_service)
         if closed:
-            interfaces.append(Interface(number, row, closed, low, high))
+            interfaces.append(CaseInterface(number, row, closed, low, high))
         elif not low <= 0 <= high:
             raise limits.error(row, f"{name} must carry power, but has no branch in service")
     return tuple(interfaces), notices
@@ -108,7 +109,7 @@ def _members(case: Case, first: int) -> dict[float, dict[int, int]]:
     return members
 
 
-def owner(case: Case, interface: Interface, area_of: dict[int, str]) -> str | None:
+def owner(case: Case, interface: CaseInterface, area_of: dict[int, str]) -> str | None:
     """The area that holds all its branches, or None if they are all ties."""
     inside = {
         line.row: area_of[line.from_bus] if area_of[line.from_bus] == area_of[line.to_bus] else None

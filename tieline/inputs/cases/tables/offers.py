@@ -26,7 +26,7 @@ _PMAX = COLUMNS["gen"].index("PMAX")
 
 
 @dataclass(frozen=True)
-class _Unit:
+class _CaseUnit:
     row: int
     bus: float
     id: str
@@ -142,7 +142,7 @@ def _unused_columns(name: str, rows: list[Row]) -> Iterator[str]:
         )
 
 
-def _units(case: Case) -> list[_Unit]:
+def _units(case: Case) -> list[_CaseUnit]:
     """Where a format has no names, a unit's id is its place among the units at its bus."""
     buses = read_columns(case.matrix("bus"), "BUS_I BUS_TYPE")
     isolated = {bus for _, (bus, kind) in buses if kind == BUS_TYPES["NONE"]}
@@ -156,11 +156,11 @@ def _units(case: Case) -> list[_Unit]:
         is_on = status > 0 and bus not in isolated
         needs_offer = is_on and not low == high == 0 and row not in case.offers
         file_bus = case.added_buses.get(bus, bus)
-        units.append(_Unit(row, file_bus, name, low, high, is_on, needs_offer))
+        units.append(_CaseUnit(row, file_bus, name, low, high, is_on, needs_offer))
     return units
 
 
-def _offered_unit(row: Row, case: Case, at_bus: dict[float, list[_Unit]]) -> _Unit:
+def _offered_unit(row: Row, case: Case, at_bus: dict[float, list[_CaseUnit]]) -> _CaseUnit:
     bus, name = row.integer("bus"), row.text("id").strip("'\" ")
     units = at_bus.get(bus)
     if not units:
@@ -176,7 +176,7 @@ def _offered_unit(row: Row, case: Case, at_bus: dict[float, list[_Unit]]) -> _Un
     raise row.error(f"bus {bus} has no unit with the id {name}; the ids there are {known}")
 
 
-def _matches(name: str, units: list[_Unit]) -> Iterator[list[_Unit]]:
+def _matches(name: str, units: list[_CaseUnit]) -> Iterator[list[_CaseUnit]]:
     """The units of this name, then those that a spreadsheet may have turned into it."""
     yield [unit for unit in units if unit.id == name]
     yield [unit for unit in units if _loosely(unit.id) == _loosely(name)]
@@ -189,7 +189,7 @@ def _loosely(name: str) -> str:
     return "".join(name.casefold().split())
 
 
-def _curve(unit: _Unit, rows: list[Row]) -> tuple[Cost, float]:
+def _curve(unit: _CaseUnit, rows: list[Row]) -> tuple[Cost, float]:
     """The cost, counted from zero output, and the most that is offered."""
     steps = sorted(((*_step(row), row) for row in rows), key=lambda step: step[0])
     lines = [(steps[0][1], 0.0)]
@@ -223,11 +223,11 @@ def _step(row: Row) -> tuple[float, float]:
     return mw, price
 
 
-def _template(units: list[_Unit]) -> str:
+def _template(units: list[_CaseUnit]) -> str:
     return "\n".join([",".join(_REQUIRED), *(f"{unit.bus:.15g},{unit.id}," for unit in units)])
 
 
-def _to_fill_in(units: list[_Unit]) -> str:
+def _to_fill_in(units: list[_CaseUnit]) -> str:
     if len(units) <= _MOST_TEMPLATE_ROWS:
         return (
             f"Fill in this template, which `tieline offers CASE` also prints:\n{_template(units)}"

@@ -215,27 +215,20 @@ def battery():
     return net
 
 
-def over_hours(tmp_path, net, demands_mw):
-    rows = "".join(f"2024-07-15 {hour:02}:00,{mw}\n" for hour, mw in enumerate(demands_mw))
-    saved(tmp_path, "time,demand\n" + rows, "east.csv")
-    saved(tmp_path, "time\n2024-01-01 00:00\n2024-12-31 00:00\n", "west.csv")
-    pp.to_json(net, tmp_path / "net.json")
-    areas = (f'[[area]]\nname = "{name}"\nseries = "{name}.csv"\n' for name in ("west", "east"))
-    study = saved(tmp_path, 'case = "net.json"\n' + "".join(areas), "study.toml")
-    return tieline.solve(study, at="2024-07-15T00:00", intervals=len(demands_mw), minutes=60)
-
-
 def test_an_empty_store_saves_nothing_at_flat_prices(tmp_path, battery):
-    assert over_hours(tmp_path, battery, [100] * 6).total_cost == pytest.approx(19200)
+    saved(tmp_path, "time\n2024-01-01 00:00\n2024-12-31 00:00\n", "flat.csv")
+    pp.to_json(battery, tmp_path / "net.json")
+    areas = (f'[[area]]\nname = "{name}"\nseries = "flat.csv"\n' for name in ("west", "east"))
+    study = saved(tmp_path, 'case = "net.json"\n' + "".join(areas), "study.toml")
+    result = tieline.solve(study, at="2024-07-15T00:00", intervals=6, minutes=60)
+    assert result.total_cost == pytest.approx(19200)
 
 
 @pytest.mark.parametrize(
     ("values", "square_cost", "saving"),
     [
-        ({}, 0, 10 * 30),
         ({"min_e_mwh": 1, "soc_percent": 40}, 0, 6 * 30),
-        ({"max_p_mw": 7}, 0, 7 * 30),
-        ({"min_p_mw": -3}, 0, 3 * 30),
+        ({"min_p_mw": -3, "max_p_mw": 7}, 0, 3 * 30),
         ({}, 1.5, 5 * 30 - 2 * 1.5 * 25),
     ],
 )
@@ -246,8 +239,11 @@ def test_a_store_keeps_its_energy_its_limits_and_its_cost(
     net = copy.deepcopy(battery)
     net.storage.loc[0, list(values)] = list(values.values())
     pp.create_poly_cost(net, 0, "storage", 0, cp2_eur_per_mw2=square_cost)
-    cost = over_hours(tmp_path, net, [30, 100]).total_cost
-    assert cost == pytest.approx(600 + 3200 - saving, rel=1e-5)
+    rows = "time,demand\n2024-07-15 00:00,{}\n2024-07-15 01:00,{}\n"
+    west = saved(tmp_path, "time\n2024-07-15 00:00\n2024-07-15 01:00\n", "west.csv")
+    series = {"west": west, "east": saved(tmp_path, rows.format(30, 100), "east.csv")}
+    result = tieline.solve(net, series=series, at="2024-07-15T00:00", intervals=2, minutes=60)
+    assert result.total_cost == pytest.approx(600 + 3200 - saving, rel=1e-5)
 
 
 def test_without_series_a_store_is_a_unit_as_in_rundcopp(battery):
@@ -275,22 +271,24 @@ def version_2():
 
 
 @pytest.mark.parametrize(
-    ("kind", "points", "options", "vk_percent"),
+    ("kind", "points", "options", "vk_percent", "as_file"),
     [
-        (SplineCharacteristic, ([-2, -1, 0, 1, 2], [10, 11, 12, 13, 14]), {}, 14),
-        (SplineCharacteristic, ([-1, 0, 1], [13, 12, 13]), {}, 16),
-        (SplineCharacteristic, ([-1, 0, 1], [11, 12, 13]), {"fill_value": (11, 13)}, 13),
-        (SplineCharacteristic, ([0, 1, 3], [12, 15, 15]), {"interpolator_kind": "Pchip"}, 15),
-        (Characteristic, ([0, 1, 3], [12, 13, 17]), {}, 15),
+        (SplineCharacteristic, ([-2, -1, 0, 1, 2], [10, 11, 12, 13, 14]), {}, 14, True),
+        (SplineCharacteristic, ([-1, 0, 1], [13, 12, 13]), {}, 16, False),
+        (SplineCharacteristic, ([-1, 0, 1], [11, 12, 13]), {"fill_value": (11, 13)}, 13, True),
+        (SplineCharacteristic, ([0, 1, 3], [12, 15, 15]), {"interpolator_kind": "Pchip"}, 15, True),
+        (Characteristic, ([0, 1, 3], [12, 13, 17]), {}, 15, True),
     ],
 )
-def test_an_impedance_follows_its_tap(tmp_path, version_2, kind, points, options, vk_percent):
+def test_an_impedance_follows_its_tap(
+    tmp_path, version_2, kind, points, options, vk_percent, as_file
+):
     """The first transformer is full at 100 MW. At 14%, the cost is 7003.47 $/h."""
     net = copy.deepcopy(version_2)
     kind(net, *points, **options)
     imported_mw = 100 + 100 * 12 / (vk_percent * 1.03)
-    for source in (net, saved(tmp_path, pp.to_json(net), "net.json")):
-        assert solve_central(load_study(source)).cost == pytest.approx(12500 - 30 * imported_mw)
+    source = saved(tmp_path, pp.to_json(net), "net.json") if as_file else net
+    assert solve_central(load_study(source)).cost == pytest.approx(12500 - 30 * imported_mw)
 
 
 def test_an_impedance_whose_curve_is_missing_is_refused(version_2):

@@ -264,3 +264,13 @@ def test_the_scheduled_voltage_holds_where_rcomp_says(tmp_path, compounding, arr
         link = [f"'L',{mode},10,{setting},500,0,{compounding}", "1,2", "2,2"]
         cost = cost_of(**two_buses(tmp_path, 800, dc=link))
         assert cost == pytest.approx(10 * sent_mw + 50 * (800 - arriving_mw))
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [("0,100,33", "\n0,100,33"), ("'1 '", "\u20181\u2019"), ("\n0\n", "\n0  no more of these\n")],
+)
+def test_a_file_may_have_been_edited_by_hand(read, old, new):
+    assert cost_of(**read(changed(raw_text(six_buses()), old, new))) == pytest.approx(
+        SIX_BUSES_COST
+    )

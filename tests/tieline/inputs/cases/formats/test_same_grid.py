@@ -70,3 +70,10 @@ def test_pandapower(tmp_path, seed):
     net.bus["zone"] = [row[6] for row in case["bus"]]
     pandapower.to_json(net, tmp_path / "net.json")
     assert_solves_to(load_study(tmp_path / "net.json"), *by_pypower(case))
+
+
+def test_no_break_spaces_in_python_and_a_number_as_text_in_json(tmp_path):
+    case = random_case(0)
+    pasted = saved(tmp_path, python_text(case).replace(" ", "\N{NO-BREAK SPACE}"), "case.py")
+    quoted = saved(tmp_path, json.dumps(case | {"baseMVA": str(case["baseMVA"])}), "case.json")
+    assert load_study(pasted).grids == load_study(quoted).grids == load_study(case).grids

@@ -16,3 +16,7 @@ def elements(net: Mapping[str, Any], name: str) -> Iterator[tuple[int, dict[str,
 def in_service(net: Mapping[str, Any], name: str) -> dict[int, bool]:
     table = net[name]
     return dict(zip(table.index.tolist(), map(bool, table["in_service"]), strict=True))
+
+
+def bus_columns(table: Any) -> list[str]:
+    return [column for column in table if column == "bus" or column.endswith("_bus")]

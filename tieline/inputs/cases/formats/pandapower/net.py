@@ -8,7 +8,7 @@ from typing import Any
 
 from shared.errors import InputError
 from tieline.inputs.cases.case import Case, Matrix, listing
-from tieline.inputs.cases.formats.pandapower.elements import elements, in_service
+from tieline.inputs.cases.formats.pandapower.elements import bus_columns, elements, in_service
 from tieline.inputs.cases.formats.pandapower.passive import PASSIVE_TABLES, passive_network
 from tieline.inputs.cases.formats.pandapower.units import UNIT_TABLES, NetUnits
 from tieline.inputs.cases.formats.pandapower.version_2 import restore_taps
@@ -40,7 +40,7 @@ def case_from_net(source: str, given: Mapping[str, Any]) -> Case:
             notices = list(_left_out(source, given))
             net = _working_copy(pandapower, given)
             restore_taps(source, given, net)
-            return _case(source, pandapower, net, notices)
+            return _case(source, net, notices)
     except InputError:
         raise
     except Exception as error:  # pandapower raises many kinds for a net that lacks something.
@@ -49,11 +49,11 @@ def case_from_net(source: str, given: Mapping[str, Any]) -> Case:
         ) from None
 
 
-def _case(source: str, pandapower: Any, net: Any, notices: list[str]) -> Case:
+def _case(source: str, net: Any, notices: list[str]) -> Case:
     if not len(net.bus) or not net.bus.index.is_unique:
         raise InputError(f"{source}: the net needs buses, each with an index of its own")
     _require_buses(source, net)
-    passive = passive_network(source, pandapower, net)
+    passive = passive_network(source, net)
     units = NetUnits(source, net)
     supplied = _supplied(net, passive.branch)
     area_of, area_names = _areas(net, notices)
@@ -82,7 +82,7 @@ def _case(source: str, pandapower: Any, net: Any, notices: list[str]) -> Case:
     matrices = {"bus": Matrix(source, "bus", rows, labels=labels), "branch": passive.branch}
     return Case(
         source,
-        float(net.sn_mva),
+        net.sn_mva,
         matrices | units.matrices,
         added_buses=passive.star_buses,
         offers=units.without_price,
@@ -112,8 +112,9 @@ def _working_copy(pandapower: Any, given: Mapping[str, Any]) -> Any:
     for name in (*_READ, "trafo_characteristic_table", "shunt_characteristic_table"):
         if name in given:
             net[name] = given[name].drop(columns=list(_GEOMETRY), errors="ignore").copy()
-    for name in ("sn_mva", "f_hz", "version"):
-        net[name] = given.get(name, net[name])
+    for name in ("sn_mva", "f_hz"):
+        net[name] = float(given.get(name, net[name]))
+    net["version"] = given.get("version", net["version"])
     net["format_version"] = given.get("format_version", net["version"])
     return pandapower.convert_format(net)
 
@@ -136,7 +137,7 @@ def _left_out(source: str, given: Mapping[str, Any]) -> Iterator[str]:
 def _require_buses(source: str, net: Any) -> None:
     known = set(net.bus.index)
     for name in _READ:
-        columns = [column for column in net[name] if column == "bus" or column.endswith("_bus")]
+        columns = bus_columns(net[name])
         for index, element in elements(net, name):
             ends = [element[column] for column in columns if column in element]
             if name == "switch" and element["et"] == "b":

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tieline.inputs.cases.case import Matrix
-from tieline.inputs.cases.formats.pandapower.elements import elements, in_service
+from tieline.inputs.cases.formats.pandapower.elements import bus_columns, elements, in_service
 from tieline.inputs.cases.matpower.columns import COLUMNS, new_row
 
 # In the order of pandapower's branch matrix, each with the kind of switch that may open it.
@@ -27,8 +27,8 @@ class PassiveNetwork:
     star_buses: dict[int, int]
 
 
-def passive_network(source: str, pandapower: Any, net: Any) -> PassiveNetwork:
-    ppc = _per_unit(pandapower, net)
+def passive_network(source: str, net: Any) -> PassiveNetwork:
+    ppc = _per_unit(net)
     first_star = max(net.bus.index.tolist()) + 1
     stars = {first_star + at: int(bus) for at, bus in enumerate(net.trafo3w.hv_bus)}
     numbers = [*net.bus.index.tolist(), *stars]
@@ -73,8 +73,9 @@ def passive_network(source: str, pandapower: Any, net: Any) -> PassiveNetwork:
     return PassiveNetwork(Matrix(source, "branch", rows, labels=labels), demand, shunts, stars)
 
 
-def _per_unit(pandapower: Any, net: Any) -> Any:
+def _per_unit(net: Any) -> Any:
     """With everything closed and no switch, pandapower keeps each bus and branch in its place."""
+    import pandapower
     import pandas as pd
     from pandapower.converter.pypower import to_ppc
 
@@ -82,9 +83,8 @@ def _per_unit(pandapower: Any, net: Any) -> Any:
     bare.update({name: net[name] for name in net if name.endswith("_characteristic_table")})
     for name in PASSIVE_TABLES:
         table = net[name].reset_index(drop=True)
-        for column in table:
-            if column == "bus" or column.endswith("_bus"):
-                table[column] = net.bus.index.get_indexer(table[column])
+        for column in bus_columns(table):
+            table[column] = net.bus.index.get_indexer(table[column])
         if name == "bus" or name in _BRANCH_TABLES:
             table["in_service"] = np.True_
         else:

@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice, takewhile
+from itertools import dropwhile, islice, takewhile
 from pathlib import Path
 
 from shared.errors import InputError
@@ -47,8 +47,9 @@ _FIRST_REVISION = {
 # PSS/E writes a name such as O'HARE between apostrophes as it is.
 _QUOTED = r"""(?:[^',]{0,40}'){0,3}?[^',]{0,40}(?='(?:\s*(?:[,/]|$)|\s+[-+.\d'"]))|[^']*"""
 _FIELD = re.compile(rf"""\s*(?:'({_QUOTED})'|"([^"]*)"|([^\s,/'"]*))\s*(,|/.*)?""")
+_PLAIN_QUOTES = str.maketrans("\u2018\u2019", "''")
 _END_OF_FILE = re.compile(r"\s*[Qq]\s*(?:$|/)")
-_END_OF_SECTION = re.compile(r"\s*0[\s,]*(?:$|/|END)", re.IGNORECASE)
+_END_OF_SECTION = re.compile(r"\s*0(?:[\s,]*(?:$|/|END)|\s+[A-Z]{2})", re.IGNORECASE)
 _NO_DATA = re.compile(r"[\s,\x1a]*(?:$|/)")
 _SETTING = re.compile(r"\s*[A-Za-z]{2}")
 _WRITTEN_BY = re.compile(r"PSS\S{0,4}E[- ]+(\d\d)\b", re.IGNORECASE)
@@ -103,8 +104,9 @@ class RawFile:
         self.sections: dict[str, list[list[RawRecord]]] = defaultdict(list)
         self.substations: list[Substation] = []
         self.notices: list[str] = []
-        numbered = enumerate(read_text(path).split("\n"), start=1)
-        lines = [(number, text) for number, text in numbered if not text.lstrip().startswith("@!")]
+        numbered = enumerate(read_text(path).translate(_PLAIN_QUOTES).split("\n"), start=1)
+        from_heading = dropwhile(lambda line: not line[1].strip(), numbered)
+        lines = [(at, text) for at, text in from_heading if not text.lstrip().startswith("@!")]
         number, heading = lines[0] if lines else (1, "")
         self.header = self._record(number, heading)
         if self.header.text(0) not in ("0", "1"):
