@@ -34,7 +34,8 @@ class CaseStores:
 
 
 def read_stores(case: Case, units: tuple[Generator, ...], *, has_series: bool) -> CaseStores:
-    storage, links, remarks = {}, {}, Remarks()
+    links: dict[int, Line] = {}
+    storage, remarks = {}, Remarks()
     last_bus = int(max(row[0] for row in case.matrix("bus").rows))
     for unit in (unit for unit in units if unit.row in case.stores_mwh):
         name, bus = case.unit_ids[unit.row - 1], unit.bus

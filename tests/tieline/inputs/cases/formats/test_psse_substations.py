@@ -151,6 +151,11 @@ def test_the_rating_of_a_breaker_inside_a_bus_gets_a_notice(read):
     assert notice.endswith("are not applied: 4.")
 
 
+def test_a_bare_list_of_substations_gets_a_notice(read):
+    (notice,) = load_study(**read(six_buses(), substation=["1,'A',0,0", "2,'B',0,0"])).notices
+    assert "have no breakers" in notice
+
+
 @pytest.mark.parametrize(
     ("records", "cause"),
     [
@@ -158,7 +163,7 @@ def test_the_rating_of_a_breaker_inside_a_bus_gets_a_notice(read):
         (bay(4, "'X','1'"), "'X' is not the code"),
         (bay(9, "'L','1'"), "unknown bus 9"),
         (station([4], [(1, 2, 0)], []), "unknown node 2"),
-        (bay(4, "'L','1'")[:4], "cut off in this substation"),
+        (bay(4, "'L','1'")[:6], "cut off in this substation"),
     ],
 )
 def test_a_refusal(read, records, cause):

@@ -190,13 +190,19 @@ class RawFile:
                 self.notices.append(f"its data from line {number} on is in no known section")
                 return
             elif section == "substation":
-                self.substations.append(self._substation(self._record(number, text), lines))
+                if not (station := self._substation(self._record(number, text), lines)):
+                    self.notices.append(
+                        f"its substations from line {number} on have no breakers,"
+                        " and are not applied"
+                    )
+                    return
+                self.substations.append(station)
             elif (record := self._record(number, text)).fields:
                 self.sections[section].append(self._group(section, record, lines))
         if section in order[: order.index("transformer") + 1]:
             place = f"{self._path}, line {body[-1][0]}" if body else self._path
             raise InputError(f"{place}: the file is cut off in its {section} data")
-        # Some programs stop after the FACTS devices, and the oldest revisions have no Q.
+        # Some programs stop after the FACTS devices, so a later section may be absent.
         if section in order[: order.index("facts device") + 1] or section == "substation":
             self.notices.append(
                 "the file has no closing Q. If it was cut off, equipment is missing from this"
@@ -224,9 +230,12 @@ class RawFile:
             raise first.error(f"the file is cut off in this {section} record")
         return [first, *rest]
 
-    def _substation(self, first: RawRecord, lines: Iterator[tuple[int, str]]) -> Substation:
+    def _substation(self, first: RawRecord, lines: Iterator[tuple[int, str]]) -> Substation | None:
+        """None if the file ends with a bare list of substations, as some programs write it."""
         blocks: list[list[RawRecord]] = [[]]
         for number, text in lines:
+            if _END_OF_FILE.match(text) and not any(blocks[1:]):
+                return None
             if not _END_OF_SECTION.match(text):
                 blocks[-1].append(self._record(number, text))
             elif len(blocks) < 3:
