@@ -6,16 +6,11 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 from pathlib import Path
 
-import numpy as np
-
 from shared.files.tables import write_table
 from shared.model.horizon import Horizon
-from shared.tolerances import VIOLATED_MW
 from so_agent.model.part import TimedRows
 from so_agent.model.parts import PARTS, table_headers
 from so_agent.model.program import Dispatch
-
-VIOLATIONS_HEADER = "kind", "bus", "to_bus", "row", "mw"
 
 
 def write_tables(folder: Path, dispatch: Dispatch) -> None:
@@ -27,17 +22,6 @@ def write_tables(folder: Path, dispatch: Dispatch) -> None:
     for name, parts in tables.items():
         rows = map(chain.from_iterable, zip(*parts, strict=True))
         write_timed(folder / f"{name}.csv", area.horizon, table_headers()[name], rows)
-
-
-def violations(dispatch: Dispatch) -> list[list[tuple[object, ...]]]:
-    """In each interval, the limits that a relaxed dispatch breaks."""
-    found: list[list[tuple[object, ...]]] = [[] for _ in range(dispatch.program.intervals)]
-    for name, describe in dispatch.program.soft.items():
-        excess = dispatch.excess(name)
-        for interval, item in np.argwhere(abs(excess) > VIOLATED_MW).tolist():
-            mw = excess[interval, item]
-            found[interval].append((*describe(item, mw), abs(mw)))
-    return found
 
 
 def write_timed(

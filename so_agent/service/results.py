@@ -13,10 +13,10 @@ from shared.messages.common import AreaFault, Fault
 from shared.numerics.power_flow import Groups
 from shared.transport.logs import log_warning
 from so_agent.dispatch.solution import dispatch_at, joint_duals
-from so_agent.dispatch.tables import VIOLATIONS_HEADER, violations, write_tables, write_timed
+from so_agent.dispatch.tables import write_tables, write_timed
+from so_agent.dispatch.violations import VIOLATIONS_HEADER, violations
 from so_agent.model.part import beside
 from so_agent.model.parts.demand import LOAD, Scenario
-from so_agent.model.parts.flowgates import FLOWGATE
 from so_agent.model.program import BALANCE, Dispatch, Program
 from so_agent.privacy.true_dispatch import true_dispatch
 from so_agent.run import Run
@@ -27,9 +27,6 @@ NO_PRICES = (
     "prices.csv is empty, because only a deterministic run or a clearing that reaches its optimum"
     " determines nodal prices"
 )
-# Breaking a flowgate by a MW often spares just one MW of demand. A price a little below that of
-# the demand puts the violation down to the flowgate, which is its cause.
-FLOWGATE_FIRST = 1 - 1e-4
 
 
 def write_dispatch(run: Run, finish: FinishRequest) -> None:
@@ -71,14 +68,10 @@ def write_violations(run: Run, state: Vector, penalty: Vector) -> None:
     if run.folder is None:
         return
     model = run.solver(Objective.SHORTFALL)
-    found = least = dispatch_at(model, state, penalty)
-    if run.area.first.flowgates:
-        gates = model.formulation.slacks_of(FLOWGATE)
-        model.program.set_costs(gates, np.full(len(gates), FLOWGATE_FIRST))
-        found = dispatch_at(model, state, penalty)
-    path = run.folder / "violations.csv"
-    write_timed(path, run.area.horizon, VIOLATIONS_HEADER, violations(found))
-    write_summary(run.folder, status="infeasible", shortfall_mw=least.cost)
+    shortfall_mw = dispatch_at(model, state, penalty).cost
+    rows = violations(model, state, penalty)
+    write_timed(run.folder / "violations.csv", run.area.horizon, VIOLATIONS_HEADER, rows)
+    write_summary(run.folder, status="infeasible", shortfall_mw=shortfall_mw)
 
 
 def write_summary(folder: Path, **summary: object) -> None:

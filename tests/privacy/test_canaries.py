@@ -174,7 +174,7 @@ def test_an_infeasible_run_names_its_lines_and_buses_at_home_only(tmp_path):
 
 def test_an_agent_that_crashes_keeps_the_cause_at_home(study, tmp_path, monkeypatch):
     def crash(run, request):
-        raise ValueError(f"{BUS_NAME}: {run.grid}")
+        raise ValueError(f"{BUS_NAME}: {run.area.first}")
 
     monkeypatch.setitem(agent.HANDLERS, EvaluateRequest, crash)
     folders = split_study(study, tmp_path / "split")
@@ -188,7 +188,7 @@ def leak_a_limit(monkeypatch):
 
     def leak(run, request):
         first, *rest = honest(run, request).answers
-        piece = replace(first.piece, intercept=-run.grid.lines[0].branch.limit_mw)
+        piece = replace(first.piece, intercept=-run.area.first.lines[0].branch.limit_mw)
         return EvaluateReply((replace(first, piece=piece), *rest))
 
     monkeypatch.setitem(agent.HANDLERS, EvaluateRequest, leak)
@@ -199,7 +199,7 @@ def leak_a_bus(monkeypatch):
     honest = agent.HANDLERS[EquivalentRequest]
 
     def leak(run, request):
-        return replace(honest(run, request), parts=(0, run.grid.buses[-1].number))
+        return replace(honest(run, request), parts=(0, run.area.first.buses[-1].number))
 
     monkeypatch.setitem(agent.HANDLERS, EquivalentRequest, leak)
     return C
