@@ -23,7 +23,7 @@ from shared.transport.ledger import ledger_path, read_ledger
 from so_agent.service.disclosure import count_instances
 from tests.support.reference_costs import BY_CASE
 from tieline.inputs import load_study
-from tieline.local.launcher import Parties, launch
+from tieline.local.launcher import LocalParties, launch
 from tieline.study import Study
 
 if TYPE_CHECKING:
@@ -127,7 +127,7 @@ def _accelerate_admm() -> str:
     return "admm"
 
 
-def _disclosed(parties: Parties) -> tuple[int, int]:
+def _disclosed(parties: LocalParties) -> tuple[int, int]:
     """The cuts and regions that all agents sent."""
     cuts = regions = 0
     for folder in parties.area_folders.values():

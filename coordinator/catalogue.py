@@ -18,6 +18,7 @@ class MethodEntry:
 
     `opt_in` is the key of an operator's policy that must be true for its agent to answer.
     `refuses` lists the kinds of run that the method cannot serve. It `leaves` others to `explore`.
+    A method with no `module` needs the areas' data, so it lies outside the coordinator's package.
     """
 
     module: str
@@ -52,6 +53,7 @@ METHODS = {
     "interior": MethodEntry("interior", "release_curvature", ("robust", *_MARKETS)),
     "admm": MethodEntry("admm", "answer_baselines", refuses=("robust",), leaves=_MARKETS),
     "dual": MethodEntry("dual", "answer_baselines", refuses=("robust",), leaves=_MARKETS),
+    "central": MethodEntry("", refuses=("robust", "settlement")),
 }
 
 KINDS = {

@@ -94,6 +94,14 @@ class RunSpec:
                 " because it builds on the Benders cuts that only those keep"
             )
 
+    def require_private_method(self) -> None:
+        """For a run in which the areas keep their data."""
+        if not METHODS[self.method].module:
+            raise InputError(
+                f"the method {self.method} needs every area's data in one process, so it serves"
+                " only solve, simulate and clear on a STUDY, and never a coordinator"
+            )
+
     @property
     def method_run(self) -> str:
         """The method that serves the run, which is not always the one asked for."""

@@ -13,7 +13,7 @@ from coordinator.catalogue import KINDS, METHODS
 from coordinator.links.rounds import Areas, NotAnswered, Stopped
 from coordinator.results.schedule import AreaResult, Interval, OnProgress, Schedule
 from coordinator.runs.changed_ties import idle_deratings, ties_for, with_outages_marked
-from coordinator.runs.context import Ending, RunContext
+from coordinator.runs.context import Ending, Minimiser, RunContext
 from coordinator.runs.notices import notices_of
 from coordinator.spec import RunSpec
 from shared.errors import TielineError
@@ -33,10 +33,16 @@ def execute(
     cancelled: threading.Event | None = None,
     parallel: bool = True,
     earlier_runs: Path | None = None,
+    method: Minimiser | None = None,
 ) -> Schedule:
-    """A fault of an area or of the wire gives a result with the status "failed", and its reason."""
+    """A fault of an area or of the wire gives a result with the status "failed", and its reason.
+
+    Whoever holds the areas' data may bring a `method` that needs them.
+    """
+    if method is None:
+        spec.require_private_method()
+        method = METHODS[spec.method_run].load()
     asked = Areas(run_id, areas, deadline_s=spec.deadline_s, cancelled=cancelled, parallel=parallel)
-    method = METHODS[spec.method_run].load()
     context = RunContext(public, spec, asked, method, on_progress, earlier_runs)
     if spec.method_run != spec.method:
         context.notices.append(

@@ -105,6 +105,7 @@ class RunQueue:
         if CLOCK_RUN_ID.fullmatch(run_id) and not by_clock:
             raise InputError(f"ids such as {run_id} are kept for the coordinator's clock")
         spec = self._with_cleared_ties(payloads.spec_from_json(spec_json))
+        spec.require_private_method()
         ties_for(self._settings.public, spec)
         spec_json = payloads.spec_to_json(spec)
         with self._news:

@@ -30,7 +30,7 @@ class ClockSettings:
 
     def __post_init__(self) -> None:
         horizon = horizon_of(self.start or "2020-01-01", self.intervals, self.minutes)
-        RunSpec(self.method, deadline_s=self.deadline_s, horizon=horizon)
+        RunSpec(self.method, deadline_s=self.deadline_s, horizon=horizon).require_private_method()
         if self.start is None and MOST_MINUTES % self.minutes:
             raise InputError(f"--every: a day is not a whole number of {self.minutes} minutes")
         if not 0 < self.speed < math.inf:

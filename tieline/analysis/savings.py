@@ -1,21 +1,15 @@
-"""What coordination saves, and each area's part of it.
-
-An area is paid for its exports, and pays for its imports, at the LMP of its own end of each tie.
-What that leaves over on a tie is its congestion rent, which the two areas share evenly.
-"""
+"""What coordination saves, and each area's part of it."""
 
 from collections import defaultdict
 from dataclasses import replace
 from typing import TypeVar
 
 from coordinator.results.schedule import AreaSaving, Savings, Schedule
-from shared.model.branches import DcLink
 from shared.model.ties import Interconnection
+from tieline.analysis.payments import area_payments
 from tieline.results.tables import Tables, tables_of
 
 Result = TypeVar("Result", bound=Schedule)
-
-IDLE_MW = 1e-6
 
 
 def with_savings(joint: Result, alone: Schedule, public: Interconnection) -> Result:
@@ -47,10 +41,11 @@ def _savings(joint: Schedule, alone: Schedule, public: Interconnection) -> Savin
         )
         return replace(found, reason=reason)
     costs, alone_costs = (_mean_costs(tables_of(each)) for each in (joint, alone))
-    incomes = _trade_incomes(tables_of(joint), public) if costs and alone_costs else None
-    if incomes is None:
+    payments = area_payments(tables_of(joint), public, {}) if costs and alone_costs else None
+    if payments is None:
         lacking = "LMPs" if costs else "the areas' own costs, which only a local run has"
         return replace(found, reason=f"the saving is not split by area, for lack of {lacking}")
+    incomes = {area: each.trade_income for area, each in payments.items()}
     parts = {area: alone_costs[area] - costs[area] + incomes[area] for area in public.areas}
     # The areas' final dispatches may cost a little less than the search knew, within its gap.
     rounding = (alone_cost - joint_cost - sum(parts.values())) / len(parts)
@@ -83,24 +78,3 @@ def _mean_costs(tables: Tables) -> dict[str, float]:
         if row.get("cost") is not None:
             costs[row["area"]].append(row["cost"])
     return {area: sum(each) / len(each) for area, each in costs.items()}
-
-
-def _trade_incomes(tables: Tables, public: Interconnection) -> dict[str, float] | None:
-    """Means over the intervals, in $/h. None if a tie carries power to a bus that has no price."""
-    prices = {(r.get("time"), r["area"], r["bus"]): r["price"] for r in tables.rows("prices")}
-    ties = dict(zip(public.tie_names, public.ties, strict=True))
-    incomes = dict.fromkeys(public.areas, 0.0)
-    for row in tables.rows("ties"):
-        tie, sent = ties[row["name"]], row["flow_mw"]
-        received = tie.branch.arriving(sent)
-        cost = tie.branch.cost.at(sent) if isinstance(tie.branch, DcLink) else 0.0
-        ends = tie.from_end, tie.to_end
-        at_start, at_end = (prices[row.get("time"), end.area, end.bus] for end in ends)
-        if None in (at_start, at_end) and max(abs(sent), abs(received)) > IDLE_MW:
-            return None
-        earned, paid = (at_start or 0.0) * sent, (at_end or 0.0) * received
-        rent = paid - earned - cost
-        incomes[tie.from_end.area] += earned + rent / 2
-        incomes[tie.to_end.area] += rent / 2 - paid
-    count = len({time for time, *_ in prices})
-    return {area: income / count for area, income in incomes.items()}

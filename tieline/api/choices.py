@@ -1,18 +1,20 @@
 """Where a call's run takes place: on a study here, or with a coordinator that is running."""
 
 import inspect
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from coordinator.results.schedule import OnProgress, Schedule
-from coordinator.spec import RunSpec
+from coordinator.spec import RunSpec, horizon_of
 from shared.errors import InputError
 from shared.model.bids import Bid
 from shared.model.ties import Interconnection
 from tieline.api.arguments import check_names, check_types
 from tieline.api.frames import as_file
+from tieline.local.run import needed_for
 from tieline.results.run_folder import path_of
 from tieline.study import Study
 
@@ -23,6 +25,50 @@ if TYPE_CHECKING:
 StudySource = str | Path | Mapping[str, Any]
 # A path, or a pandas DataFrame with that file's columns.
 TableSource = Any
+# The options of `solve` and `clear` that change the areas' data.
+_DATA_OPTIONS = (
+    *("costs", "areas", "partition", "offers"),
+    *("iflims", "series", "demand_scale", "offer_noise"),
+)
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A run that is ready to start. `changed` is the `study` with its ties as the run has them.
+
+    With a coordinator's `client`, both hold only what is public.
+    """
+
+    study: Study
+    changed: Study
+    spec: RunSpec
+    client: "Client | None"
+
+
+@contextmanager
+def prepared(given: Mapping[str, Any], **kind: Any) -> Iterator[Prepared]:
+    """`given` holds the arguments of `solve` or `clear`, and `kind` their part of the spec."""
+    spec = RunSpec(
+        given["method"],
+        gap=given["gap"],
+        deadline_s=given["deadline"],
+        horizon=horizon_of(given["at"], given["intervals"], given["minutes"]),
+        tie_limits=tie_limits(given["derate_tie"]),
+        **kind,
+    )
+    opened, data = tie_names(given["without_tie"]), {name: given[name] for name in _DATA_OPTIONS}
+    with ExitStack() as cleanup:
+        client = None
+        if given["coordinator"] is None:
+            whole = loaded(given["study"], without_tie=opened or None, **data)
+            study = needed_for(whole, spec.horizon)
+        else:
+            spec.require_private_method()
+            remote = (given[name] for name in ("coordinator", "credentials", "insecure", "study"))
+            client = cleanup.enter_context(connected(*remote, verify=given["verify"], **data))
+            study = Study(client.name, client.interconnection(), {})
+            spec = replace(spec, without_ties=opened)
+        yield Prepared(study, *as_run(study, spec), client)
 
 
 def loaded(study: StudySource | None, **options: Any) -> Study:

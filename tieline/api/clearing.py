@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, get_args
 
 from coordinator.results.market import BoundaryPrice, ClearedBid, Clearing, Interface, TiePrice
 from coordinator.results.schedule import OnProgress, Schedule
-from coordinator.spec import DEFAULT_GAP, Mechanism, RunSpec, horizon_of
+from coordinator.spec import DEFAULT_GAP, Mechanism, Method, RunSpec
 from shared.errors import InputError
 from tieline.api import choices
 from tieline.api.arguments import checked
 from tieline.api.choices import StudySource, TableSource
-from tieline.local.run import local_runs, needed_for
+from tieline.local.run import local_runs
 from tieline.results.run_folder import RunRecord, claim, schedule_tables, table_of, write_run
 from tieline.study import Study
 
@@ -27,6 +27,7 @@ def clear(
     bids: TableSource = None,
     *,
     mechanism: Mechanism = "gcts",
+    method: Method = "explore",
     costs: "CostMode | None" = None,
     areas: int | None = None,
     partition: str | Path | Mapping[int, Any] | None = None,
@@ -58,38 +59,19 @@ def clear(
     if mechanism not in get_args(Mechanism):
         known = ", ".join(get_args(Mechanism))
         raise InputError(f"the mechanism must be one of {known}, not {mechanism!r}")
-    horizon, limits = horizon_of(at, intervals, minutes), choices.tie_limits(derate_tie)
-    spec = RunSpec(gap=gap, deadline_s=deadline, mechanism=mechanism, horizon=horizon)
-    spec, opened = replace(spec, tie_limits=limits), choices.tie_names(without_tie)
-    data = {
-        "costs": costs,
-        "areas": areas,
-        "partition": partition,
-        "offers": offers,
-        "iflims": iflims,
-        "series": series,
-        "demand_scale": demand_scale,
-        "offer_noise": offer_noise,
-    }
-    if coordinator is not None:
-        remote = coordinator, credentials, insecure
-        with choices.connected(*remote, study, verify=verify, **data) as client:
-            spec = replace(spec, without_ties=opened)
-            loaded, spec = choices.as_run(Study(client.name, client.interconnection(), {}), spec)
-            spec, folder = _with_book(spec, bids, loaded), claim(out)
-            result = _clearing(choices.run_remotely(client, spec, on_progress), spec)
-    else:
-        loaded = needed_for(choices.loaded(study, without_tie=opened or None, **data), horizon)
-        changed, spec = choices.as_run(loaded, spec)
-        spec, folder = _with_book(spec, bids, loaded), claim(out)
-        with local_runs(loaded, spec, folder) as runs:
-            result = _clearing(runs.run(spec, on_progress), spec)
-            if verify:
-                from tieline.api.verifying import verified_clearing
+    with choices.prepared(locals(), mechanism=mechanism) as asked:
+        spec, folder = _with_book(asked.spec, bids, asked.study), claim(out)
+        if asked.client:
+            result = _clearing(choices.run_remotely(asked.client, spec, on_progress), spec)
+        else:
+            with local_runs(asked.study, spec, folder) as runs:
+                result = _clearing(runs.run(spec, on_progress), spec)
+                if verify:
+                    from tieline.api.verifying import verified_clearing
 
-                result = verified_clearing(result, changed, spec, runs.folders_of(result))
+                    result = verified_clearing(result, asked.changed, spec, runs.folders_of(result))
     if folder:
-        keep_clearing(folder, loaded.name, result)
+        keep_clearing(folder, asked.study.name, result)
     return result
 
 

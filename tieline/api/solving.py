@@ -9,17 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 from coordinator.methods.search.advice import faster_method_notice, flow_tolerance_notice
 from coordinator.results.schedule import OnProgress, Schedule
-from coordinator.spec import DEFAULT_GAP, Method, RunSpec, horizon_of
+from coordinator.spec import DEFAULT_GAP, Method, RunSpec
 from tieline.api import choices
 from tieline.api.arguments import checked
 from tieline.api.choices import StudySource, TableSource
 from tieline.api.starts import Start, earlier_runs, starting_from, with_ledger
-from tieline.local.run import LocalRuns, local_runs, needed_for
+from tieline.local.run import LocalRuns, local_runs
 from tieline.results.run_folder import RunRecord, claim, schedule_tables, write_run
 from tieline.study import Study, require_ranges
 
 if TYPE_CHECKING:
-    from coordinator.service.client import Client
     from tieline.inputs import CostMode
 
 
@@ -59,51 +58,40 @@ def solve(
     pandapower net, `partition` a mapping from bus to area, and `offers` a DataFrame. `series` gives
     areas a DataFrame or a file each. `start` is an earlier result, or the `out` of an earlier run.
 
+    With `method="central"` all areas are solved together in this process, and nothing is private.
     The result has the tables `prices`, `dispatch` and `flows`, unless a `coordinator` made it.
     Bad input raises InputError. An infeasible or failed run does not raise: see its `status`.
     """
-    horizon, limits = horizon_of(at, intervals, minutes), choices.tie_limits(derate_tie)
-    spec = RunSpec(method, robust, gap, deadline, horizon=horizon, tie_limits=limits)
-    opened = choices.tie_names(without_tie)
-    data = {
-        "costs": costs,
-        "areas": areas,
-        "partition": partition,
-        "offers": offers,
-        "iflims": iflims,
-        "series": series,
-        "demand_scale": demand_scale,
-        "offer_noise": offer_noise,
-    }
-    if coordinator is not None:
-        remote = coordinator, credentials, insecure
-        with choices.connected(*remote, study, verify=verify, **data) as client:
-            spec = starting_from(start, replace(spec, without_ties=opened))
-            return _solve_remotely(client, spec, savings, out, on_progress)
+    with choices.prepared(locals(), robust=robust) as asked:
+        spec = starting_from(start, asked.spec)
+        if robust and not asked.client:
+            require_ranges(asked.study)
+        folder = claim(out)
+        if asked.client:
+            # The joint run comes last, so that it is the operators' latest schedule.
+            alone = asked.client.run(_alone(spec), on_progress) if savings else None
+            result = choices.run_remotely(asked.client, spec, on_progress)
+            if alone and result.cost is not None:
+                result = _with_savings(result, alone, asked.changed)
+        else:
+            _suggest_faster_method(asked.study, spec)
+            with local_runs(asked.study, spec, folder) as runs, earlier_runs(start) as earlier:
+                result = runs.run(spec, on_progress, earlier_runs=earlier)
+                result = with_ledger(result, runs.parties.coordinator_folder)
+                result = _with_flow_tolerance(result, asked.study, spec)
+                if robust and result.cost is not None:
+                    result = _with_true_worst_cost(result, asked.changed)
+                    result = _with_mid_range(result, runs, spec)
+                if savings and result.cost is not None:
+                    alone = runs.run(_alone(spec), on_progress)
+                    alone = _with_true_worst_cost(alone, asked.changed)
+                    result = _with_savings(result, alone, asked.changed)
+                if verify:
+                    from tieline.api.verifying import verified_schedule
 
-    loaded = needed_for(choices.loaded(study, without_tie=opened or None, **data), horizon)
-    changed, spec = choices.as_run(loaded, starting_from(start, spec))
-    if robust:
-        require_ranges(loaded)
-    folder = claim(out)
-    _suggest_faster_method(loaded, spec)
-    with local_runs(loaded, spec, folder) as runs, earlier_runs(start) as earlier:
-        result = runs.run(spec, on_progress, earlier_runs=earlier)
-        result = with_ledger(result, runs.parties.coordinator_folder)
-        result = _with_flow_tolerance(result, loaded, spec)
-        if robust and result.cost is not None:
-            result = _with_mid_range(_with_true_worst_cost(result, changed), runs, spec)
-        if savings and result.cost is not None:
-            from tieline.analysis.savings import with_savings
-
-            alone = _with_true_worst_cost(runs.run(_alone(spec), on_progress), changed)
-            result = with_savings(result, alone, changed.public)
-        if verify:
-            from tieline.api.verifying import verified_schedule
-
-            result = verified_schedule(result, changed, spec, runs.folders_of(result))
+                    result = verified_schedule(result, asked.changed, spec, runs.folders_of(result))
     if folder:
-        keep_schedule(folder, loaded.name, result, robust=robust)
+        keep_schedule(folder, asked.study.name, result, robust=robust)
     return result
 
 
@@ -112,25 +100,10 @@ def keep_schedule(folder: Path, study: str, result: Schedule, *, robust: bool) -
     write_run(folder, record, schedule_tables(result))
 
 
-def _solve_remotely(
-    client: "Client",
-    spec: RunSpec,
-    savings: bool,
-    out: str | Path | None,
-    on_progress: OnProgress | None,
-) -> Schedule:
+def _with_savings(joint: Schedule, alone: Schedule, study: Study) -> Schedule:
     from tieline.analysis.savings import with_savings
 
-    changed, spec = choices.as_run(Study(client.name, client.interconnection(), {}), spec)
-    folder = claim(out)
-    # The joint run comes last, so that it is the operators' latest schedule.
-    alone = client.run(_alone(spec), on_progress) if savings else None
-    result = choices.run_remotely(client, spec, on_progress)
-    if alone and result.cost is not None:
-        result = with_savings(result, alone, changed.public)
-    if folder:
-        keep_schedule(folder, client.name, result, robust=spec.robust)
-    return result
+    return with_savings(joint, alone, study.public)
 
 
 def _suggest_faster_method(study: Study, spec: RunSpec) -> None:

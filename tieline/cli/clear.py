@@ -19,6 +19,7 @@ from tieline.cli.options import (
     BidsOption,
     CoordinatorOptions,
     JsonOption,
+    MethodOption,
     OptionalStudyArgument,
     RunOptions,
     StudyOptions,
@@ -37,6 +38,7 @@ def clear(
             help="gcts clears bus by bus; cts, to (Tie Optimization) and separate use proxy buses."
         ),
     ] = "gcts",
+    method: MethodOption = "explore",
     options: StudyOptions,
     run: RunOptions,
     remote: CoordinatorOptions,
@@ -46,8 +48,10 @@ def clear(
     from tieline.api import clearing
 
     given = options.given() | run.given() | remote.given()
-    result = clearing.clear(study, bids, mechanism=mechanism, on_progress=show_progress, **given)
-    conclude(result, as_json, show_clearing)
+    given |= {"mechanism": mechanism, "method": method}
+    conclude(
+        clearing.clear(study, bids, on_progress=show_progress, **given), as_json, show_clearing
+    )
 
 
 def show_clearing(result: Clearing) -> None:

@@ -98,8 +98,8 @@ IntervalsOption = Annotated[
 MethodOption = Annotated[
     Method,
     typer.Option(
-        help="interior is the fastest on large grids, and discloses more; classic is the published"
-        " algorithm; admm and dual are baselines."
+        help="interior is faster on large grids, and discloses more; central is the fastest, and"
+        " keeps nothing private; classic is the published algorithm; admm and dual are baselines."
     ),
 ]
 SavingsOption = Annotated[

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from shared.errors import InputError, TielineError
+from shared.errors import TielineError
 from tieline.cli.options import (
     CREDENTIALS_VARIABLE,
     IflimsOption,
@@ -21,7 +21,7 @@ from tieline.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from tieline.study import Study
+    pass
 
 init_app = typer.Typer(help="Make one party's folder from its own files.", no_args_is_help=True)
 
@@ -94,6 +94,7 @@ def split(
     ] = None,
 ) -> None:
     """Split a study into one folder for each party, with certificates and container files."""
+    from tieline.api.exporting import part_to_write
     from tieline.cli.display import show_notices
     from tieline.parties.certificates import Authority
     from tieline.parties.containers.compose import COMPOSE_FILE
@@ -104,7 +105,7 @@ def split(
     from tieline.parties.updates.settings import settings_of
 
     issuer = None if authority is None else Authority.read(authority)
-    loaded = _to_split(study, options, intervals)
+    loaded = part_to_write(study, intervals, **options.given())
     settings = {}
     for area in loaded.grids:
         own = settings_of(study, area).with_options(options.given())
@@ -142,22 +143,6 @@ def manifests(
     notices = write_again(folder, image)
     print(f"{folder / COMPOSE_FILE} and {folder / KUBERNETES_FOLDER} match the folders as they are")
     show_notices(notices)
-
-
-def _to_split(source: str, options: StudyOptions, intervals: int | None) -> "Study":
-    from coordinator.spec import horizon_of
-    from tieline.study import cut_to
-
-    start = horizon_of(options.at, None, options.minutes)
-    if intervals is not None:
-        if start is None:
-            raise InputError("--intervals counts from a time; give that with --at")
-        return cut_to(replace(options, at=None, minutes=None).load(source), start, intervals)
-    notice = (
-        f"The folders hold the data of {options.at} alone, for runs without --at."
-        " Add --intervals N to keep the series from that time on."
-    )
-    return options.load(source).with_notices(*[notice] * bool(start))
 
 
 @init_app.command("agent")

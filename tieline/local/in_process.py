@@ -31,13 +31,17 @@ class LocalArea:
         return self._agent.handle(header, request)
 
 
-def local_areas(study: Study, folders: dict[str, Path] | None = None) -> dict[str, Area]:
+def local_agents(study: Study, folders: dict[str, Path] | None = None) -> dict[str, Agent]:
     def agent(name: str) -> Agent:
         policy = replace(ALLOW_ALL, offer_noise=study.offer_noise.get(name))
         folder = (folders or {}).get(name)
         return Agent(name, study.grids[name], study.public, folder, policy, study.series.get(name))
 
-    return {name: LocalArea(agent(name)) for name in study.grids}
+    return {name: agent(name) for name in study.grids}
+
+
+def local_areas(study: Study, folders: dict[str, Path] | None = None) -> dict[str, Area]:
+    return {name: LocalArea(agent) for name, agent in local_agents(study, folders).items()}
 
 
 def with_noise_drawn(study: Study) -> Study:

@@ -3,7 +3,8 @@
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from tieline.study import Study
 
 if TYPE_CHECKING:
     from coordinator.links.channel import Link
+    from coordinator.runs.context import Minimiser
 
 # Nothing restarts a local agent, but a busy machine may leave one unscheduled for seconds.
 LOCAL_PATIENCE_S = 3.0
@@ -22,24 +24,21 @@ LOCAL_SILENCE_S = 30.0
 
 
 @dataclass(frozen=True)
-class Parties:
-    """Running agents. `public` was read back from the coordinator's folder.
+class LocalParties:
+    """Running agents. `areas` gives those of one run, by its id.
 
-    `restart` gives an area whose agent has died a new one, on the same folder.
+    `restart` gives an area whose agent has died a new one, on the same folder. Agents in this
+    process have no `pids` or `links`, and come with the `method` that reads their data.
     """
 
     public: Interconnection
     coordinator_folder: Path
     area_folders: dict[str, Path]
-    pids: dict[str, int]
-    links: dict[str, "Link"]
-    restart: Callable[[str], None]
-
-    def areas(self, run_id: str) -> Mapping[str, Area]:
-        """The areas of one run."""
-        from coordinator.links.remote_area import remote_areas
-
-        return remote_areas(self.links, self.coordinator_folder, run_id)
+    areas: Callable[[str], Mapping[str, Area]]
+    pids: dict[str, int] = field(default_factory=dict)
+    links: dict[str, "Link"] = field(default_factory=dict)
+    restart: Callable[[str], None] = lambda area: None
+    method: "Minimiser | None" = None
 
 
 @contextmanager
@@ -50,7 +49,7 @@ def launch(
     equivalent: bool = False,
     regions: bool = True,
     opt_in: str = "",
-) -> Iterator[Parties]:
+) -> Iterator[LocalParties]:
     """Split the study into `folder`, or a temporary one, and start its agents.
 
     `opt_in` is one more key of the operators' policies to turn on, for a method that needs it.
@@ -67,6 +66,7 @@ def launch(
 
         # Imported only now, while the agents import their own libraries.
         from coordinator.links.channel import Link
+        from coordinator.links.remote_area import remote_areas
         from coordinator.service.folder import read_coordinator_folder
         from shared.transport import tls
         from shared.transport.addresses import Address
@@ -108,4 +108,5 @@ def launch(
             start(again, [area])
 
         start(processes, study.public.areas)
-        yield Parties(public, folders.coordinator, folders.areas, pids, links, restart)
+        areas = partial(remote_areas, links, folders.coordinator)
+        yield LocalParties(public, folders.coordinator, folders.areas, areas, pids, links, restart)

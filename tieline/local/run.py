@@ -1,4 +1,4 @@
-"""Runs on this machine: an agent process for each area, and the coordinator in this one."""
+"""Runs on this machine, with the coordinator in this process."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,14 +11,14 @@ from coordinator.spec import RunSpec
 from shared.files.folders import RUNS_FOLDER
 from shared.messages.common import new_run_id
 from shared.model.horizon import Horizon
-from tieline.local.launcher import Parties, launch
+from tieline.local.launcher import LocalParties, launch
 from tieline.study import Study, cut_to, run_notices
 
 
 @dataclass(frozen=True)
 class LocalRuns:
     study: Study
-    parties: Parties
+    parties: LocalParties
 
     def run(
         self,
@@ -49,6 +49,8 @@ class LocalRuns:
                 run_id=run_id,
                 on_progress=on_progress,
                 earlier_runs=earlier_runs or parties.coordinator_folder,
+                parallel=bool(parties.links),
+                method=parties.method,
             )
         notices = tuple(dict.fromkeys((*self.study.notices, *result.notices)))
         result = replace(result, notices=notices)
@@ -66,8 +68,14 @@ def local_runs(study: Study, spec: RunSpec, folder: Path | None) -> Iterator[Loc
 
     The parties keep their own folders inside `folder`, or in a temporary one.
     """
-    opt_in = METHODS[spec.method_run].opt_in
-    with launch(study, folder, equivalent=bool(spec.mechanism), opt_in=opt_in) as parties:
+    if spec.method == "central":
+        from tieline.local.central.parties import NOT_PRIVATE, central_parties
+
+        study, starting = study.with_notices(NOT_PRIVATE), central_parties(study, folder)
+    else:
+        opt_in = METHODS[spec.method_run].opt_in
+        starting = launch(study, folder, equivalent=bool(spec.mechanism), opt_in=opt_in)
+    with starting as parties:
         yield LocalRuns(study, parties)
 
 

@@ -29,6 +29,11 @@ class Folders:
     coordinator: Path
     areas: dict[str, Path]
 
+    @classmethod
+    def inside(cls, out: Path, public: Interconnection) -> "Folders":
+        names = area_folder_names(public.areas)
+        return cls(out / COORDINATOR_FOLDER, {area: out / names[area] for area in names})
+
 
 def split_study(
     study: Study,
@@ -49,8 +54,7 @@ def split_study(
     An existing `authority` issues the certificates in place of a new one, and is not copied.
     """
     public = study.public
-    names = area_folder_names(public.areas)
-    folders = Folders(out / COORDINATOR_FOLDER, {area: out / names[area] for area in names})
+    folders = Folders.inside(out, public)
     addresses = default_addresses(public) if agents is None else agents
     files = {folders.coordinator: coordinator_files(public, addresses)}
     for area, folder in folders.areas.items():

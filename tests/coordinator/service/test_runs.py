@@ -111,3 +111,8 @@ def test_a_bad_submission_is_refused_and_not_stored(deployment, run_id, spec, co
         deployment.client._call(request)
     with pytest.raises(InputError, match="has no run"):
         deployment.client.result(run_id)
+
+
+def test_the_method_central_is_refused(deployment):
+    with pytest.raises(InputError, match="needs every area's data in one process"):
+        deployment.client.submit(RunSpec("central"))

@@ -38,7 +38,7 @@ def run_simulation(
     study, covered = cut_for(study, settings)
     needed = {"areas", "storage", *(("prices", "ties") if savings else ())}
     with claimed(out, settings) as kept, local_runs(study, first, kept) as runs:
-        folder = runs.parties.coordinator_folder.parent
+        study, folder = runs.study, runs.parties.coordinator_folder.parent
         journals = [Journal(folder), *([Journal(folder / ALONE_FOLDER)] if savings else [])]
         for journal in journals:
             alone = journal is not journals[0]

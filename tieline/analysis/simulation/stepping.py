@@ -68,8 +68,8 @@ class Stepper:
         """A run that was cut off, or whose agent died, is done again under a new id."""
         spent, rounds, notices = Traffic(), 0, []
         for restarts in itertools.count():
-            while (ledger := self._ledger(run_id := next(self._run_ids))).exists():
-                spent += traffic_of(read_ledger(ledger))
+            while (ledger := self._ledger(run_id := next(self._run_ids))).parent.exists():
+                spent += traffic_of(read_ledger(ledger) if ledger.exists() else ())
             result = self._runs.run(spec, run_id=run_id)
             dead = [] if result.status == "optimal" else self._dead_areas()
             for area in dead:

@@ -1,0 +1,1 @@
+"""The method `central`, for whoever holds all the data. `tieline.central` is the separate check."""
