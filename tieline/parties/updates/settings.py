@@ -3,9 +3,6 @@
 It has the form of an operator's own file, without the case and the series.
 """
 
-import json
-import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -17,6 +14,7 @@ from shared.files.text import read_text
 from tieline.inputs import CostMode, built_in_file, built_in_studies
 from tieline.inputs.cases.sources import file_path, study_path
 from tieline.inputs.study_files.reading import StudyFile, read_study_file
+from tieline.inputs.study_files.writing import toml_document
 
 SETTINGS_FILE = "settings.toml"
 OFFERS_FILE = "offers.csv"
@@ -59,9 +57,8 @@ class Settings:
         return files
 
     def as_toml(self, top: Mapping[str, Any], entry: Mapping[str, Any]) -> str:
-        tables = {"format_version": FORMAT_VERSION, **top}, {"name": self.name, **entry}
-        parts = ("".join(f"{key} = {_toml(each[key])}\n" for key in each) for each in tables)
-        return "\n[[area]]\n".join(parts)
+        area = {"name": self.name, **entry}
+        return toml_document({"format_version": FORMAT_VERSION, **top, "area": [area]})
 
 
 def settings_of(source: str, name: str) -> Settings:
@@ -107,16 +104,3 @@ def _added(key: str, inner: Any, outer: Any) -> Any:
         replaced = {each[by] for each in outer}
         return [each for each in inner if each[by] not in replaced] + outer
     return outer
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        keys = (key if re.fullmatch(r"\w+", key, re.ASCII) else _toml(key) for key in value)
-        return "{ " + ", ".join(map("{} = {}".format, keys, map(_toml, value.values()))) + " }"
-    if isinstance(value, list) and value and isinstance(value[0], dict):
-        return "[\n" + "".join(f"  {_toml(item)},\n" for item in value) + "]"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_toml, value))}]"
-    if isinstance(value, float) and math.isinf(value):
-        return str(value)
-    return json.dumps(value, ensure_ascii=False)
