@@ -65,12 +65,9 @@ def area_payments(
         # A simulation's step with no dispatch has ties, but no prices.
         for row in (row for row in tables.rows("ties") if row.get("time") in times):
             tie, time, sent = ties[row["name"]], row.get("time"), row["flow_mw"]
-            received, cost = sent, 0.0
-            if isinstance(link := tie.branch, DcLink):
-                received = sent * (1 - link.loss_fraction) - link.loss_mw
-                cost = link.cost.at(sent) / len(times)
+            cost = tie.branch.cost.at(sent) / len(times) if isinstance(tie.branch, DcLink) else 0.0
             earned = worth((time, tie.from_end.area, tie.from_end.bus), sent)
-            paid = worth((time, tie.to_end.area, tie.to_end.bus), received)
+            paid = worth((time, tie.to_end.area, tie.to_end.bus), tie.branch.arriving(sent))
             for end, income in ((tie.from_end, earned), (tie.to_end, -paid)):
                 areas[end.area].congestion_rent += income + (paid - earned) / 2
                 areas[end.area].trade_income += income + (paid - earned - cost) / 2

@@ -48,8 +48,8 @@ mpc.gencost = [2 0 0 2 10 0; 2 0 0 2 30 0];
 mpc.branch = [1 2 0 .1 0 0 0 0 0 0 1; 1 3 0 .1 0 0 0 0 0 0 1; 1 3 0 .1 0 0 0 0 0 0 0;
   2 3 0 .1 0 0 0 0 0 0 1; 4 5 0 .1 0 0 0 0 0 0 1; 5 6 0 .1 0 0 0 0 0 0 1; 3 4 0 .1 0 0 0 0 0 0 1];
 mpc.dcline = [1 2 1 0 0 0 0 1 1 0 5 0 0 0 0 0 0];
-mpc.if.map = [1 1; 1 2; 2 7];
-mpc.if.lims = [1 LOW 60; 2 -500 500];
+mpc.if.map = [4 1; 4 2; 2 7];
+mpc.if.lims = [4 LOW 60; 2 -500 500];
 mpc = toggle_iflims(mpc, 'on');
 """
 
@@ -179,7 +179,7 @@ def test_an_interface_limit_holds_on_the_lines_that_remain(small):
     assert run_in_process(small(one)).cost == pytest.approx(65 * 10 + 44 * 30)
     study = small(f"{one}, {both}")
     assert run_in_process(study).cost == pytest.approx(5 * 10 + 104 * 30)
-    assert "interface of branch 1, 2 is left out" in study.notices[0]
+    assert "interface 4 is left out" in study.notices[0]
     with pytest.raises(InputError, match="must carry from 10 to 60 MW"):
         small(f"{one}, {both}", low=10)
 

@@ -143,9 +143,8 @@ def _tidy(mw: float) -> float:
 
 
 def _interface_rows(gates: Sequence[Flowgate]) -> dict[str, list[_Noted]]:
-    numbered = list(enumerate(gates, start=1))
-    members = [_Noted([at, sign * row]) for at, gate in numbered for _, row, sign in gate.lines]
-    limits = [_Noted([at, gate.min_mw, gate.max_mw]) for at, gate in numbered]
+    members = [_Noted([gate.number, sign * row]) for gate in gates for _, row, sign in gate.lines]
+    limits = [_Noted([gate.number, gate.min_mw, gate.max_mw]) for gate in gates]
     return {"if.map": members, "if.lims": limits} if gates else {}
 
 

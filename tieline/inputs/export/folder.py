@@ -63,6 +63,7 @@ def _is_one_network(study: Study) -> bool:
         for place in (
             *(("bus", bus.number) for bus in grid.buses),
             *(("unit", unit.row) for unit in grid.generators),
+            *(("interface", gate.number) for gate in grid.flowgates),
             *((type(line.branch).__name__, line.row) for line in grid.lines),
         )
     ]

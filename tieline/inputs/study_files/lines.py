@@ -72,7 +72,7 @@ def _flowgates_without(
     """An interface limit of the case holds on the lines that remain, as it does in MATPOWER."""
     gates, notices, keys = [], [], ("area", index, "line")
     for gate in grid.flowgates:
-        name = f"the case's interface of branch {listing(row for _, row, _ in gate.lines)}"
+        name = f"the case's interface {gate.number}"
         if left := tuple(line for line in gate.lines if line[1] not in opened):
             gates.append(replace(gate, lines=left))
         elif gate.min_mw <= 0 <= gate.max_mw:

@@ -37,6 +37,11 @@ SECTIONS = {
     "prices": (("area", "bus"), ("price",)),
 }
 
+_AT_PROXIES = (
+    "a schedule at proxy buses, whose real flows may overload lines. Its cost leaves that out, and"
+    " it has no rent or trade income to compare"
+)
+
 # A section's figures by name, for each item. What is not known is missing or None.
 Figures = dict[tuple[Any, ...], dict[str, float | None]]
 
@@ -159,4 +164,4 @@ def _add_payments(
         sections["payments"][area,] |= vars(own)
         if at_proxies:
             sections["payments"][area,] |= {"congestion_rent": None, "trade_income": None}
-    return "no rent or trade income to compare, since it trades at proxy buses" * at_proxies
+    return _AT_PROXIES * at_proxies

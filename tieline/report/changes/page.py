@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 from markupsafe import Markup
 
+from shared.arrays import Vector
 from tieline.report.changes.comparison import RunComparison
 from tieline.report.changes.figures import RunFigures
 from tieline.report.changes.views import change_tables
@@ -63,7 +64,7 @@ def _over_time(result: RunComparison, a: RunFigures, b: RunFigures) -> Markup | 
     if len(intervals) < 2 or result.a.times != result.b.times:
         return None
     edges = edges_of([each.time for each in intervals], b.result.minutes or 0)
-    earlier = {}
+    earlier: dict[str, Vector] = {}
     for trace in traces_of(a.result.intervals):
         earlier |= {trace.title: trace.flow_mw, trace.reverse_title: -trace.flow_mw}
     return interchange_chart(traces_of(intervals), edges, earlier=earlier)

@@ -43,7 +43,7 @@ class ChangeTable:
     id: str
     title: str
     header: tuple[str, ...]
-    rows: list[tuple[str, ...]]
+    rows: Sequence[tuple[str, ...]]
     names: int = 1
     note: str = ""
 
@@ -56,8 +56,8 @@ def change_tables(result: RunComparison, most: int) -> list[ChangeTable]:
     rows = [(_LABELS[name], *_cells(getattr(result, name))) for name in costs]
     tables = [ChangeTable("cost", "Cost", ("", *_SIDES), rows)]
     for section, title in (("areas", "Areas"), ("payments", "Payments, $/h")):
-        rows = list(_area_rows(section, getattr(result, section)))
-        tables.append(ChangeTable(section, title, ("", "Area", *_SIDES), rows, 2))
+        by_area = list(_area_rows(section, getattr(result, section)))
+        tables.append(ChangeTable(section, title, ("", "Area", *_SIDES), by_area, 2))
     tables += [_largest_changes(section, getattr(result, section), most) for section in _LISTS]
     return [table for table in tables if table.rows or table.note]
 
