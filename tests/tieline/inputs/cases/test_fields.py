@@ -94,7 +94,7 @@ def test_an_interface_of_ties_is_public_and_one_inside_an_area_is_not(tmp_path):
     assert not public.notices and not public.grids["1"].flowgates
 
     path = with_(tmp_path, INSIDE + ON)
-    private, gate = load_study(path), Flowgate(((2, 1, -1), (1, 3, 1)), -math.inf, 100)
+    private, gate = load_study(path), Flowgate(((2, 1, -1), (1, 3, 1)), -math.inf, 100, 4)
     assert not private.public.corridors
     assert private.grids["1"].flowgates == load_area(path)[1].flowgates == (gate,)
     assert cost_of(path, iflims=False) == pytest.approx(SIX_BUSES_COST)
