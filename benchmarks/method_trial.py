@@ -9,9 +9,7 @@ import time
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import psutil
-
-from benchmarks.memory import memory_mb, sampled_mb
+from benchmarks.memory import sampled_mb
 from benchmarks.method_records import ACCELERATED, CENTRAL, Record, Trial
 from coordinator.results.schedule import relative_gap
 from coordinator.spec import RunSpec
@@ -24,6 +22,7 @@ from so_agent.service.disclosure import count_instances
 from tests.support.reference_costs import BY_CASE
 from tieline.inputs import load_study
 from tieline.local.launcher import LocalParties, launch
+from tieline.local.run import run_locally
 from tieline.study import Study
 
 if TYPE_CHECKING:
@@ -70,11 +69,11 @@ def measure(trial: Trial) -> Record:
     study = load_study(trial.case, costs=trial.costs)
     reference = BY_CASE[trial.case].cost_for(trial.costs)
     if trial.method == CENTRAL:
-        from benchmarks.method_floor import solve_floor
-
-        cost, seconds = solve_floor(study)
-        peak_mb = memory_mb(psutil.Process())
-        record = Record(trial, "optimal", cost=cost, seconds=seconds, peak_mb=peak_mb)
+        with sampled_mb(every_s=0.1) as sizes:
+            spec = RunSpec(CENTRAL, gap=trial.gap, deadline_s=trial.cap_s)
+            result = run_locally(study, spec, None, None)
+        figures = {"cost": result.cost, "seconds": result.seconds, "peak_mb": max(sizes)}
+        record = Record(trial, result.status, result.reason, **figures)
     else:
         record = _over_the_wire(trial, study, reference)
     if reference is None or record.cost is None:

@@ -1,4 +1,4 @@
-"""The methods side by side over gRPC, with a central solve as the floor.
+"""The methods side by side over gRPC, with the method central as the floor.
 
     python -m benchmarks.methods --cases small --round-trips 0 20
     python -m benchmarks.methods --report --plot gap.svg

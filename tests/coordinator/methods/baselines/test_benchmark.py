@@ -3,13 +3,11 @@
 import pytest
 
 from benchmarks.method_anderson import accelerated_admm
-from benchmarks.method_floor import solve_floor
 from benchmarks.method_records import Record, Trial, append_record, read_records
+from benchmarks.method_trial import measure
 from benchmarks.methods import main
 from coordinator.methods import admm
-from tests.support.random_grids import random_study
 from tests.support.runs import run_in_process
-from tieline.central.dispatch import solve_central
 from tieline.inputs import load_study
 
 
@@ -19,10 +17,9 @@ def record(case, method, rounds, status="optimal", costs="as-given", cap_s=60.0)
     return Record(trial, status, error=0.0, trace=((2, 0.1), (rounds, 0.0)), **counts)
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_the_floor_solves_the_joint_problem(seed):
-    study = random_study(seed, quadratic=seed % 2 == 0)
-    assert solve_floor(study)[0] == pytest.approx(solve_central(study).cost, rel=1e-7)
+def test_the_floor_is_measured_against_the_reference_cost():
+    floor = measure(Trial("pypower:case30", "linear", "central", 0.0, 1e-6, 60.0))
+    assert floor.converged and abs(floor.error) < 1e-5 and floor.rounds is None
 
 
 def test_acceleration_reaches_the_same_cost_sooner(monkeypatch):
