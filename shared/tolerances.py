@@ -16,6 +16,16 @@ EXACT_GAP = 1e-10
 SHORTFALL_GAP = 1e-6
 # A simplex solution whose primal and dual costs differ by more is solved again from cold.
 LP_DRIFT = 1e-7
+# The worst-case search looks for a vertex that exceeds the known cost by about this much.
+WORST_CASE_ROUNDING = 1e-9
+# How far the cost of `--verify`'s model, which has rounding of its own, may lie outside the bounds.
+VERIFIED_WITHIN = 1e-6
+
+# Costs in $/h
+
+ZERO_COST = 1e-7
+# Of an area's final dispatch. It settles a quadratic unit's price to a fraction of a cent.
+FINAL_ACCURACY = 1e-8
 
 # Cuts
 
@@ -25,6 +35,17 @@ CUT_ROUNDING = 1e-13
 CUT_ERROR = 1e-6
 # A feasible state may use a tiny slack, which a steep cut turns into $/h. This bounds that slack.
 UNSEEN_SLACK_MW = 1e-3
+# As a share of the penalty. Without this much play, a slope's rounding would leave no optimum.
+SLOPE_ROUNDING = 1e-9
+
+# Critical regions
+
+# Entries of a face's unit normal below this are the solver's rounding.
+NORMAL_ROUNDING = 1e-13
+# A region that holds no ball of this radius, in MW and centiradians, has no interior.
+FLAT_REGION = 1e-8
+# A face is needed if, without it, the region would reach past it by this share of its distance.
+FACET_GROWTH = 1e-8
 
 # Power
 
@@ -38,16 +59,28 @@ VIOLATED_MW = 1e-6
 AT_BOUND_MW = 1e-7
 # An interior-point solver leaves up to this much in a bid that should be empty or full.
 BID_RESIDUE_MW = 1e-4
-# In real time a limit counts as reached within this, since the boundary state carries rounding.
+# A limit counts as reached within this where a state or a plan, with its rounding, is given.
 LIMIT_REACHED_MW = 1e-3
+# A quadratic cost gets no tangent this near to another.
+CLOSEST_TANGENTS_MW = 1e-5
+# An actual demand this near to its forecast is that forecast.
+SAME_DEMAND_MW = 1e-9
+# What an area's response to an uncertain value may leave unbalanced.
+RESPONSE_RESIDUAL_MW = 1e-9
 
 # Prices
 
 # A shadow price or a reduced cost this small is zero.
 ZERO_PRICE = 1e-7
+# The same on a column without limits, where a proof must multiply it by a huge value.
+FREE_REDUCED_COST = 1e-9
+# As a share of the price: the worst-case search widens its bounds on prices by this much.
+PRICE_BOUND_ROUNDING = 1e-7
 
 # Matrices
 
+# How far a MILP's binary variable may lie from 0 or 1.
+INTEGRALITY = 1e-9
 # A coefficient this small moves no flow that shows, and HiGHS would drop it.
 ZERO_COEFFICIENT = 1e-9
 # As a share of the terms that it came from, an entry this small has cancelled in an elimination.

@@ -16,7 +16,8 @@ from shared.arrays import Vector
 from shared.messages.area import Objective, Piece
 from shared.messages.intervals import Chain, ChainAnswer, Guide
 from shared.numerics.linear_program import LpSolution, SolverError
-from so_agent.dispatch.parametric import SLOPE_ROUNDING, ParametricLp, Solved, meets_state
+from shared.tolerances import SLOPE_ROUNDING
+from so_agent.dispatch.parametric import ParametricLp, Solved, meets_state
 from so_agent.run import Run
 
 # Prices that agree to this many decimals, in $/MWh, differ by the solver's rounding.
@@ -52,6 +53,7 @@ class ChainLp:
         terms = formulation.data.matrix.tocoo()
         later, earlier = self._row_intervals[terms.row], self._column_intervals[terms.col]
         links = earlier < later
+        assert not (earlier > later).any(), "an equation holds a variable of a later interval"
         self._later, self._earlier = later[links], earlier[links]
         self._rows, self._columns = terms.row[links], terms.col[links]
         self._weights = terms.data[links]
@@ -82,7 +84,7 @@ class ChainLp:
 
     def _chain(self, solved: Solved, state: Vector) -> Chain:
         duals = solved.solution.row_duals
-        slopes, states = map(self._boundary.by_interval, (solved.piece.slope, state))
+        slopes, states = map(self._boundary.by_interval, (solved.cut.slope, state))
         intercepts = self._lagrangian(solved.solution) - np.einsum("ij,ij->i", slopes, states)
         prices = (duals[rows].round(DECIMALS) + 0.0 for rows in self._rows_at_seams)
         return Chain(

@@ -31,8 +31,8 @@ class Proposer:
             raise
         # At the optimum, the cost's slope balances the payment and the pull of the target.
         slope = prices - penalty * (found.state - target)
-        piece = Piece(slope, found.cost - found.slack - float(slope @ found.state))
-        return Proposal(found.state, found.cost, piece)
+        cut = Piece(slope, found.cost - found.slack - float(slope @ found.state))
+        return Proposal(found.state, found.cost, cut)
 
 
 def free_boundary_program(program: Program) -> tuple[LpData, Vector, Indices]:

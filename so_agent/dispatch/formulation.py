@@ -32,7 +32,7 @@ class Formulation:
     """Each column adds `signs` times its value to the variable that `owners` names.
 
     `equations` names each row's equation. `squares` are the columns' quadratic costs, where those
-    are left as they are, and `parabolas` the variables whose tangents stand in for them.
+    are left as they are, and `curved` the variables whose tangents stand in for them.
     """
 
     program: Program

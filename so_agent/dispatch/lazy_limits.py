@@ -11,15 +11,13 @@ import numpy as np
 from shared.arrays import Vector
 from shared.messages.area import Answer, Probe
 from shared.numerics.linear_program import LpSolution
+from shared.tolerances import AT_BOUND_MW, ZERO_COEFFICIENT
 from so_agent.dispatch.formulation import Formulation
 from so_agent.dispatch.kron import reduced
 from so_agent.dispatch.parametric import ParametricLp
 
 # Below this, the full program is as quick.
 LEAST_BUSES = 150
-OVERLOAD_MW = 1e-7
-# As a share of a ray's largest entry, a flow that changes this little does so by rounding.
-NO_RATE = 1e-9
 DEVEX = 1
 MOST_NEW_LIMITS = 30
 SOLVES_BETWEEN_REVIEWS = 150
@@ -43,21 +41,21 @@ class ReducedLp(ParametricLp):
         self._has_bound = np.zeros(self._flows.shape[0], dtype=bool)
         self._solves = 0
 
-    def answer(self, probe: Probe, penalty: Vector, accuracy: float) -> Answer | None:
-        if probe.wants_region:
-            return self._full().answer(probe, penalty, accuracy)
-        return super().answer(probe, penalty, accuracy)
+    def answer(self, trial: Probe, penalty: Vector, accuracy: float) -> Answer | None:
+        if trial.wants_region:
+            return self._full().answer(trial, penalty, accuracy)
+        return super().answer(trial, penalty, accuracy)
 
     def review(self) -> None:
         self._solves += 1
         if self._solves % SOLVES_BETWEEN_REVIEWS == 0:
             self._drop_idle_limits()
 
-    def add_missing_limits(self, solution: LpSolution, beyond: float = OVERLOAD_MW) -> bool:
+    def add_missing_limits(self, solution: LpSolution, beyond: float = AT_BOUND_MW) -> bool:
         network = self._network
         flows = self._flows @ solution.values[self._columns]
         overloads = np.maximum(flows - network.most_flows, network.least_flows - flows)
-        self._has_bound |= overloads > -OVERLOAD_MW
+        self._has_bound |= overloads > -AT_BOUND_MW
         return self._watch(overloads, beyond)
 
     def add_limits_along_ray(self) -> bool:
@@ -65,7 +63,7 @@ class ReducedLp(ParametricLp):
         if not has_ray:
             return self._watch(np.ones(len(self._has_bound)), 0.0)
         rates = np.abs(self._flows @ ray[self._columns])
-        return self._watch(rates, NO_RATE * np.abs(ray).max())
+        return self._watch(rates, ZERO_COEFFICIENT * np.abs(ray).max())
 
     def _watch(self, overloads: Vector, beyond: float) -> bool:
         network = self._network

@@ -8,6 +8,7 @@ import numpy as np
 from shared.arrays import Vector
 from shared.messages.area import MET_WITHIN_MW, Answer, Objective, Piece, Probe
 from shared.numerics.linear_program import LinearProgram, LpSolution, LpStatus, SolverError
+from shared.tolerances import AT_BOUND_MW, SLOPE_ROUNDING, ZERO_COST
 from so_agent.dispatch.formulation import Formulation, formulation_of
 from so_agent.dispatch.tangents import Tangents
 from so_agent.grid import Grid
@@ -15,17 +16,13 @@ from so_agent.model.parts import untimed_program
 from so_agent.model.parts.demand import Scenario
 from so_agent.model.program import Dispatch
 from so_agent.regions.critical import critical_region
-from so_agent.regions.kinks import AT_BOUND, step_off_kink
-
-# As a share of the penalty. Without this much play, a slope's rounding would leave no optimum.
-SLOPE_ROUNDING = 1e-9
-NEGLIGIBLE_COST = 1e-7
+from so_agent.regions.kinks import step_off_kink
 
 
 class CostSurface(Protocol):
     """A convex function of the boundary state, as the coordinator explores it."""
 
-    def answer(self, probe: Probe, penalty: Vector, accuracy: float) -> Answer | None:
+    def answer(self, trial: Probe, penalty: Vector, accuracy: float) -> Answer | None:
         """None if the area is infeasible whatever its boundary state."""
 
 
@@ -35,7 +32,7 @@ class Solved:
 
     solution: LpSolution
     value: float
-    piece: Piece
+    cut: Piece
     slacks: Vector
 
 
@@ -90,7 +87,7 @@ class ParametricLp:
             either_way = solution.values[self.formulation.state_slacks]
             # The solver lets a slack dip just below zero, which a high penalty turns into a rebate.
             rebate = -float(penalty @ np.minimum(either_way, 0.0).sum(axis=1))
-            if rebate > max(accuracy, NEGLIGIBLE_COST) and not sharpened:
+            if rebate > max(accuracy, ZERO_COST) and not sharpened:
                 sharpened = True
                 self.program.sharpen()
                 continue
@@ -101,26 +98,26 @@ class ParametricLp:
             share = accuracy / len(short)
             self.tangents.add({unit: mw for unit, (mw, by) in short.items() if by > share / 2})
         slope = solution.row_duals[self.formulation.state_rows]
-        piece = Piece(slope, solution.objective - float(slope @ state))
+        cut = Piece(slope, solution.objective - float(slope @ state))
         slacks = either_way @ np.array([1.0, -1.0])
-        return Solved(solution, solution.objective + error + rebate, piece, slacks)
+        return Solved(solution, solution.objective + error + rebate, cut, slacks)
 
-    def answer(self, probe: Probe, penalty: Vector, accuracy: float) -> Answer | None:
+    def answer(self, trial: Probe, penalty: Vector, accuracy: float) -> Answer | None:
         """At a state that the area can meet, the cut depends on J* alone, even at a kink."""
         self.review()
-        state, rows = probe.state, self.formulation.state_rows
+        state, rows = trial.state, self.formulation.state_rows
         solved = self.solve(state, penalty, accuracy)
-        if solved and (probe.wants_region or meets_state(solved.slacks, penalty)):
-            while solved and self.add_missing_limits(solved.solution, beyond=-AT_BOUND):
+        if solved and (trial.wants_region or meets_state(solved.slacks, penalty)):
+            while solved and self.add_missing_limits(solved.solution, beyond=-AT_BOUND_MW):
                 solved = self.solve(state, penalty, accuracy)
             if solved and step_off_kink(self.program, rows, solved.solution.values):
                 solved = self.solve(state, penalty, accuracy)
         if solved is None:
             return None
         region = None
-        if probe.wants_region:
+        if trial.wants_region:
             region = critical_region(self.program, rows, solved.solution.values, state)
-        return Answer(solved.value, meets_state(solved.slacks, penalty), solved.piece, region)
+        return Answer(solved.value, meets_state(solved.slacks, penalty), solved.cut, region)
 
     def highest_cut(self, slope: Vector, penalty: Vector, accuracy: float) -> Piece | None:
         """The cut with about this slope that touches the cost, found with the boundary freed."""
@@ -131,9 +128,9 @@ class ParametricLp:
             solved = self.solve(0 * slope, SLOPE_ROUNDING * penalty, accuracy, within_penalty)
         except SolverError:
             return None
-        return solved.piece if solved else None
+        return solved.cut if solved else None
 
-    def add_missing_limits(self, solution: LpSolution, beyond: float = AT_BOUND) -> bool:
+    def add_missing_limits(self, solution: LpSolution, beyond: float = AT_BOUND_MW) -> bool:
         """Whether the solution broke limits that the program lacked. This one has them all."""
         return False
 

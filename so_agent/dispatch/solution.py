@@ -2,11 +2,10 @@
 
 from shared.arrays import Vector
 from shared.numerics.linear_program import SolverError
+from shared.tolerances import FINAL_ACCURACY
 from so_agent.dispatch.parametric import ParametricLp, mw_weights
 from so_agent.model.program import Dispatch
 
-# In $/h: fine enough that a quadratic unit's price is settled to a fraction of a cent.
-FINAL_ACCURACY = 1e-8
 # Multipliers carry rounding, so a slack costs a little more than they say; in $/MWh.
 PRICE_MARGINS = (1e-7, 1e-5, 1e-3, 1e-1)
 

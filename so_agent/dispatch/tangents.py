@@ -14,9 +14,9 @@ from scipy import sparse
 from shared.arrays import Indices, Vector
 from shared.model.branches import Cost
 from shared.numerics.linear_program import LinearProgram
+from shared.tolerances import CLOSEST_TANGENTS_MW
 
 FIRST_TANGENTS = 9
-CLOSEST_TANGENTS_MW = 1e-5
 
 
 @dataclass(frozen=True)

@@ -173,12 +173,12 @@ class AreaPath:
         self._iterate.complete(np.array(values), np.array(duals))
 
     def _sharpen(self, columns: Vector, shift: Vector) -> None:
-        """Any duals give a valid piece, so those that prove it can leave the iterate's."""
+        """Any duals give a valid cut, so those that prove it can leave the iterate's."""
         rows = np.zeros_like(self._proving_duals)
         rows[self._rows] = shift / self._state_units
         self._proving_duals = self._proving_duals + self._system.solve(columns, rows)[1]
 
     def _standing(self) -> Standing:
         scaled = self._program.scaled
-        piece = self._program.piece(self._proving_duals * scaled.cost_unit / scaled.row_units)
-        return Standing(self._value or 0.0, self._value is not None, piece)
+        cut = self._program.cut(self._proving_duals * scaled.cost_unit / scaled.row_units)
+        return Standing(self._value or 0.0, self._value is not None, cut)

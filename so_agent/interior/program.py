@@ -10,20 +10,19 @@ from shared.arrays import Indices, Vector
 from shared.messages.area import MET_WITHIN_MW, Objective, Piece
 from shared.model.costs import UNLIMITED_MW
 from shared.numerics.interior import COST_UNIT, POWER_UNIT_MW, ScaledProgram
+from shared.tolerances import FREE_REDUCED_COST
 from so_agent.dispatch.formulation import formulation_of
 from so_agent.model.parts.network import ANGLE
 from so_agent.model.program import BALANCE, Dispatch, Program
 
 # In centiradians. Like UNLIMITED_MW it is far beyond any real grid, and the coordinator's too.
 UNLIMITED_ANGLE = 1e5
-# On a column with no limits of its own, a reduced cost this small is rounding.
-NO_SLOPE = 1e-9
 # An error in an angle counts by the flow that it would drive through this reactance.
 LEAST_REACTANCE_PU = 1e-3
 
 
 class AreaProgram:
-    """Quadratic costs are exact. Only the objective SHORTFALL may miss the state, at `penalty`."""
+    """Quadratic costs are exact. Only the shortfall may differ from the state, at `penalty`."""
 
     def __init__(self, program: Program, objective: Objective, penalty: Vector) -> None:
         self.priced = objective is Objective.COST
@@ -73,14 +72,16 @@ class AreaProgram:
     def cost(self, values: Vector) -> float:
         return float((self.data.cost + self.quadratic * values) @ values + self.data.offset)
 
-    def piece(self, duals: Vector) -> Piece:
+    def cut(self, duals: Vector) -> Piece:
         """Weak duality: with every row priced, each column takes its cheapest value by itself."""
         data, squared = self.data, self.quadratic > 0
         reduced = data.cost - self._transposed @ duals
         far = np.where(self.is_angle, UNLIMITED_ANGLE, UNLIMITED_MW)
         best = np.where(reduced > 0, data.lower, data.upper)
         unlimited = np.isinf(best)
-        best[unlimited] = (-np.sign(reduced) * far * (np.abs(reduced) > NO_SLOPE))[unlimited]
+        best[unlimited] = (-np.sign(reduced) * far * (np.abs(reduced) > FREE_REDUCED_COST))[
+            unlimited
+        ]
         lowest = -reduced[squared] / (2 * self.quadratic[squared])
         best[squared] = np.clip(lowest, data.lower[squared], data.upper[squared])
         least = (reduced + self.quadratic * best) @ best

@@ -8,13 +8,13 @@ from shared.files.documents import added, to_json
 from shared.files.tables import read_table
 from shared.messages.area import FinishRequest
 from shared.model.horizon import Horizon
+from shared.tolerances import SAME_DEMAND_MW
 from so_agent.grid import Grid, Load, Range
 from so_agent.model.periods import MultiPeriodGrid
 
 POSITION_FILE = "position.json"
 DEMAND_FILE = "actual-demand.csv"
 LARGEST_DEMAND_MW = 1e6
-SAME_MW = 1e-9
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ def with_demand(grid: Grid, demand: dict[int, float]) -> Grid:
     forecast_mw = dict.fromkeys((bus.number for bus in grid.buses), 0.0)
     for load in grid.loads:
         forecast_mw[load.bus] += load.mw.middle
-    changed = {bus: mw for bus, mw in demand.items() if abs(mw - forecast_mw[bus]) > SAME_MW}
+    changed = {bus: mw for bus, mw in demand.items() if abs(mw - forecast_mw[bus]) > SAME_DEMAND_MW}
     loads = [load for load in grid.loads if load.bus not in changed]
     forecast = {load.bus: load for load in grid.loads}
     for bus, mw in changed.items():

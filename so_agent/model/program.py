@@ -152,9 +152,7 @@ class Program:
     @property
     def links_intervals(self) -> bool:
         terms = self.matrix.tocoo()
-        return bool(
-            np.any(self.equation_intervals[terms.row] != self.variable_intervals[terms.col])
-        )
+        return any(self.equation_intervals[terms.row] != self.variable_intervals[terms.col])
 
     def holding_carried(self, values: Vector) -> "Program":
         """The same program with its `carried` variables fixed at these values."""

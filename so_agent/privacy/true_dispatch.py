@@ -9,9 +9,9 @@ from typing import TypeVar
 
 from shared.messages.area import FinishRequest
 from shared.numerics.linear_program import SolverError
+from shared.tolerances import FINAL_ACCURACY
 from so_agent.dispatch.formulation import formulate
 from so_agent.dispatch.parametric import ParametricLp, meets_state
-from so_agent.dispatch.solution import FINAL_ACCURACY
 from so_agent.model.parts import program_of
 from so_agent.model.program import Dispatch, Program
 from so_agent.run import Run

@@ -5,13 +5,9 @@ import numpy as np
 from shared.arrays import Indices, Matrix, Vector
 from shared.messages.area import Region
 from shared.numerics.linear_program import LinearProgram
+from shared.tolerances import FLAT_REGION, NORMAL_ROUNDING, ZERO_COEFFICIENT
 from so_agent.regions.facets import add_faces, free_program, needed_faces
 
-NEGLIGIBLE = 1e-9
-# Entries of a unit normal below this are the solver's rounding.
-NOISE = 1e-13
-# A region that holds no ball of this radius, in MW and centiradians, has no interior.
-FLAT = 1e-8
 DEEP_ENOUGH = 100.0
 # Faces are ordered at this many decimals.
 DECIMALS = 7
@@ -42,7 +38,7 @@ def basis_region(
     room = np.where(basic >= 0, column_room[:, np.maximum(basic, 0)], 0.0)
     _pool_equal_offers(program, basic, column_room, room)
     normals, room = np.vstack([rates, -rates]), room.ravel()
-    kept = np.isfinite(room) & (np.abs(normals).max(axis=1, initial=0.0) > NEGLIGIBLE)
+    kept = np.isfinite(room) & (np.abs(normals).max(axis=1, initial=0.0) > ZERO_COEFFICIENT)
     return Region(normals[kept], room[kept] + normals[kept] @ state)
 
 
@@ -60,12 +56,12 @@ def _pool_equal_offers(
     So two units at one bus with one price have the region of a single unit.
     """
     highs = program.highs
-    costless = np.abs(highs.getSolution().col_dual) <= NEGLIGIBLE
+    costless = np.abs(highs.getSolution().col_dual) <= ZERO_COEFFICIENT
     costless[basic[basic >= 0]] = False
     bounded = np.isfinite(room).any(axis=0)
     for column in np.flatnonzero(costless & column_room.any(axis=0)).tolist():
         shifts = highs.getReducedColumn(column)[1]
-        moved = np.flatnonzero(bounded & (np.abs(shifts) > NEGLIGIBLE))
+        moved = np.flatnonzero(bounded & (np.abs(shifts) > ZERO_COEFFICIENT))
         if len(moved) == 1:
             shift = shifts[moved[0]]
             room[:, moved[0]] += abs(shift) * column_room[:: 1 if shift > 0 else -1, column]
@@ -83,8 +79,8 @@ def canonical(region: Region) -> Region:
     origin, along = np.zeros(size), np.eye(size)
     while True:
         lengths = np.linalg.norm(normals, axis=1)
-        real = (lengths > NEGLIGIBLE) & (offsets < np.inf)
-        if (offsets[~real] < -100 * FLAT).any():
+        real = (lengths > ZERO_COEFFICIENT) & (offsets < np.inf)
+        if (offsets[~real] < -100 * FLAT_REGION).any():
             return Region(np.zeros((1, size)), -np.ones(1))
         normals, offsets, width = _without_repeats(
             normals[real] / lengths[real, None], offsets[real] / lengths[real]
@@ -93,7 +89,7 @@ def canonical(region: Region) -> Region:
             break
         centre, weights = _deepest_point(normals, offsets)
         room = offsets - normals @ centre
-        if room.min() > FLAT:
+        if room.min() > FLAT_REGION:
             needed = needed_faces(normals, room, width)
             normals, offsets = normals[needed], offsets[needed]
             break
@@ -105,14 +101,14 @@ def canonical(region: Region) -> Region:
     across = _ordered_basis(np.eye(size) - along)
     normals = np.vstack([normals, across, -across])
     offsets = np.concatenate([offsets, across @ origin, -across @ origin])
-    normals[np.abs(normals) < NOISE] = 0.0
+    normals[np.abs(normals) < NORMAL_ROUNDING] = 0.0
     order = np.lexsort(np.round(normals, DECIMALS).T[::-1]) if size else np.arange(0)
     return Region(normals[order], offsets[order] + 0.0)
 
 
 def _without_repeats(normals: Matrix, offsets: Vector) -> tuple[Matrix, Vector, Vector]:
     """The tightest face of each direction, and its distance to the opposite face."""
-    keys = np.rint(normals / (100 * NOISE)).astype(np.int64)
+    keys = np.rint(normals / (100 * NORMAL_ROUNDING)).astype(np.int64)
     tightest = {keys[face].tobytes(): face for face in np.argsort(-offsets).tolist()}
     faces = np.array(list(tightest.values()), dtype=int)
     opposite = np.array([tightest.get(key.tobytes(), -1) for key in -keys[faces]], dtype=int)

@@ -10,12 +10,10 @@ from scipy import sparse
 
 from shared.arrays import Matrix, Vector
 from shared.numerics.linear_program import LinearProgram, LpData
+from shared.tolerances import FACET_GROWTH, ZERO_COEFFICIENT
 
 Mask = NDArray[np.bool_]
 
-ROUNDING = 1e-9
-# A face is needed if, without it, the region would reach past it by this share of its distance.
-LEAST_GROWTH = 1e-8
 MOST_RAYS = 128
 
 
@@ -25,7 +23,7 @@ def needed_faces(normals: Matrix, room: Vector, width: Vector) -> Mask:
     `width` is the distance from each face to the opposite one, or infinity.
     """
     _, sizes, axes = np.linalg.svd(normals, full_matrices=False)
-    spanned = normals @ axes[sizes > ROUNDING].T
+    spanned = normals @ axes[sizes > ZERO_COEFFICIENT].T
     if spanned.shape[1] == len(normals):
         return np.ones(len(normals), dtype=bool)
     # In these coordinates the region is about as wide one way as another.
@@ -40,8 +38,8 @@ def free_program(size: int) -> LinearProgram:
     data = LpData(np.zeros(size), -free, free, sparse.csr_array((0, size)), none, none)
     return LinearProgram(
         data,
-        primal_feasibility_tolerance=ROUNDING,
-        dual_feasibility_tolerance=ROUNDING,
+        primal_feasibility_tolerance=ZERO_COEFFICIENT,
+        dual_feasibility_tolerance=ZERO_COEFFICIENT,
         simplex_scale_strategy=0,
     )
 
@@ -83,7 +81,7 @@ class _Sieve:
         reach = rays @ self._poles.T
         firsts = np.where(self._open, reach, -np.inf).argmax(axis=1)
         level = reach[np.arange(len(rays)), firsts]
-        alone = (reach >= level[:, None] * (1 - 100 * LEAST_GROWTH)).sum(axis=1) == 1
+        alone = (reach >= level[:, None] * (1 - 100 * FACET_GROWTH)).sum(axis=1) == 1
         faces = np.unique(firsts)
         self._doubtful |= set(faces.tolist()) - set(firsts[alone].tolist())
         self._kept += faces.tolist()
@@ -113,7 +111,7 @@ class _Sieve:
         highs.run()
         status = highs.getModelStatus()
         if status == status.kOptimal:
-            if -highs.getObjectiveValue() <= self._distances[face] * (1 + LEAST_GROWTH):
+            if -highs.getObjectiveValue() <= self._distances[face] * (1 + FACET_GROWTH):
                 return None
             return np.array(highs.getSolution().col_value)
         _, has_ray, ray = highs.getPrimalRay()
@@ -129,6 +127,6 @@ class _Sieve:
         if len(corner) != self._poles.shape[1] or not len(faces):
             return
         weights = self._poles[faces] @ np.linalg.inv(self._poles[corner])
-        depths = np.where(weights < -ROUNDING * 1e-3, self._depths[corner], 0.0)
+        depths = np.where(weights < -ZERO_COEFFICIENT * 1e-3, self._depths[corner], 0.0)
         reach = np.maximum(weights, -weights * depths).sum(axis=1)
-        self._open[faces[reach < 1 - LEAST_GROWTH]] = False
+        self._open[faces[reach < 1 - FACET_GROWTH]] = False

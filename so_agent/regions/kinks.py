@@ -1,17 +1,15 @@
-"""At a kink of the cost, several pieces are tight. Which one goes out must not be left to chance.
+"""At a kink of the cost, several cuts are tight. Which one goes out must not be left to chance.
 
 The solver's choice would reflect the order of the area's buses and units. So an area always gives
-the piece that holds just beyond the probe, in one public direction.
+the cut that holds just beyond the trial point, in one public direction.
 """
 
 import numpy as np
 
 from shared.arrays import Indices, Vector
 from shared.numerics.linear_program import LinearProgram
-from so_agent.regions.critical import NEGLIGIBLE, column_bounds
-
-# The solver's own tolerance, in MW.
-AT_BOUND = 1e-7
+from shared.tolerances import AT_BOUND_MW, ZERO_COEFFICIENT
+from so_agent.regions.critical import column_bounds
 
 
 def public_direction(size: int) -> Vector:
@@ -39,7 +37,7 @@ def step_off_kink(program: LinearProgram, state_rows: Indices, values: Vector) -
     # HiGHS numbers a basic row -1 - row, so rows are looked up from the end.
     held = np.where(np.isfinite(floors), floors, ceilings)[::-1]
     ahead = np.where(rates > 0, np.append(upper, held)[basic], np.append(lower, held)[basic])
-    if not np.isfinite(ahead[np.abs(rates) > NEGLIGIBLE]).any():
+    if not np.isfinite(ahead[np.abs(rates) > ZERO_COEFFICIENT]).any():
         return False
 
     program.set_bounds(columns, lower, upper)
@@ -54,6 +52,6 @@ def _touched(values: Vector, lower: Vector, upper: Vector) -> tuple[Vector, Vect
     """The bounds that the values are at, and infinity for the others."""
     fixed = lower == upper
     return (
-        np.where(fixed | (values <= lower + AT_BOUND), lower, -np.inf),
-        np.where(fixed | (values >= upper - AT_BOUND), upper, np.inf),
+        np.where(fixed | (values <= lower + AT_BOUND_MW), lower, -np.inf),
+        np.where(fixed | (values >= upper - AT_BOUND_MW), upper, np.inf),
     )

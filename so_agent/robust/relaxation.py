@@ -21,11 +21,11 @@ from scipy import sparse
 from shared.arrays import Indices, Vector
 from shared.numerics.highs import Highs
 from shared.numerics.linear_program import LinearProgram, LpData, LpStatus, SolverError
+from shared.tolerances import INTEGRALITY
 from so_agent.robust.uncertainty import Uncertainty
 
 _Status = highspy.HighsModelStatus
 _PRIMAL_SIMPLEX = 4
-_INTEGRALITY = 1e-9
 # A MILP that needs more is better split, since each part then gets tighter bounds on its prices.
 # Under a budget it is not: the part with z = 0 is hardly easier than the whole.
 MOST_MILP_NODES = 200
@@ -175,7 +175,7 @@ class Relaxation:
         self._aim(-self._gain)
         milp = Highs()
         options = {"time_limit": seconds, "mip_rel_gap": 0.0}
-        options |= {"mip_abs_gap": accuracy, "mip_feasibility_tolerance": _INTEGRALITY}
+        options |= {"mip_abs_gap": accuracy, "mip_feasibility_tolerance": INTEGRALITY}
         # Mostly there is no point to be found, so the time is best spent on the bound.
         options |= {"mip_heuristic_effort": 0.0}
         options |= dict.fromkeys(_MILP_EXTRAS, False)

@@ -16,10 +16,10 @@ from scipy import sparse
 from shared.arrays import Indices, Vector
 from shared.numerics.linear_program import LinearProgram, LpData, LpStatus
 from shared.numerics.sparse_lu import SparseLu
+from shared.tolerances import RESPONSE_RESIDUAL_MW
 from so_agent.robust.uncertainty import Uncertainty
 
 WIDEST_MW = 1e4
-_RESIDUAL = 1e-9
 _REFINEMENTS = 4
 _STIFFENING = 4.0
 _TIE_BREAK = 1e-4
@@ -53,7 +53,7 @@ class Responses:
         for _ in range(_REFINEMENTS):
             moves += factors.solve(np.vstack([np.zeros_like(moves), unmet]))[:count]
             unmet = self._demands - matrix @ moves
-            if np.abs(unmet).max() <= _RESIDUAL:
+            if np.abs(unmet).max() <= RESPONSE_RESIDUAL_MW:
                 self._margins = self._set.greatest_rise(moves) * self._limited
                 margins = np.zeros(len(self._primal.cost))
                 margins[self._movable] = np.where(self._margins, np.maximum(self._margins, 1e-8), 0)
@@ -94,4 +94,6 @@ class CheapestMoves:
         if self._program.solve() is not LpStatus.OPTIMAL:
             return None
         moves = np.subtract(*self._program.solution().values.reshape(2, -1))
-        return moves if np.abs(self._matrix @ moves - demand).max() <= _RESIDUAL else None
+        return (
+            moves if np.abs(self._matrix @ moves - demand).max() <= RESPONSE_RESIDUAL_MW else None
+        )

@@ -72,9 +72,9 @@ class _Surface:
         self._run, self._objective, self._held = run, objective, held
         self._maximum: ScenarioMaximum | None = None
 
-    def answer(self, probe: Probe, penalty: Vector, accuracy: float) -> Answer | None:
+    def answer(self, trial: Probe, penalty: Vector, accuracy: float) -> Answer | None:
         if self._maximum is None:
             scenarios = list(map(self._held.uncertainty.scenario, self._held.vertices))
             formulation = self._run.solver(self._objective).formulation
             self._maximum = ScenarioMaximum(formulation, scenarios)
-        return self._maximum.answer(probe, penalty, accuracy)
+        return self._maximum.answer(trial, penalty, accuracy)

@@ -50,8 +50,8 @@ class ScenarioMaximum:
         cost_rows = count * rows + self._block_of_unit
         self._tangents = _TangentsInRows(self._program, parabolas, cost_rows)
 
-    def answer(self, probe: Probe, penalty: Vector, accuracy: float) -> Answer | None:
-        program, state = self._program, probe.state
+    def answer(self, trial: Probe, penalty: Vector, accuracy: float) -> Answer | None:
+        program, state = self._program, trial.state
         if not np.array_equal(penalty, self._penalty):
             self._penalty = penalty
             program.set_costs(self._slack_columns, np.tile(penalty, 2))
@@ -67,12 +67,12 @@ class ScenarioMaximum:
             if error <= accuracy:
                 break
         slope = solution.row_duals[self._state_rows]
-        piece = Piece(slope, solution.objective - float(slope @ state))
+        cut = Piece(slope, solution.objective - float(slope @ state))
         over, under = solution.values[self._slack_columns].reshape(2, -1)
         region = None
-        if probe.wants_region:
+        if trial.wants_region:
             region = critical_region(program, self._state_rows, solution.values, state)
-        return Answer(solution.objective + error, meets_state(over - under, penalty), piece, region)
+        return Answer(solution.objective + error, meets_state(over - under, penalty), cut, region)
 
     def _refine(self, values: Vector, accuracy: float) -> float:
         """How far true costs exceed T. Scenarios that exceed it too far get more tangents."""

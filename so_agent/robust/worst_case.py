@@ -15,15 +15,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from shared.arrays import Indices, Vector
+from shared.tolerances import PRICE_BOUND_ROUNDING, WORST_CASE_ROUNDING
 from so_agent.robust.relaxation import Node, Point, Relaxation
 from so_agent.robust.response_limits import ResponseLimits
 from so_agent.robust.vertices import Vertex, VertexCosts
 
 # In $/MWh. Beyond this, an M times the solver's tolerances is no longer negligible.
 LARGEST_M = 1e5
-# Bounds on prices are widened, and the level lowered, by about these shares, to allow for rounding.
-PRICE_ROUNDING = 1e-7
-COST_ROUNDING = 1e-9
 # Tightening goes on while a pass leaves no more than this share of the gap.
 SLOW_PASS = 0.8
 # Local searches from random vertices: in a quick look, and once a proof stalls.
@@ -51,7 +49,7 @@ class WorstCaseSearch:
     def __init__(self, costs: VertexCosts, value: float, accuracy: float, seconds: float) -> None:
         self._costs, self._set = costs, costs.uncertainty
         self._accuracy, self._enough = accuracy, value + accuracy
-        self._level = value + min(accuracy / 2, COST_ROUNDING * max(abs(value), 1.0))
+        self._level = value + min(accuracy / 2, WORST_CASE_ROUNDING * max(abs(value), 1.0))
         self._ends_at = time.monotonic() + seconds
         self._is_quick, self._is_large = seconds == 0, len(self._set) > MANY_VALUES
         # Seeded by the request, so that an agent which is sent it again finds the same.
@@ -200,7 +198,7 @@ class WorstCaseSearch:
                 if point is None:
                     continue
                 seen = np.minimum(seen, [point.prices, -point.prices])
-                least -= PRICE_ROUNDING * (1 + abs(least))
+                least -= PRICE_BOUND_ROUNDING * (1 + abs(least))
                 if least > max(sign * bounds[value], -LARGEST_M):
                     bounds[value] = sign * min(least, LARGEST_M / 2)
                     relaxation.load(node, np.array([value]))

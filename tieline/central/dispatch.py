@@ -15,6 +15,7 @@ from shared.model.branches import AcBranch, Branch, Cost, DcLink
 from shared.model.horizon import Horizon
 from shared.model.ties import BusRef, Corridor, Interconnection
 from so_agent.grid import Grid
+from so_agent.model.parts.demand import Scenario
 from tieline.central.angle_laws import add_angle_law, solve
 from tieline.central.over_time import add_ramps, add_storage
 from tieline.central.solvers import Block, Expression, Status
@@ -43,23 +44,6 @@ class CentralResult:
     prices: dict[BusRef, float] = field(default_factory=dict)
     total_cost: float = math.nan
     intervals: tuple[CentralInterval, ...] = ()
-
-
-@dataclass(frozen=True)
-class Scenario:
-    """A value for each of an area's ranges, in the order of its grid's winds and loads."""
-
-    wind_mw: Sequence[float]
-    demand_mw: Sequence[float]
-    min_demand_mw: Sequence[float]
-
-    @classmethod
-    def middle(cls, grid: Grid) -> "Scenario":
-        return cls(
-            [farm.available_mw.middle for farm in grid.winds],
-            [load.mw.middle for load in grid.loads],
-            [load.min_mw.middle for load in grid.loads],
-        )
 
 
 def solve_central(

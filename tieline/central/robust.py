@@ -9,13 +9,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, product
 
+import numpy as np
 import pyomo.environ as pyo
 
 from so_agent.grid import Grid, Range
+from so_agent.model.parts.demand import Scenario
 from tieline.central.angle_laws import solve
 from tieline.central.dispatch import (
     CentralResult,
-    Scenario,
     add_area,
     add_ties,
     boundary_of,
@@ -27,7 +28,7 @@ from tieline.study import Study
 MOST_BUSES = 10_000
 MOST_SEARCHES = 20
 # In $/h for each MW or degree by which the search misses the schedule.
-MISS_PRICE = 1e5
+SLACK_PRICE = 1e5
 RISE = 1e-7
 
 # For each of `_ranges`: -1 at its low end, 1 at its high end, 0 in its middle.
@@ -117,21 +118,21 @@ def _climb(grid: Grid, boundary: _Boundary, vertex: Vertex) -> tuple[float, Vert
 def _price(grid: Grid, boundary: _Boundary, vertex: Vertex) -> tuple[float, dict[int, float]]:
     """The area's cost and nodal prices; an infinite cost and no prices if it has no dispatch."""
     model = pyo.ConcreteModel()
-    model.miss = pyo.VarList(domain=pyo.NonNegativeReals)
+    model.slack = pyo.VarList(domain=pyo.NonNegativeReals)
     angles, exports = (
-        {bus: value + model.miss.add() - model.miss.add() for bus, value in part.items()}
+        {bus: value + model.slack.add() - model.slack.add() for bus, value in part.items()}
         for part in (boundary.angles, boundary.exports)
     )
     model.area = pyo.Block()
     add_area(model.area, grid, angles, exports, _scenario(grid, vertex))
-    model.cost = pyo.Objective(expr=model.area.cost + MISS_PRICE * sum(model.miss.values()))
+    model.cost = pyo.Objective(expr=model.area.cost + SLACK_PRICE * sum(model.slack.values()))
     solution = solve(model)
     if solution.status != "optimal":
         return math.inf, {}
     prices = {bus: solution.duals[row] for bus, row in model.area.balance.items()}
     # A vertex that misses the schedule must join the model, however cheap it is.
-    misses = any(miss.value > 1e-4 for miss in model.miss.values())
-    return solution.objective + 1e12 * misses, prices
+    has_slack = any(slack.value > 1e-4 for slack in model.slack.values())
+    return solution.objective + 1e12 * has_slack, prices
 
 
 def _exceeds(cost: float, other: float) -> bool:
@@ -176,5 +177,4 @@ def _scenario(grid: Grid, vertex: Vertex) -> Scenario:
         (each.low, each.middle, each.high)[end + 1]
         for each, end in zip(_ranges(grid), vertex, strict=True)
     ]
-    winds, loads = len(grid.winds), len(grid.loads)
-    return Scenario(values[:winds], values[winds : winds + loads], values[winds + loads :])
+    return Scenario(*np.split(np.array(values), np.cumsum([len(grid.winds), len(grid.loads)])))

@@ -4,9 +4,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from coordinator.results.schedule import Schedule, Verification
-
-# The central model has rounding of its own.
-AGREEMENT = 1e-6
+from shared.tolerances import VERIFIED_WITHIN
 
 Result = TypeVar("Result", bound=Schedule)
 
@@ -18,7 +16,7 @@ def verified(result: Result, central_status: str, central_cost: float) -> Result
         return replace(result, verification=Verification(central_status, agrees=agrees))
     if result.cost is None:
         return replace(result, verification=Verification(central_status, central_cost))
-    slack = AGREEMENT * max(abs(central_cost), 1.0)
+    slack = VERIFIED_WITHIN * max(abs(central_cost), 1.0)
     least = result.cost if result.lower_bound is None else result.lower_bound
     agrees = least - slack <= central_cost <= result.cost + slack
     found = Verification(central_status, central_cost, result.cost - central_cost, agrees)

@@ -22,16 +22,16 @@ def evaluate(run: Run, request: EvaluateRequest) -> EvaluateReply:
     slopes = () if request.slopes is None else tuple(request.slopes)
     if max(len(request.probes), len(slopes)) > MOST_PROBES:
         raise AreaFault(Fault.BAD_REQUEST)
-    run.check_states(request.penalty, *slopes, *(probe.state for probe in request.probes))
+    run.check_states(request.penalty, *slopes, *(trial.state for trial in request.probes))
     if request.accuracy < 0 or (request.penalty <= 0).any():
         raise AreaFault(Fault.BAD_REQUEST)
     surface = run.surface(request.objective)
     answers = []
-    for probe in request.probes:
-        answer = surface.answer(probe, request.penalty, request.accuracy)
+    for trial in request.probes:
+        answer = surface.answer(trial, request.penalty, request.accuracy)
         if answer is None:
             return EvaluateReply(())
-        answers.append(within_reach(answer, probe.state, run.program.boundary, run.export_reach))
+        answers.append(within_reach(answer, trial.state, run.program.boundary, run.export_reach))
     if not isinstance(surface, ParametricLp):
         return EvaluateReply(tuple(answers))
     cuts = (surface.highest_cut(slope, request.penalty, request.accuracy) for slope in slopes)

@@ -20,8 +20,8 @@ from shared.messages.market import (
     SettleRequest,
 )
 from shared.model.branches import AcBranch
+from shared.tolerances import FINAL_ACCURACY
 from so_agent.dispatch.parametric import mw_weights
-from so_agent.dispatch.solution import FINAL_ACCURACY
 from so_agent.market.equivalent import boundary_equivalent
 from so_agent.market.position import DEMAND_FILE, POSITION_FILE, Position, read_demand, with_demand
 from so_agent.market.prices import look_ahead_duals, nearest_duals

@@ -52,9 +52,9 @@ def test_any_duals_give_a_piece_below_the_cost(seed):
     state = -simplex.solve(0 * penalty, penalty, 1e-6).slacks
     duals = simplex.solve(state, penalty, 1e-6).solution.row_duals
     cost = simplex.answer(Probe(state), penalty, 1e-6).value
-    assert program.piece(duals).at(state) == pytest.approx(cost, abs=1e-3)
+    assert program.cut(duals).at(state) == pytest.approx(cost, abs=1e-3)
     for size in (1e-7, 1e-4, 1.0):
-        piece = program.piece(duals + size * random.standard_normal(len(duals)))
+        piece = program.cut(duals + size * random.standard_normal(len(duals)))
         assert piece.at(state) <= cost + 1e-6
 
 

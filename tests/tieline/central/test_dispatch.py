@@ -9,9 +9,10 @@ import pytest
 from shared.model.branches import AcBranch, Cost, DcLink
 from shared.model.ties import BusRef, Interconnection, Tie
 from so_agent.grid import Bus, Generator, Grid, Line, Load, Range, Wind
+from so_agent.model.parts.demand import Scenario
 from tests.support.random_grids import random_study
 from tieline.central import solvers
-from tieline.central.dispatch import Scenario, joint_model, solve_central
+from tieline.central.dispatch import joint_model, solve_central
 from tieline.central.solvers import minimise
 from tieline.inputs import load_study
 from tieline.study import Study

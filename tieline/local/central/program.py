@@ -102,7 +102,7 @@ class JointProgram:
 
     def proof(self, solution: LpSolution) -> Proof:
         shares = self._shares(solution).items()
-        cuts = {area: self._programs[area].piece(duals) for area, (_, duals) in shares}
+        cuts = {area: self._programs[area].cut(duals) for area, (_, duals) in shares}
         return prove(self._problem, cuts, solution.row_duals[: self._row_ends[0]])
 
     def hand_to_areas(self, solution: LpSolution) -> None:
