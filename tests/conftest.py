@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 
@@ -11,6 +12,11 @@ from tieline.inputs.bids import read_bids
 from tieline.local import agent_processes
 
 pytest_plugins = ["tests.support.pacing"]
+
+
+def pytest_collection_finish():
+    # The modules and the tests stay to the end, so the garbage collector need not go through them.
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)

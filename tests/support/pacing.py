@@ -45,7 +45,9 @@ def pytest_collection_modifyitems(config, items):
         items[:] = first_cases_first([item for item in items if not is_slow(item)])
     else:
         slow_tests = Counter(item.path for item in items if is_slow(item))
-        items.sort(key=lambda item: -slow_tests[item.path])
+        # The containers take longest, above all where their image has yet to be built.
+        with_docker = {item.path for item in items if "engine" in item.fixturenames}
+        items.sort(key=lambda item: (item.path not in with_docker, -slow_tests[item.path]))
 
 
 def first_cases_first(items):

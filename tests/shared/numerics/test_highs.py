@@ -39,6 +39,7 @@ def test_a_refused_change_does_not_leave_the_old_problem_optimal(change):
         change(program)
 
 
+@pytest.mark.slow
 def test_a_users_own_highs_works_before_and_after_a_run():
     done = subprocess.run([sys.executable, "-c", USERS_OWN_SOLVES], capture_output=True, text=True)
     assert done.stdout.split() == ["kOk", "True", "kOk"], done.stderr

@@ -276,6 +276,7 @@ def test_a_folder_of_a_newer_release_is_refused(tmp_path):
         read_folder_series(tmp_path, GRID)
 
 
+@pytest.mark.slow
 def test_a_damaged_file_gives_a_series_or_an_input_error():
     rng, refused = random.Random(0), 0
     texts = [

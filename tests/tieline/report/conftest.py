@@ -19,7 +19,7 @@ STUDIES = {
 }
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def run_of(tmp_path_factory):
     """The folder of a run of each kind, made when first asked for. Tests must not change it."""
 

@@ -52,6 +52,7 @@ def work(tmp_path, monkeypatch):
     return folder
 
 
+@pytest.mark.slow
 def test_no_command_writes_outside_its_output_folder(tmp_path, work):
     # The second escapes both as an absolute path, and when it follows a prefix.
     names = "../x", f"/../..{tmp_path}/y"
