@@ -13,8 +13,8 @@ from shared.messages.area import Piece
 from shared.model.boundary import Boundary
 from shared.model.costs import UNLIMITED_MW
 from shared.numerics.linear_program import LpData
+from shared.tolerances import TIE_ERROR_MW
 
-ALLOWED_WITHIN = 1e-6
 # Where the search starts to look; it widens from there as far as 1000 times these.
 TYPICAL_ANGLE = 100.0
 TYPICAL_MW = 1000.0
@@ -67,7 +67,7 @@ class BoundaryProblem:
         public = self.public
         errors = [public.lower - point, point - public.upper]
         errors.append(np.abs(public.matrix @ point - public.row_lower))
-        return bool(np.concatenate(errors).max(initial=0.0) <= ALLOWED_WITHIN)
+        return bool(np.concatenate(errors).max(initial=0.0) <= TIE_ERROR_MW)
 
     def total_of(self, cuts: Mapping[str, Piece]) -> tuple[Vector, float]:
         """The public cost plus one cut for each area, as a slope in y and a constant."""

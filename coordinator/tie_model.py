@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 
 from coordinator.boundary import (
-    ALLOWED_WITHIN,
     TYPICAL_ANGLE,
     TYPICAL_MW,
     AreaView,
@@ -24,13 +23,11 @@ from shared.model.horizon import Horizon
 from shared.model.ties import BusRef, Corridor, Interconnection, Tie
 from shared.numerics.breakers import angle_per_mw, short_loops
 from shared.numerics.linear_program import LpBuilder, add_segments
+from shared.tolerances import CONGESTED_WITHIN_MW, CONGESTED_WITHIN_SHARE, TIE_ERROR_MW
 
 # A tie's susceptance weighs an angle against a MW. These limits keep that weight usable.
 LEAST_REACTANCE_PU = 1e-3
 LEAST_ANGLE_WEIGHT = 1.0
-CONGESTED_WITHIN_MW = 1e-2
-# On a tie of a few kilowatts, the margin is this share of its range instead.
-CONGESTED_WITHIN_SHARE = 5e-3
 
 
 class TieModel:
@@ -224,7 +221,7 @@ class TieModel:
 
 def _is_at_limit(mw: float, low: float, high: float) -> bool:
     margin = min(CONGESTED_WITHIN_MW, CONGESTED_WITHIN_SHARE * (high - low))
-    return bool(min(mw - low, high - mw) <= max(margin, ALLOWED_WITHIN))
+    return bool(min(mw - low, high - mw) <= max(margin, TIE_ERROR_MW))
 
 
 def _shadow_price(reduced_costs: Vector | None, columns: list[int], binds: bool) -> float | None:

@@ -85,3 +85,16 @@ INTEGRALITY = 1e-9
 ZERO_COEFFICIENT = 1e-9
 # As a share of the terms that it came from, an entry this small has cancelled in an elimination.
 CANCELLED_ENTRY = 1e-11
+# The audit takes entries of cuts and regions as equal, or as zero, within this.
+AUDIT_ROUNDING = 1e-7
+
+# Ties and bids
+
+# A schedule keeps the ties' own limits and equations within this.
+TIE_ERROR_MW = 1e-6
+# An earlier plan overloads a derated tie only beyond this.
+TIE_OVERLOAD_MW = 1e-4
+# A tie is congested this near to its limit. On a tie of a few kW, a share of its range applies.
+CONGESTED_WITHIN_MW, CONGESTED_WITHIN_SHARE = 1e-2, 5e-3
+# A bid that clears less than both, the second as a share of its size, counts as not cleared.
+EMPTY_BID_MW, EMPTY_BID_SHARE = 1e-2, 1e-5

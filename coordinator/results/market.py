@@ -111,8 +111,12 @@ class AreaPayment:
     shifter_rent: float
 
 
+_COSTS = "cost", "lower_bound", "total_cost", "true_cost", "mid_range_cost", "savings"
+_SEARCH = "history", "outer_iterations", "shortfalls", "boundary_states", "verification"
+
+
 @dataclass(frozen=True, repr=False)
-class Settlement(Schedule):
+class Settlement(Schedule, lacks=(*_COSTS, *_SEARCH, "corridors", "intervals", "minutes")):
     """It has no cost: real-time costs stay in the operators' own statements."""
 
     clearing_run_id: str = ""

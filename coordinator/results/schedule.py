@@ -6,10 +6,10 @@ Nothing that a coordinator fills in is private. A run on one machine adds the ar
 import builtins
 from collections.abc import Callable
 from dataclasses import KW_ONLY, InitVar, asdict, dataclass, field
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from coordinator.results.notebook import html_summary, text_summary
-from coordinator.results.tables import Tables, WithTables
+from coordinator.results.tables import TableSet, WithTables
 from shared.files.documents import added
 from shared.model.horizon import Horizon
 
@@ -171,17 +171,26 @@ class Schedule(WithTables):
     true_cost: float | None = added(None)
     mid_range_cost: float | None = added(None)
     fault: str = added("")
-    tables: InitVar[Tables | None] = None
+    tables: InitVar[TableSet | None] = None
     ledger: InitVar[builtins.bytes] = b""
+    _lacking: ClassVar[tuple[str, ...]] = ()
 
-    def __post_init__(self, tables: Tables | None, ledger: builtins.bytes) -> None:
+    def __post_init__(self, tables: TableSet | None, ledger: builtins.bytes) -> None:
         if tables or ledger:
             vars(self).update(tables=tables, ledger=ledger)
+
+    def __init_subclass__(cls, lacks: tuple[str, ...] = ()) -> None:
+        """A kind of result has no field for what it `lacks`. That reads, and prints, as empty."""
+        cls._lacking = lacks
+        for name in lacks:
+            cls.__annotations__[name] = ClassVar[Any]
+            setattr(cls, name, getattr(Schedule("failed"), name))
 
     @classmethod
     def of(cls, result: "Schedule", **more: Any) -> Self:
         """However a run has ended, its result has the keys of its kind."""
-        return cls(**vars(result) | more)
+        given = vars(result) | more
+        return cls(**{name: given[name] for name in given if name not in cls._lacking})
 
     @property
     def horizon(self) -> Horizon | None:
@@ -198,7 +207,7 @@ class Schedule(WithTables):
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        content = {**asdict(self), "gap": self.gap}
+        content = {**asdict(Schedule("failed")), **asdict(self), "gap": self.gap}
         for area in content["areas"]:
             if area.get("cost", 0.0) is None:
                 del area["cost"]

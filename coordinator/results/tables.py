@@ -14,7 +14,7 @@ class NoTable(InputError, AttributeError):
     """As an AttributeError, it does not upset the tools that look through an object."""
 
 
-class Tables(Protocol):
+class TableSet(Protocol):
     @property
     def names(self) -> tuple[str, ...]: ...
 

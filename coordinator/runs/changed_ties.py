@@ -63,7 +63,7 @@ def with_outages_marked(result: Schedule, spec: RunSpec) -> Schedule:
         )
 
     intervals = tuple(replace(each, ties=marked(each.ties)) for each in result.intervals)
-    return replace(result, ties=marked(result.ties), intervals=intervals)
+    return result.of(result, ties=marked(result.ties), intervals=intervals)
 
 
 def _derated(name: str, branch: Branch, mw: float) -> Branch:

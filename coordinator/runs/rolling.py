@@ -14,17 +14,16 @@ from coordinator.spec import RunSpec
 from shared.messages.common import Fault
 from shared.model.horizon import Horizon
 from shared.model.ties import Interconnection
+from shared.tolerances import TIE_OVERLOAD_MW
 
 DEFAULT_LOOK_AHEAD = 10
-# A flow this far beyond a new limit is rounding.
-WITHIN_MW = 1e-4
 
 # Carries out one of a step's runs, which are numbered from 1.
 CarryOut = Callable[[int, RunSpec], Schedule]
 
 
 @dataclass(frozen=True)
-class Position:
+class PlanInForce:
     """Where a rolling schedule stands: its latest step, and the latest plan that took effect."""
 
     step: Step | None = None
@@ -44,8 +43,8 @@ class Position:
 
 
 def take_step(
-    public: Interconnection, asked: RunSpec, before: Position, carry_out: CarryOut
-) -> Position:
+    public: Interconnection, asked: RunSpec, before: PlanInForce, carry_out: CarryOut
+) -> PlanInForce:
     """`asked` has the step's horizon, method, deadline and outages, and nothing of earlier runs."""
     assert asked.horizon
     runs: list[Schedule] = []
@@ -58,14 +57,14 @@ def take_step(
             step = replace(
                 step, plan_run_id=result.run_id, gap=result.gap, notices=(*notices, *result.notices)
             )
-            return Position(_with_effort(step, spec, runs), result)
+            return PlanInForce(_with_effort(step, spec, runs), result)
         if not _may_be_helped_by_asking_less(result):
             break
     fallen = _fallback(asked, before, runs[0].reason)
-    return Position(_with_effort(fallen, spec, runs), before.plan)
+    return PlanInForce(_with_effort(fallen, spec, runs), before.plan)
 
 
-def _fallback(asked: RunSpec, before: Position, reason: str) -> Step:
+def _fallback(asked: RunSpec, before: PlanInForce, reason: str) -> Step:
     assert asked.horizon
     time = asked.horizon.times[0]
     source = before.planned_for(asked.horizon)
@@ -88,7 +87,7 @@ def _fallback(asked: RunSpec, before: Position, reason: str) -> Step:
 
 
 def _tries(
-    public: Interconnection, asked: RunSpec, before: Position
+    public: Interconnection, asked: RunSpec, before: PlanInForce
 ) -> Iterator[tuple[RunSpec, tuple[str, ...]]]:
     """The step's run. Where no plan can stand in for it, also runs that ask for less.
 
@@ -110,7 +109,7 @@ def _tries(
 
 
 def _following(
-    public: Interconnection, asked: RunSpec, before: Position
+    public: Interconnection, asked: RunSpec, before: PlanInForce
 ) -> tuple[RunSpec, tuple[str, ...]]:
     plan, last = before.plan, before.step
     if plan is None or last is None:
@@ -149,7 +148,7 @@ def _following(
 def _overloaded_ties(schedule: Step | Interval, asked: RunSpec) -> list[str]:
     limits = (asked.tie_limits or {}) | dict.fromkeys(asked.without_ties, 0.0)
     limited = (tie for tie in schedule.ties if tie.name in limits)
-    return [tie.name for tie in limited if abs(tie.flow_mw) > limits[tie.name] + WITHIN_MW]
+    return [tie.name for tie in limited if abs(tie.flow_mw) > limits[tie.name] + TIE_OVERLOAD_MW]
 
 
 def _takes_effect(spec: RunSpec, result: Schedule) -> bool:

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from coordinator.results.schedule import Schedule
 from coordinator.results.simulation import Step
-from coordinator.runs.rolling import Position, take_step
+from coordinator.runs.rolling import PlanInForce, take_step
 from coordinator.service import payloads
 from coordinator.service.outages import read_outages
 from coordinator.service.queue import RunQueue
@@ -173,9 +173,9 @@ class Clock:
         return name + (f"-{number}" if number > 1 else "")
 
 
-def _stored_position(store: Store) -> Position:
+def _stored_position(store: Store) -> PlanInForce:
     last = next(iter(store.latest_steps(1)), None)
     if last is None or not store.has(last.plan_run_id):
-        return Position(last)
+        return PlanInForce(last)
     reply = store.result(last.plan_run_id)
-    return Position(last, payloads.result_from_reply(reply) if reply else None)
+    return PlanInForce(last, payloads.result_from_reply(reply) if reply else None)

@@ -10,7 +10,7 @@ from shared.messages.common import Request
 from shared.messages.rpc import Rpc
 from shared.model.horizon import Horizon
 
-# A state counts as met if no entry misses it by more than this; an angle counts by its ties' flow.
+# A state counts as met if no slack is larger than this; an angle's counts by its ties' flow.
 MET_WITHIN_MW = 1e-4
 # In one request, and as many slopes.
 MOST_PROBES = 256

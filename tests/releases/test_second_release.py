@@ -8,7 +8,7 @@ import json
 
 import pytest
 
-from coordinator.runs.rolling import Position, take_step
+from coordinator.runs.rolling import PlanInForce, take_step
 from coordinator.service.client import connect
 from coordinator.spec import RunSpec
 from shared.model.horizon import Horizon
@@ -84,7 +84,7 @@ def test_several_intervals(mixed, day, method):
 @pytest.mark.parametrize("method", ["explore", "interior"])
 def test_a_rolling_schedule_keeps_to_the_optimum_of_its_first_plan(mixed, day, method):
     """So ramps, stored energy and the corridor's flow are carried from each run to the next."""
-    position, spent = Position(), 0.0
+    position, spent = PlanInForce(), 0.0
     with connect(str(mixed.coordinator.address), mixed.folder / "client") as client:
         for index in range(3):
             spec = RunSpec(method, horizon=Horizon(time_of(index), 3 - index))

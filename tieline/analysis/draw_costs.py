@@ -4,17 +4,17 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from coordinator.methods.search.master import FIRST_PENALTY
 from coordinator.results.schedule import Schedule
 from coordinator.tie_model import TieModel
-from shared.numerics.linear_program import LinearProgram, LpData, LpStatus
+from shared.numerics.linear_program import LinearProgram, LpStatus
 from so_agent.dispatch.formulation import formulate
 from so_agent.dispatch.tangents import Tangents
 from so_agent.model.parts import untimed_program
 from so_agent.model.parts.demand import Scenario
 from so_agent.robust.vertices import held_to_state
+from tieline.local.central.program import stacked
 from tieline.study import Study
 
 Draw = Mapping[str, Scenario]
@@ -55,27 +55,18 @@ class WithForesight:
         problem = TieModel(study.public).problem()
         self._accuracy, self._offset = accuracy, 0.0
         self._areas = {}
-        parts, links, units = [problem.public], [], []
-        columns = len(problem.public.cost)
+        parts, units, columns = {}, [], len(problem.public.cost)
         for area, grid in study.grids.items():
             places = formulate(untimed_program(grid, study.public.boundary_buses[area]))
-            data, view = places.meeting_state(), problem.views[area]
-            at_state = sparse.eye_array(len(data.row_lower), format="csc")[:, places.state_rows]
-            parts.append(replace(data, row_lower=data.row_lower + at_state @ view.offset))
-            links.append(-at_state @ view.matrix)
+            parts[area] = places.meeting_state(), places.state_rows
             units += [each.moved(columns) for each in places.parabolas]
             self._areas[area] = places, columns
             self._offset += places.data.offset
-            columns += len(data.cost)
-        inside = sparse.block_diag([part.matrix for part in parts[1:]])
-        blocks = [[problem.public.matrix, None], [sparse.vstack(links), inside]]
-        cost, lower, upper, sides = (
-            np.concatenate([getattr(part, name) for part in parts])
-            for name in ("cost", "lower", "upper", "row_lower")
+            columns += len(places.data.cost)
+        # The areas' constant costs depend on the draw.
+        self._program = LinearProgram(
+            replace(stacked(problem, parts), offset=problem.public.offset)
         )
-        matrix = sparse.block_array(blocks, format="csr")
-        joint = LpData(cost, lower, upper, matrix, sides, sides, problem.public.offset)
-        self._program = LinearProgram(joint)
         self._tangents = Tangents(self._program, units)
 
     def cost(self, draw: Draw) -> float | None:

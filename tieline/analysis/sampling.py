@@ -30,7 +30,7 @@ POLICIES = ("foresight", "robust", "mid_range")
 
 
 @dataclass(frozen=True)
-class Sample:
+class DrawCosts:
     """One draw's costs in $/h, None where infeasible. `inside` is whether it keeps all budgets."""
 
     inside: bool
@@ -59,7 +59,7 @@ class RobustComparison(Schedule):
     samples: int = 0
     seed: int = 0
     policies: tuple[PolicySummary, ...] = ()
-    draws: tuple[Sample, ...] = ()
+    draws: tuple[DrawCosts, ...] = ()
 
 
 def compare_robust(
@@ -81,7 +81,7 @@ def compare_robust(
             for spec in (RunSpec(robust=True), RunSpec())
         )
     robust = _with_notices(robust, study)
-    draws: list[Sample] = []
+    draws: list[DrawCosts] = []
     work = partial(_batch, replace(study, series={}), robust, mid_range, seed, samples)
     for batch in _batches(work, samples, in_parallel):
         draws += batch
@@ -120,8 +120,8 @@ def _with_notices(robust: Schedule, study: Study) -> Schedule:
 
 
 def _batches(
-    work: Callable[[int], list[Sample]], samples: int, in_parallel: bool
-) -> Iterator[list[Sample]]:
+    work: Callable[[int], list[DrawCosts]], samples: int, in_parallel: bool
+) -> Iterator[list[DrawCosts]]:
     firsts = range(0, samples, BATCH)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     workers = min(cores or 1, len(firsts) // BATCHES_FOR_A_PROCESS)
@@ -137,7 +137,7 @@ def _batches(
 
 def _batch(
     study: Study, robust: Schedule, mid_range: Schedule, seed: int, samples: int, first: int
-) -> list[Sample]:
+) -> list[DrawCosts]:
     random = np.random.default_rng([seed, first])
     sets = {area: Uncertainty(grid) for area, grid in study.grids.items()}
     accuracy = ACCURACY * max(abs(mid_range.cost or 0.0), 1.0)
@@ -152,11 +152,11 @@ def _batch(
         draw = {area: sets[area].scenario(z) for area, z in shifts.items()}
         inside = all(sets[area].contains(z) for area, z in shifts.items())
         costs = (model.cost(draw) if model else None for model in fixed)
-        found.append(Sample(inside, foresight.cost(draw), *costs))
+        found.append(DrawCosts(inside, foresight.cost(draw), *costs))
     return found
 
 
-def _summary(policy: str, draws: list[Sample]) -> PolicySummary:
+def _summary(policy: str, draws: list[DrawCosts]) -> PolicySummary:
     pairs = np.array([(getattr(draw, policy), draw.foresight) for draw in draws], dtype=float)
     costs, least = pairs[~np.isnan(pairs[:, 0])].T
     if not len(costs):

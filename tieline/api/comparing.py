@@ -112,7 +112,7 @@ def robust(
     **options: Any,
 ) -> "RobustComparison":
     """`in_parallel` starts processes that import the caller's main script again."""
-    from tieline.analysis.sampling import PolicySummary, Sample, check_request, compare_robust
+    from tieline.analysis.sampling import DrawCosts, PolicySummary, check_request, compare_robust
     from tieline.results.gathering import with_public_tables
 
     loaded = _one_interval(study, options)
@@ -124,7 +124,7 @@ def robust(
     if folder:
         tables = schedule_tables(result)
         tables["policies"] = table_of(PolicySummary, result.policies)
-        tables["draws"] = table_of(Sample, result.draws)
+        tables["draws"] = table_of(DrawCosts, result.draws)
         write_run(folder, RunRecord("compare-robust", loaded.name, result.to_dict()), tables)
     return with_public_tables(result, "a comparison keeps no dispatch; `solve` gives one")
 
@@ -196,7 +196,7 @@ def _one_interval(study: StudySource, options: dict[str, Any]) -> Study:
 
 
 def _market_tables(result: "MarketComparison") -> dict[str, Table]:
-    from tieline.analysis.markets.comparison import RealTimeMeans, Sample
+    from tieline.analysis.markets.comparison import MarketSample, RealTimeMeans
     from tieline.analysis.markets.sweep import SweepPoint
 
     look_ahead = "mechanism", "status", *LOOK_AHEAD_ROWS
@@ -211,7 +211,7 @@ def _market_tables(result: "MarketComparison") -> dict[str, Table]:
             ],
         ),
         "samples": (
-            ["mechanism", "sample", *(field.name for field in fields(Sample))],
+            ["mechanism", "sample", *(field.name for field in fields(MarketSample))],
             [
                 (each.mechanism, number, *astuple(sample))
                 for each in result.mechanisms

@@ -12,7 +12,7 @@ from shared.errors import InputError
 from shared.model.horizon import DEFAULT_MINUTES
 from tieline.analysis.simulation.result import Simulation
 from tieline.analysis.simulation.running import OnStep, run_simulation
-from tieline.analysis.simulation.settings import Settings, check_steps
+from tieline.analysis.simulation.settings import SimulationSettings, check_steps
 from tieline.api.arguments import checked
 from tieline.api.choices import StudySource, as_run, loaded, tie_limits
 from tieline.results.tables import TABLES
@@ -55,7 +55,7 @@ def simulate(
         raise InputError(f'tables takes a list of names, such as ["ties"], not {tables!r:.60}')
     if unknown := set(tables) - set(TABLES):
         raise InputError(f"there is no table {min(unknown)!r}; choose from {', '.join(TABLES)}")
-    settings = Settings(
+    settings = SimulationSettings(
         horizon.at, check_steps(steps), horizon.intervals, horizon.minutes, method, gap, deadline
     )
     whole = loaded(study, **study_options)

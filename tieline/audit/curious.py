@@ -18,9 +18,9 @@ import numpy as np
 
 from shared.arrays import Indices, Matrix, Vector
 from shared.messages.area import Region
+from shared.tolerances import AUDIT_ROUNDING
 from tieline.audit.transcript import Transcript, angles_and_exports
 
-ROUNDING = 1e-7
 # The effort spent on an area. A keener coordinator could spend more, and find more.
 MOST_PIECES = 1500
 MOST_REGIONS = 100
@@ -114,7 +114,7 @@ def _intercepts(transcript: Transcript) -> dict[tuple[float, ...], float]:
 def distinct_values(parts: list[Vector]) -> Vector:
     values = np.concatenate([np.empty(0), *parts])
     values = np.sort(values[np.isfinite(values) & (np.abs(values) > 1e-4)])
-    return values[np.diff(values, prepend=-np.inf) > ROUNDING * np.abs(values)]
+    return values[np.diff(values, prepend=-np.inf) > AUDIT_ROUNDING * np.abs(values)]
 
 
 def distinct_rows(matrix: Matrix) -> Indices:
@@ -149,7 +149,7 @@ def _from_pieces(pieces: _Pieces, random: np.random.Generator) -> tuple[Indices,
         chosen = prices[unlike[_subsets(len(unlike), count, PLANES_FROM_PIECES, random)]]
         shares, sound = _shares_along(chosen[:, 1:] - chosen[:, :1])
         planes = np.column_stack([shares, (shares * chosen[sound, 0]).sum(axis=1)])
-        within = ROUNDING * (1 + np.abs(prices).max(axis=1) / 100)
+        within = AUDIT_ROUNDING * (1 + np.abs(prices).max(axis=1) / 100)
         for some in np.array_split(planes[distinct_rows(planes)], 1 + len(planes) // 2000):
             on_it = np.abs(some[:, :-1] @ prices.T - some[:, -1:]) <= within
             plane, piece = np.nonzero(on_it & (on_it[:, unlike].sum(axis=1) > count)[:, None])
@@ -163,7 +163,7 @@ def _from_region(region: Region, random: np.random.Generator) -> Matrix:
     count = normals.shape[1]
     if count > MOST_BUSES_FOR_PLANES:
         return np.empty((0, count))
-    normals = normals[np.abs(normals).max(axis=1, initial=0.0) > ROUNDING]
+    normals = normals[np.abs(normals).max(axis=1, initial=0.0) > AUDIT_ROUNDING]
     normals = normals / normals[np.arange(len(normals)), np.abs(normals).argmax(axis=1), None]
     normals = normals[distinct_rows(normals)]
     return _shares_along(normals[_subsets(len(normals), count - 1, PLANES_FROM_REGION, random)])[0]
@@ -182,11 +182,11 @@ def _subsets(total: int, size: int, most: int, random: np.random.Generator) -> I
 def _shares_along(normals: np.ndarray) -> tuple[Matrix, Indices]:
     """For each stack of normals, the shares that are orthogonal to all, if none is negative."""
     stacks, _, count = normals.shape
-    normals = normals / np.maximum(np.linalg.norm(normals, axis=2, keepdims=True), ROUNDING)
+    normals = normals / np.maximum(np.linalg.norm(normals, axis=2, keepdims=True), AUDIT_ROUNDING)
     systems = np.concatenate([normals, np.ones((stacks, 1, count))], axis=1)
-    sound = np.flatnonzero(np.linalg.svd(systems, compute_uv=False)[:, -1] > ROUNDING)
+    sound = np.flatnonzero(np.linalg.svd(systems, compute_uv=False)[:, -1] > AUDIT_ROUNDING)
     shares = np.linalg.inv(systems[sound])[:, :, -1]
-    plausible = (shares >= -ROUNDING).all(axis=1)
+    plausible = (shares >= -AUDIT_ROUNDING).all(axis=1)
     return shares[plausible], sound[plausible].astype(np.int32)
 
 
@@ -198,24 +198,26 @@ def _extents(pieces: _Pieces, which: Indices, shares: Matrix) -> tuple[Vector, V
     gains -= gains[rows, which, None]
     with np.errstate(all="ignore"):
         steps = (heights[rows, which, None] - heights) / gains
-    back = steps.max(axis=1, where=gains < -100 * ROUNDING, initial=-np.inf)
-    ahead = steps.min(axis=1, where=gains > 100 * ROUNDING, initial=np.inf)
+    back = steps.max(axis=1, where=gains < -100 * AUDIT_ROUNDING, initial=-np.inf)
+    ahead = steps.min(axis=1, where=gains > 100 * AUDIT_ROUNDING, initial=np.inf)
     exports = states[:, shares.shape[1] :].sum(axis=1)
     return ahead - back, np.concatenate([exports + back, exports + ahead])
 
 
 def _widths(region: Region, shares: Matrix) -> Vector:
     """The MW along each of the shares between each two opposite faces."""
-    one, other = np.nonzero(np.triu(region.normals @ region.normals.T < ROUNDING**2 * 100 - 1))
+    one, other = np.nonzero(
+        np.triu(region.normals @ region.normals.T < AUDIT_ROUNDING**2 * 100 - 1)
+    )
     rates = np.abs(shares @ angles_and_exports(region.normals[one])[1].T)
     widths = np.broadcast_to(region.offsets[one] + region.offsets[other], rates.shape)
-    return widths[rates > ROUNDING] / rates[rates > ROUNDING]
+    return widths[rates > AUDIT_ROUNDING] / rates[rates > AUDIT_ROUNDING]
 
 
 def _total_export_limits(region: Region) -> Vector:
     """The faces that bound a plain sum of exports, in MW."""
     angles, exports = angles_and_exports(np.abs(region.normals))
     largest = exports.max(axis=1, initial=0.0)
-    plain = ((exports < ROUNDING) | (exports > largest[:, None] - ROUNDING)).all(axis=1)
-    plain &= (angles < ROUNDING).all(axis=1) & (largest > ROUNDING)
+    plain = ((exports < AUDIT_ROUNDING) | (exports > largest[:, None] - AUDIT_ROUNDING)).all(axis=1)
+    plain &= (angles < AUDIT_ROUNDING).all(axis=1) & (largest > AUDIT_ROUNDING)
     return region.offsets[plain] / largest[plain]

@@ -9,7 +9,8 @@ import numpy as np
 
 from shared.arrays import Matrix, Vector
 from shared.messages.market import EquivalentReply
-from tieline.audit.curious import MOST_PIECES, ROUNDING, distinct_rows, distinct_values
+from shared.tolerances import AUDIT_ROUNDING
+from tieline.audit.curious import MOST_PIECES, distinct_rows, distinct_values
 from tieline.audit.transcript import MOST_CURVATURES, Transcript, angles_and_exports
 
 MOST_STARTS = 100
@@ -31,7 +32,7 @@ def guess_susceptances(transcript: Transcript) -> Vector:
     if transcript.answers and len(transcript.states[0]):
         found += _from_slopes(np.array([answer.piece.slope for answer in transcript.answers]))
         for (curvature,) in transcript.curvatures[-MOST_CURVATURES:]:
-            found += _from_slopes(curvature / max(np.abs(curvature).max(), ROUNDING))
+            found += _from_slopes(curvature / max(np.abs(curvature).max(), AUDIT_ROUNDING))
     return distinct_values(found)
 
 
@@ -39,7 +40,7 @@ def _from_slopes(slopes: Matrix) -> list[Vector]:
     by_angle, by_export = _uneven_slopes(slopes)
     crossed = by_export @ by_angle.T
     sizes = np.linalg.norm(by_angle, axis=1)
-    agree = np.abs(crossed - crossed.T) <= ROUNDING * np.add.outer(sizes, sizes)
+    agree = np.abs(crossed - crossed.T) <= AUDIT_ROUNDING * np.add.outer(sizes, sizes)
     starts = np.argsort(-agree.sum(axis=0), kind="stable")[:MOST_STARTS].tolist()
     groups = {tuple(_agreeing_group(agree, start)) for start in starts}
     return [_fixed_links(by_angle[list(group)], by_export[list(group)]) for group in groups]

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from tieline.game.rule import Rule
-from tieline.game.spread import Segment, Spread
+from tieline.game.spread import Spread, SpreadSegment
 
 
-class Clearing(NamedTuple):
+class GameClearing(NamedTuple):
     price: float
     schedule_mw: float
     allocation_mw: tuple[float, ...]
@@ -17,7 +17,7 @@ class Clearing(NamedTuple):
 
 def clear(
     spread: Spread, liquidity_mw: Sequence[float], theta: Sequence[float], rule: Rule
-) -> Clearing:
+) -> GameClearing:
     """Solve (2.3). At a price of zero, those who bid zero share Q_TO by liquidity, (2.6).
 
     Where several prices clear, as when offers end just on a step of the spread, take the highest.
@@ -42,7 +42,7 @@ def clear(
     allocation_mw = [0.0] * len(theta)
     for bidder, (mw, bid) in offers.items():
         allocation_mw[bidder] = mw - bid / price if price > 0 else mw * schedule_mw / total_mw
-    return Clearing(price, schedule_mw if offers else 0.0, tuple(allocation_mw))
+    return GameClearing(price, schedule_mw if offers else 0.0, tuple(allocation_mw))
 
 
 def _offers_below(
@@ -58,7 +58,7 @@ def _crossing(spread: Spread, total_mw: float, total_theta: float) -> tuple[floa
     if total_theta == 0 and total_mw > spread.optimal_mw:
         return 0.0, spread.optimal_mw
 
-    def is_oversupplied(segment: Segment) -> bool:
+    def is_oversupplied(segment: SpreadSegment) -> bool:
         return total_mw - total_theta / segment.high_price > segment.flow_mw(segment.high_price)
 
     segments = spread.segments

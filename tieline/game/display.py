@@ -6,7 +6,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from tieline.game.equilibrium import Equilibrium, ForecastOutcome
+from tieline.game.equilibrium import BY_SEARCH, Equilibrium, ForecastOutcome
 from tieline.game.history import Fit
 from tieline.game.learning import LearningSummary
 from tieline.game.sweep import liquidity_ratio
@@ -14,7 +14,7 @@ from tieline.game.sweep import liquidity_ratio
 
 def show_equilibrium(result: Equilibrium) -> None:
     heading = "Equilibrium" if result.is_equilibrium else "No equilibrium found; the closest bids"
-    found_by = "closed form" if result.method.startswith("Proposition") else result.method
+    found_by = BY_SEARCH if result.method == BY_SEARCH else "closed form"
     print(f"{heading} ({found_by}, {result.rule} rule)")
     pivotal = ", ".join(map(str, result.pivotal_bidders)) or "none"
     _facts(

@@ -21,6 +21,8 @@ from tieline.game.spread import Spread
 
 Regime = Literal["high", "intermediate", "low"]
 
+BY_SEARCH = "best response"
+
 
 @dataclass(frozen=True)
 class ForecastOutcome:
@@ -167,7 +169,7 @@ def _solve(game: CtsGame) -> tuple[str, list[list[float]]]:
         # The propositions assume the signed rule. Under the other, their bids must be checked.
         if game.rule is Rule.SIGNED or is_equilibrium(game, theta):
             return proposition, [theta]
-    return "best response", search_equilibria(game)
+    return BY_SEARCH, search_equilibria(game)
 
 
 def _notes(game: CtsGame, theta: list[float], pivotal: list[int], approximate: bool) -> list[str]:

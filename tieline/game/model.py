@@ -9,7 +9,7 @@ import numpy as np
 from shared.arrays import Vector
 from shared.errors import InputError
 from tieline.game.checks import finite, not_negative, positive
-from tieline.game.clearing import Clearing, clear
+from tieline.game.clearing import GameClearing, clear
 from tieline.game.rule import Rule
 from tieline.game.spread import Spread
 
@@ -96,14 +96,14 @@ class CtsGame:
         """A gain below this many $/h is rounding: a billionth of P(0) × Q_TO."""
         return 1e-9 * self.spread.alpha * self.spread.optimal_mw
 
-    def clear(self, theta: Sequence[float], forecast: Spread | None = None) -> Clearing:
+    def clear(self, theta: Sequence[float], forecast: Spread | None = None) -> GameClearing:
         return clear(forecast or self.spread, self.liquidity_mw, theta, self.rule)
 
-    def realised_price(self, clearing: Clearing) -> float:
+    def realised_price(self, clearing: GameClearing) -> float:
         """P⋆(Q): the spread that settles a schedule, whichever forecast cleared it."""
         return self.spread.price(clearing.schedule_mw, near=clearing.price)
 
-    def payoffs(self, clearing: Clearing, price: float) -> Vector:
+    def payoffs(self, clearing: GameClearing, price: float) -> Vector:
         """(p − c) x + Σ (α_in − β_in Q) f for each bidder, in $/h, when settled at `price`."""
         from_ftrs = self.ftr_value - self.ftr_loss_per_mw * clearing.schedule_mw
         return (price - self.fee) * np.array(clearing.allocation_mw) + from_ftrs

@@ -16,7 +16,7 @@ from shared.files.tables import read_table
 from tieline.game.checks import finite, positive
 
 
-class Segment(NamedTuple):
+class SpreadSegment(NamedTuple):
     """Between two prices, the interface takes `intercept_mw − mw_per_dollar × price`."""
 
     low_price: float
@@ -137,15 +137,15 @@ class Spread:
         return Spread.table(self.flows_mw, [price + shift for price in self.prices])
 
     @cached_property
-    def segments(self) -> tuple[Segment, ...]:
+    def segments(self) -> tuple[SpreadSegment, ...]:
         """The inverse of P over all prices from zero up. Where P is level, the flow jumps."""
         if self.beta is not None:
-            return (Segment(0.0, math.inf, self.flows_mw[-1], 1 / self.beta),)
+            return (SpreadSegment(0.0, math.inf, self.flows_mw[-1], 1 / self.beta),)
         segments = []
         if self.prices[-1] > 0:
-            segments.append(Segment(0.0, self.prices[-1], self.flows_mw[-1], 0.0))
+            segments.append(SpreadSegment(0.0, self.prices[-1], self.flows_mw[-1], 0.0))
         for (left, high), (right, low) in reversed(self._edges):
             if high > max(low, 0):
                 slope = (right - left) / (high - low)
-                segments.append(Segment(max(low, 0.0), high, left + slope * high, slope))
-        return (*segments, Segment(self.prices[0], math.inf, self.flows_mw[0], 0.0))
+                segments.append(SpreadSegment(max(low, 0.0), high, left + slope * high, slope))
+        return (*segments, SpreadSegment(self.prices[0], math.inf, self.flows_mw[0], 0.0))

@@ -2,11 +2,11 @@
 
 from shared.errors import InputError
 from tieline.analysis.markets.curves import supply_curves
-from tieline.game.supply import Interface, interface_between
+from tieline.game.supply import TradedInterface, interface_between
 from tieline.study import Study
 
 
-def study_interface(study: Study) -> Interface:
+def study_interface(study: Study) -> TradedInterface:
     """Which area exports, and the `spread` for a game."""
     if study.public.corridors:
         raise InputError(

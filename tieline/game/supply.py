@@ -14,13 +14,13 @@ PRICE_ROUNDING = 1e-6
 FLOW_ROUNDING = 1e-9
 
 
-class Interface(NamedTuple):
+class TradedInterface(NamedTuple):
     exporter: str
     importer: str
     spread: Spread
 
 
-def interface_between(first: CostCurve, second: CostCurve) -> Interface:
+def interface_between(first: CostCurve, second: CostCurve) -> TradedInterface:
     """P(Q) = P_b − P_a of (2.1): what one more MW saves the two areas together.
 
     Flow is counted from the area that is the cheaper when each stands alone.
@@ -32,9 +32,9 @@ def interface_between(first: CostCurve, second: CostCurve) -> Interface:
             f"{second.area} need a flow of {flows_mw[0]:g} to {flows_mw[-1]:g} MW"
         )
     if (prices[flows_mw[1:] > 0] > 0).any():
-        return Interface(first.area, second.area, _staircase(flows_mw, prices))
+        return TradedInterface(first.area, second.area, _staircase(flows_mw, prices))
     if (prices[flows_mw[:-1] < 0] < 0).any():
-        return Interface(second.area, first.area, _staircase(-flows_mw[::-1], -prices[::-1]))
+        return TradedInterface(second.area, first.area, _staircase(-flows_mw[::-1], -prices[::-1]))
     raise InputError(
         f"areas {first.area} and {second.area} gain nothing by trade in either direction, "
         "so there is no spread to bid on"

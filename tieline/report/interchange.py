@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from coordinator.results.schedule import CorridorFlow
-from coordinator.tie_model import CONGESTED_WITHIN_MW
 from shared.arrays import Matrix, Vector
 from shared.model.horizon import time_text
+from shared.tolerances import CONGESTED_WITHIN_MW
 
 
 @dataclass(frozen=True)

@@ -114,7 +114,7 @@ def _public_part(run: ReportedRun, coordinator: Path) -> ReportedRun:
         result = replace(result, savings=None)
         if isinstance(result, Simulation):
             result = replace(result, cost=None, total_cost=None)
-    result = replace(result, notices=notices, true_cost=None, mid_range_cost=None)
+    result = result.of(result, notices=notices, true_cost=None, mid_range_cost=None)
     if not isinstance(result, Settlement):
         areas = tuple(replace(each, cost=None) for each in result.areas)
         savings = replace(result.savings, areas=(), reason="") if result.savings else None

@@ -15,9 +15,9 @@ from tieline.game.sweep import liquidity_ratio, sweep_equilibria
 from tieline.reproduction.experiment import Experiment, Findings, panels
 from tieline.reproduction.verdicts import (
     STANDARD_ERRORS,
+    ComparedValue,
     OwnSystem,
     Reason,
-    Row,
     agrees,
     claimed,
     compared,
@@ -173,7 +173,7 @@ def learning_under_error() -> Findings:
         " markets of section 2.4.1, with the forecast's α 10% too high."
     )
     figure, both = panels(2)
-    rows: list[Row] = []
+    rows: list[ComparedValue] = []
     columns: dict[str, np.ndarray] = {}
     error_mw = FORECAST.optimal_mw - SPREAD.optimal_mw
     for axes, liquidity in zip(both, ("high", "intermediate"), strict=True):

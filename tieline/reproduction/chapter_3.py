@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from tieline.analysis.sampling import Sample, compare_robust
+from tieline.analysis.sampling import DrawCosts, compare_robust
 from tieline.central.dispatch import solve_central
 from tieline.inputs import load_study
 from tieline.reproduction import variants
@@ -20,7 +20,7 @@ from tieline.reproduction.runs import (
     run_checked,
 )
 from tieline.reproduction.systems import joined_system
-from tieline.reproduction.verdicts import OwnSystem, Row
+from tieline.reproduction.verdicts import ComparedValue, OwnSystem
 from tieline.results.run_folder import table_of
 from tieline.study import Study
 
@@ -115,7 +115,7 @@ def sampled_costs() -> Findings:
     axes.axvline(worst, color="black", linestyle="--", label="Robust cost")
     axes.set(xlabel="Cost ($/h)", ylabel="Draws")
     axes.legend(loc="upper left")
-    header, draws = table_of(Sample, found.draws)
+    header, draws = table_of(DrawCosts, found.draws)
     return Findings(rows, figure, (header, list(draws)))
 
 
@@ -215,7 +215,7 @@ def build(system: System) -> Study:
     return variants.with_uncertain_values(study, system.uncertain) if system.uncertain else study
 
 
-def system_rows(system: System) -> list[Row]:
+def system_rows(system: System) -> list[ComparedValue]:
     study = build(system)
     run = run_checked(study, robust=True)
     buses = sum(len(grid.buses) for grid in study.grids.values())

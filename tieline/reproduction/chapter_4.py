@@ -23,9 +23,9 @@ from tieline.reproduction.experiment import Experiment, Findings, panels
 from tieline.reproduction.runs import AGREEMENT
 from tieline.reproduction.variants import with_costs_scaled, with_ties
 from tieline.reproduction.verdicts import (
+    ComparedValue,
     OwnSystem,
     Reason,
-    Row,
     agrees,
     claimed,
     compared,
@@ -87,7 +87,7 @@ def bid_clearing() -> Findings:
     return Findings([row for at in range(len(WEIGHTS)) for row in _column(study, bids, at)])
 
 
-def _column(study: Study, bids: Sequence[Bid], at: int) -> list[Row]:
+def _column(study: Study, bids: Sequence[Bid], at: int) -> list[ComparedValue]:
     found = _cleared(with_costs_scaled(study, "1", WEIGHTS[at]), bids)
     row = partial(compared, case=f"w = {WEIGHTS[at]}")
     printed = [(bid, float(mw[at])) for bid, mw in zip(bids, CLEARED_MW, strict=True)]
@@ -134,7 +134,9 @@ def two_area_comparison() -> Findings:
     narrowed = replace(first, branch=replace(first.branch, limit_mw=LOWER_LIMIT_MW))
     lowered = _cleared(with_ties(study, [narrowed, *others]), book, "cts")
 
-    def by_limit(quantity: str, printed: str, ours: float | None, other: float | None) -> Row:
+    def by_limit(
+        quantity: str, printed: str, ours: float | None, other: float | None
+    ) -> ComparedValue:
         known = Reason(
             "The ties' data are missing, and CTS is sensitive to them: the assumed 50 MW limit of"
             " tie 15-5 binds in area 1's model. The printed value lies between ours and the one"
@@ -145,7 +147,7 @@ def two_area_comparison() -> Findings:
         )
         return compared(quantity, printed, ours, known, case="CTS")
 
-    def interchange(case: str, found: MechanismResult) -> Row:
+    def interchange(case: str, found: MechanismResult) -> ComparedValue:
         known = Reason(
             "The ties' data are fitted. Our value rounds to the printed whole MW, at the printed"
             " generation cost.",
@@ -178,7 +180,7 @@ def two_area_comparison() -> Findings:
     return Findings([*rows, *_real_time_rows(joint, cts, gcts)])
 
 
-def _real_time_rows(joint: _Outcome, cts: _Outcome, gcts: _Outcome) -> list[Row]:
+def _real_time_rows(joint: _Outcome, cts: _Outcome, gcts: _Outcome) -> list[ComparedValue]:
     cheaper = gcts.drawn("cost") < cts.drawn("cost")
     undefined = Reason(
         "The publication does not define its measure, and gives one value for each area. Ours is"
@@ -197,7 +199,7 @@ def _real_time_rows(joint: _Outcome, cts: _Outcome, gcts: _Outcome) -> list[Row]
     ]
 
 
-def _mean(quantity: str, printed: str, values: np.ndarray, case: str = "") -> Row:
+def _mean(quantity: str, printed: str, values: np.ndarray, case: str = "") -> ComparedValue:
     mean = float(values.mean())
     known = other_draws(printed, mean, float(values.std(ddof=1)), len(values))
     return compared(quantity, printed, mean, known, case=case)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tieline.reproduction.verdicts import Row
+from tieline.reproduction.verdicts import ComparedValue
 from tieline.results.run_folder import Table
 
 
@@ -14,7 +14,7 @@ from tieline.results.run_folder import Table
 class Findings:
     """`data` holds the numbers that the figure draws."""
 
-    rows: Sequence[Row]
+    rows: Sequence[ComparedValue]
     figure: Figure | None = None
     data: Table | None = None
 

@@ -7,27 +7,27 @@ from importlib.resources import files
 from jinja2 import Environment, StrictUndefined
 
 from tieline.reproduction.experiment import Experiment, Findings
-from tieline.reproduction.verdicts import Row, Verdict, tally
+from tieline.reproduction.verdicts import ComparedValue, Verdict, tally
 
 INDEX_FILE = "index.html"
 
 
 @dataclass(frozen=True)
-class Layout:
+class PageTable:
     """Rows that have a case, set out as the publication sets out its table."""
 
     lines: list[str]
     columns: list[str]
-    cells: dict[tuple[str, str], Row]
+    cells: dict[tuple[str, str], ComparedValue]
 
 
-def laid_out(rows: Sequence[Row]) -> Layout:
+def laid_out(rows: Sequence[ComparedValue]) -> PageTable:
     """Cases are the columns, unless there are too many of them for the page's width."""
     cells = {(row.quantity, row.case): row for row in rows if row.case}
     quantities, cases = (list(dict.fromkeys(key[side] for key in cells)) for side in (0, 1))
     if len(cases) <= max(len(quantities), 4):
-        return Layout(quantities, cases, cells)
-    return Layout(cases, quantities, {(case, name): row for (name, case), row in cells.items()})
+        return PageTable(quantities, cases, cells)
+    return PageTable(cases, quantities, {(case, name): row for (name, case), row in cells.items()})
 
 
 def shown(ours: float | bool | None) -> str:

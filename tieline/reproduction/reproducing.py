@@ -14,7 +14,7 @@ from shared.files.documents import FORMAT_VERSION
 from tieline.reproduction import chapter_2, chapter_3, chapter_4
 from tieline.reproduction.experiment import Experiment, Findings
 from tieline.reproduction.page import INDEX_FILE, index_page
-from tieline.reproduction.verdicts import Row, Verdict, failed, tally
+from tieline.reproduction.verdicts import ComparedValue, Verdict, failed, tally
 from tieline.results.run_folder import RunRecord, Table, write_run
 
 CHAPTERS = {2: chapter_2.EXPERIMENTS, 3: chapter_3.EXPERIMENTS, 4: chapter_4.EXPERIMENTS}
@@ -28,7 +28,7 @@ class Reproduction:
     seconds: float
 
     @property
-    def rows(self) -> list[tuple[str, Row]]:
+    def rows(self) -> list[tuple[str, ComparedValue]]:
         """Each with its item."""
         return [(each.item, row) for each, found in self.found.items() for row in found.rows]
 
@@ -76,7 +76,7 @@ def reproduce(
 
 
 def keep(result: Reproduction, folder: Path) -> None:
-    header = ["item", *(field.name for field in fields(Row))]
+    header = ["item", *(field.name for field in fields(ComparedValue))]
     tables: dict[str, Table] = {"rows": (header, [(at, *astuple(row)) for at, row in result.rows])}
     try:
         for experiment, found in result.found.items():

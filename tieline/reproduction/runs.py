@@ -21,7 +21,7 @@ AGREEMENT = 1e-5
 
 
 @dataclass(frozen=True)
-class Run:
+class CheckedRun:
     """`ms` is the processor time of all parties. `fault` says why the result is not to be used."""
 
     schedule: Schedule
@@ -34,7 +34,7 @@ class Run:
         return len(self.schedule.history)
 
 
-def run_checked(study: Study, method: Method = "explore", *, robust: bool = False) -> Run:
+def run_checked(study: Study, method: Method = "explore", *, robust: bool = False) -> CheckedRun:
     """The cost must be proven, and equal the central one. A robust cost must be no less than the
     central one at the highest demand: most of these boxes have too many vertices to list."""
     spec = RunSpec(method, robust, deadline_s=DEADLINE_S)
@@ -42,15 +42,17 @@ def run_checked(study: Study, method: Method = "explore", *, robust: bool = Fals
     result = execute(study.public, spec, local_areas(study), run_id="reproduce", parallel=False)
     ms = 1000 * (time.process_time() - started)
     if result.status != "optimal" or result.cost is None:
-        return Run(result, ms, f"The run ended as {result.status}: {result.reason}.")
+        return CheckedRun(result, ms, f"The run ended as {result.status}: {result.reason}.")
     central = solve_central(at_highest_demand(study) if robust else study).cost
     error = (result.cost - central) / max(abs(central), 1.0)
     if error >= -AGREEMENT and (robust or error <= AGREEMENT):
-        return Run(result, ms, "")
-    return Run(result, ms, f"Its cost is {result.cost:.3f}, but the central one {central:.3f}.")
+        return CheckedRun(result, ms, "")
+    return CheckedRun(
+        result, ms, f"Its cost is {result.cost:.3f}, but the central one {central:.3f}."
+    )
 
 
-def first_fault(*runs: Run) -> str:
+def first_fault(*runs: CheckedRun) -> str:
     return next((run.fault for run in runs if run.fault), "")
 
 

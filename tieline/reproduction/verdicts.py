@@ -25,7 +25,7 @@ class Verdict(StrEnum):
 
 
 @dataclass(frozen=True)
-class Row:
+class ComparedValue:
     """One value. `case` names its column in a table that has several. A claim's value is a bool."""
 
     quantity: str
@@ -61,21 +61,25 @@ def agrees(printed: str, ours: float | None) -> bool:
 
 def compared(
     quantity: str, printed: str, ours: float | None, known: Reason | None = None, *, case: str = ""
-) -> Row:
+) -> ComparedValue:
     """A value that we computed from the publication's own data."""
     ours = _finite(ours)
     if ours is None:
-        return Row(quantity, case, printed, None, Verdict.UNEXPLAINED, "The run gave no value.")
-    return Row(quantity, case, printed, ours, *_judged(agrees(printed, ours), known))
+        return ComparedValue(
+            quantity, case, printed, None, Verdict.UNEXPLAINED, "The run gave no value."
+        )
+    return ComparedValue(quantity, case, printed, ours, *_judged(agrees(printed, ours), known))
 
 
-def claimed(statement: str, holds: bool, known: Reason | None = None, *, case: str = "") -> Row:
+def claimed(
+    statement: str, holds: bool, known: Reason | None = None, *, case: str = ""
+) -> ComparedValue:
     """A finding that the publication states in words."""
-    return Row(statement, case, "yes", bool(holds), *_judged(holds, known))
+    return ComparedValue(statement, case, "yes", bool(holds), *_judged(holds, known))
 
 
-def failed(quantity: str, fault: str) -> Row:
-    return Row(quantity, "", "", None, Verdict.UNEXPLAINED, fault)
+def failed(quantity: str, fault: str) -> ComparedValue:
+    return ComparedValue(quantity, "", "", None, Verdict.UNEXPLAINED, fault)
 
 
 @dataclass(frozen=True)
@@ -88,20 +92,24 @@ class OwnSystem:
     missing: str
     fault: str = ""
 
-    def value(self, quantity: str, printed: str, ours: float | None, *, case: str = "") -> Row:
+    def value(
+        self, quantity: str, printed: str, ours: float | None, *, case: str = ""
+    ) -> ComparedValue:
         ours = _finite(ours)
         fault = self.fault or ("The run gave no value." if ours is None else "")
         verdict = Verdict.UNEXPLAINED if fault else Verdict.OWN_SYSTEM
-        return Row(quantity, case, printed, ours, verdict, fault or self.missing)
+        return ComparedValue(quantity, case, printed, ours, verdict, fault or self.missing)
 
     def claim(
         self, statement: str, holds: bool, known: Reason | None = None, *, case: str = ""
-    ) -> Row:
+    ) -> ComparedValue:
         """A finding should carry over to our system, so one that does not needs a reason."""
         if self.fault:
-            return Row(statement, case, "yes", bool(holds), Verdict.UNEXPLAINED, self.fault)
+            return ComparedValue(
+                statement, case, "yes", bool(holds), Verdict.UNEXPLAINED, self.fault
+            )
         if holds:
-            return Row(statement, case, "yes", True, Verdict.OWN_SYSTEM, self.missing)
+            return ComparedValue(statement, case, "yes", True, Verdict.OWN_SYSTEM, self.missing)
         return claimed(statement, holds, known, case=case)
 
 
@@ -115,7 +123,7 @@ def other_draws(printed: str, ours: float, deviation: float, draws: int) -> Reas
     )
 
 
-def tally(rows: Iterable[Row]) -> dict[Verdict, int]:
+def tally(rows: Iterable[ComparedValue]) -> dict[Verdict, int]:
     counts = Counter(row.verdict for row in rows)
     return {verdict: counts[verdict] for verdict in Verdict}
 

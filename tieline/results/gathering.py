@@ -61,10 +61,11 @@ def with_tables(
         tables = Tables(public_tables(result).content | kept, dict.fromkeys(PRIVATE_TABLES, why))
         return replace(result, tables=tables)
 
-    timed = result
+    timed: Schedule = result
     if content["prices"].header[0] == "time" and not result.intervals:
         # A settlement takes place at its clearing's time, which the agents have kept.
-        timed = replace(result, intervals=(Interval(content["prices"].rows[0][0], result.ties),))
+        interval = Interval(content["prices"].rows[0][0], result.ties)
+        timed = Schedule(result.status, ties=result.ties, intervals=(interval,))
     content["flows"] = _with_ties(Tables(content).rows("flows"), timed, public)
     content["prices"] = split_prices(Tables(content))
     content["dispatch"] = _with_names(content["dispatch"], unit_names or {})

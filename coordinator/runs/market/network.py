@@ -18,10 +18,9 @@ from shared.model.branches import AcBranch, DcLink
 from shared.model.ties import BusRef, Interconnection
 from shared.numerics.linear_program import LpBuilder
 from shared.numerics.power_flow import Groups
+from shared.tolerances import ZERO_COEFFICIENT
 
 Equivalents = Mapping[str, EquivalentReply]
-# In p.u. Smaller reactances are rounding in the reduction, and the LP solver would drop them.
-_NEGLIGIBLE = 1e-9
 
 
 def ask_equivalents(public: Interconnection, areas: Areas) -> Equivalents:
@@ -70,7 +69,7 @@ def add_equivalent(
             drops = (
                 (column, -sign * reactances[position])
                 for position, column, sign in entering
-                if abs(reactances[position]) > _NEGLIGIBLE
+                if abs(reactances[position]) > ZERO_COEFFICIENT
             )
             builder.row(shift, shift, (angles[other], 1.0), (angles[first], -1.0), *drops)
 

@@ -23,17 +23,15 @@ from coordinator.runs.market.network import (
     islands_of,
     problem_of,
 )
-from coordinator.tie_model import CONGESTED_WITHIN_MW, TieModel
+from coordinator.tie_model import TieModel
 from shared.arrays import Vector
 from shared.model.bids import Bid
 from shared.model.branches import AcBranch, DcLink
 from shared.model.ties import BusRef, Interconnection, Tie
+from shared.tolerances import CONGESTED_WITHIN_MW, EMPTY_BID_MW, EMPTY_BID_SHARE, ZERO_COEFFICIENT
 
 # An area, and a neighbour that AC ties join it to.
 Side = tuple[str, str]
-# What the tie-break may leave in a bid that should be empty: in MW, and as a share of the bid.
-RESIDUE_MW, RESIDUE_SHARE = 1e-2, 1e-5
-NEGLIGIBLE_RATE = 1e-9
 
 
 class ProxyModels:
@@ -172,7 +170,7 @@ class ProxyMarket:
         rates = np.array([totals(column) - constants for column in used.tolist()]).T
         columns = [builder.column(each.min_mw, each.max_mw) for each in corridors]
         for column, constant, row in zip(columns, constants, rates, strict=True):
-            kept = np.abs(row) > NEGLIGIBLE_RATE
+            kept = np.abs(row) > ZERO_COEFFICIENT
             terms = zip(used[kept].tolist(), row[kept].tolist(), strict=True)
             builder.row(-constant, -constant, (column, -1.0), *terms)
         return columns
@@ -255,7 +253,7 @@ class SeparateMarkets:
         """The next search takes these MW as fixed, so a residue could make it infeasible."""
         point = point.copy()
         for book in self.books:
-            most_mw = np.minimum(RESIDUE_MW, RESIDUE_SHARE * book.capacities)
+            most_mw = np.minimum(EMPTY_BID_MW, EMPTY_BID_SHARE * book.capacities)
             point[book.columns[point[book.columns] < most_mw]] = 0.0
         return np.minimum(*(book.cleared(point) for book in self.books))
 

@@ -6,7 +6,7 @@ import pytest
 
 from coordinator.results.schedule import Schedule
 from coordinator.runs.execution import execute
-from coordinator.runs.rolling import Position, take_step
+from coordinator.runs.rolling import PlanInForce, take_step
 from coordinator.spec import RunSpec
 from shared.model.horizon import Horizon
 from tests.support.random_days import random_day
@@ -21,7 +21,7 @@ class Roller:
     """Every run meets new agents, which know of earlier ones only what their folders hold."""
 
     def __init__(self, study, folder):
-        self.study, self.position, self.specs = study, Position(), []
+        self.study, self.position, self.specs = study, PlanInForce(), []
         self.folders = {area: folder / area for area in study.grids}
 
     def step(self, horizon, spoil=lambda result: result, **asked):

@@ -12,7 +12,6 @@ from coordinator.tie_model import TieModel
 from shared.arrays import Vector
 from shared.errors import InputError
 from shared.model.bids import Bid
-from shared.model.branches import DcLink
 from so_agent.model.parts.demand import Scenario
 from so_agent.model.parts.network import FLOW
 from tieline.analysis.markets.headline import look_ahead_headline, real_time_headline
@@ -38,7 +37,7 @@ OVERLOADED_BY_MW = 0.01
 
 
 @dataclass(frozen=True)
-class Sample:
+class MarketSample:
     """One real time. `cost` holds the dispatch and the bids, and no penalty.
 
     `loop_flow_mw` is the mean gap between a tie's planned and physical flow, over both its ends,
@@ -89,7 +88,7 @@ class MechanismResult:
     bid_cost: float | None = None
     cost: float | None = None
     real_time: RealTimeMeans | None = None
-    samples: tuple[Sample, ...] = ()
+    samples: tuple[MarketSample, ...] = ()
     ties: tuple[TieFlow, ...] = ()
 
 
@@ -193,8 +192,7 @@ class _Sampler:
         # Operators pay for the HVDC ties only if they model them.
         fixed_cost = result.bid_cost or 0.0
         if result.mechanism != "joint":
-            for tie, mw in zip(self._study.public.ties, scheduled.tolist(), strict=True):
-                fixed_cost += tie.branch.cost.at(mw) if isinstance(tie.branch, DcLink) else 0.0
+            fixed_cost += self._study.public.link_cost(scheduled.tolist())
         for number in range(self._count):
             if number % DRAWS_A_STEP == 0:
                 self._on_step(f"{result.mechanism}: sample {number + 1:,} of {self._count:,}")
@@ -211,7 +209,7 @@ class _Sampler:
         demand: dict[str, Vector],
         scheduled: Vector,
         fixed_cost: float,
-    ) -> Sample:
+    ) -> MarketSample:
         ties = self._study.public.ties
         outcomes = [(operator, operator.dispatch(demand)) for operator in operators]
         planned = np.array([scheduled, scheduled])
@@ -228,7 +226,7 @@ class _Sampler:
         over = excess > OVERLOADED_BY_MW
         limits = np.maximum(np.abs(np.where(flows > high, high, low)[over]), OVERLOADED_BY_MW)
         relaxed = [outcome for _, outcome in outcomes if outcome.is_relaxed]
-        return Sample(
+        return MarketSample(
             cost=fixed_cost + sum(outcome.dispatch.cost for _, outcome in outcomes),
             penalty=float(sum(outcome.penalty for outcome in relaxed)),
             relaxed_mw=float(sum(each.overload_mw + each.imbalance_mw for each in relaxed)),
@@ -278,7 +276,7 @@ def _interchange(ties: Sequence[TieFlow]) -> float:
     return sum(max(mw, 0.0) for mw in exports.values())
 
 
-def _means(samples: Sequence[Sample]) -> RealTimeMeans | None:
+def _means(samples: Sequence[MarketSample]) -> RealTimeMeans | None:
     if not samples:
         return None
     means = {key: float(np.mean([vars(each)[key] for each in samples])) for key in vars(samples[0])}

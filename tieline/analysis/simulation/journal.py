@@ -15,7 +15,7 @@ from coordinator.results.simulation import Step
 from shared.errors import InputError, TielineError
 from shared.files.documents import parse_document, read_document, to_json
 from shared.transport.upkeep.durable import locked, replace_file, sync
-from tieline.analysis.simulation.settings import Settings
+from tieline.analysis.simulation.settings import SimulationSettings
 from tieline.results.run_folder import claim, path_of
 from tieline.results.tables import TABLES, Rows, Tables
 
@@ -43,14 +43,14 @@ class _Line:
 
 
 @contextmanager
-def claimed(out: str | Path | None, settings: Settings) -> Iterator[Path | None]:
+def claimed(out: str | Path | None, settings: SimulationSettings) -> Iterator[Path | None]:
     """A new folder, or that of the same simulation, kept from any other process."""
     if out is None:
         yield None
         return
     folder = path_of(out, "out")
     if os.path.lexists(folder / SETTINGS_FILE):
-        began = asdict(read_document(folder / SETTINGS_FILE, Settings))
+        began = asdict(read_document(folder / SETTINGS_FILE, SimulationSettings))
         for key, value in asdict(settings).items():
             if began[key] != value:
                 had = f"no --{key}" if began[key] is None else f"--{key} {began[key]}"
@@ -77,7 +77,7 @@ def naming_the_disk(folder: Path) -> Iterator[None]:
         ) from None
 
 
-class Journal:
+class StepJournal:
     """The `steps` that have been committed in a folder, and their tables."""
 
     def __init__(self, folder: Path) -> None:

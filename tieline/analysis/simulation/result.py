@@ -8,17 +8,21 @@ from typing import Literal
 
 from coordinator.results.schedule import AreaResult, Schedule
 from coordinator.results.simulation import Step
-from tieline.analysis.simulation.settings import Settings
+from tieline.analysis.simulation.settings import SimulationSettings
 from tieline.results.tables import Tables
 from tieline.study import Study
 
 SimulationStatus = Literal["complete", "fell_back", "incomplete"]
 
 NOTICEABLE_MWH = 0.01
+_OF_ONE_RUN = (
+    *("run_id", "lower_bound", "history", "boundary_states", "shortfalls", "fault"),
+    *("verification", "outer_iterations", "mid_range_cost"),
+)
 
 
 @dataclass(frozen=True, repr=False)
-class Simulation(Schedule):
+class Simulation(Schedule, lacks=_OF_ONE_RUN):
     """The intervals that a rolling schedule committed, one for each step.
 
     `status` is "complete" if every step's look-ahead was proven optimal, "fell_back" if some were
@@ -40,7 +44,7 @@ class Simulation(Schedule):
 
 
 def summarise(
-    study: Study, settings: Settings, steps: Sequence[Step], tables: Tables
+    study: Study, settings: SimulationSettings, steps: Sequence[Step], tables: Tables
 ) -> Simulation:
     lacking = [step for step in steps if not step.has_dispatch]
     unproven = [step for step in steps if step.status != "optimal"]

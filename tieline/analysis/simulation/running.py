@@ -4,14 +4,15 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
-from coordinator.results.schedule import AreaSaving, Schedule, Shortfall
+from coordinator.results.schedule import AreaSaving, Schedule, Shortfall, Status
 from coordinator.results.simulation import Step
 from shared.model.ties import Interconnection
 from tieline.analysis.savings import with_savings
-from tieline.analysis.simulation.journal import Journal, claimed
+from tieline.analysis.simulation.journal import StepJournal, claimed
 from tieline.analysis.simulation.result import NOTICEABLE_MWH, Simulation, stored_at_end, summarise
-from tieline.analysis.simulation.settings import Settings, cut_for
+from tieline.analysis.simulation.settings import SimulationSettings, cut_for
 from tieline.analysis.simulation.stepping import Stepper
 from tieline.local.run import local_runs
 from tieline.results.run_folder import RunRecord, table_of, write_run
@@ -26,7 +27,7 @@ OnStep = Callable[[Step, int, int], None]
 
 def run_simulation(
     study: Study,
-    settings: Settings,
+    settings: SimulationSettings,
     *,
     savings: bool = False,
     out: str | Path | None = None,
@@ -39,7 +40,7 @@ def run_simulation(
     needed = {"areas", "storage", *(("prices", "ties") if savings else ())}
     with claimed(out, settings) as kept, local_runs(study, first, kept) as runs:
         study, folder = runs.study, runs.parties.coordinator_folder.parent
-        journals = [Journal(folder), *([Journal(folder / ALONE_FOLDER)] if savings else [])]
+        journals = [StepJournal(folder), *([StepJournal(folder / ALONE_FOLDER)] if savings else [])]
         for journal in journals:
             alone = journal is not journals[0]
             stepper = Stepper(runs, journal, settings, covered, alone=alone, keeps_runs=bool(kept))
@@ -62,7 +63,7 @@ def run_simulation(
     return result
 
 
-def _on_the_end(settings: Settings, covered: int) -> list[str]:
+def _on_the_end(settings: SimulationSettings, covered: int) -> list[str]:
     first = max(covered - settings.intervals + 1, 0)
     if first >= settings.steps:
         return []
@@ -72,9 +73,14 @@ def _on_the_end(settings: Settings, covered: int) -> list[str]:
 
 
 def _with_savings(joint: Simulation, alone: Simulation, public: Interconnection) -> Simulation:
-    as_run: Schedule = replace(alone, shortfalls=_shortfalls(alone))
-    if alone.status == "complete":
-        as_run = Schedule("optimal", alone.cost, true_cost=alone.true_cost, tables=tables_of(alone))
+    as_run = Schedule(
+        "optimal" if alone.status == "complete" else cast(Status, alone.status),
+        alone.cost,
+        reason=alone.reason,
+        shortfalls=() if alone.status == "complete" else _shortfalls(alone),
+        true_cost=alone.true_cost,
+        tables=tables_of(alone),
+    )
     result = with_savings(joint, as_run, public)
     assert result.savings
     notices = result.notices

@@ -12,7 +12,7 @@ MOST_STEPS = 366 * 288
 
 
 @dataclass(frozen=True)
-class Settings:
+class SimulationSettings:
     """A simulation is resumed only with the settings that it began with."""
 
     at: str
@@ -41,7 +41,7 @@ def check_steps(steps: object) -> int:
     return int(steps)  # type: ignore[call-overload]
 
 
-def cut_for(study: Study, settings: Settings) -> tuple[Study, int]:
+def cut_for(study: Study, settings: SimulationSettings) -> tuple[Study, int]:
     """The study with only the times that the steps look at, and how many intervals those are."""
     available = max(intervals_covered(study, settings.horizon), settings.steps)
     covered = min(available, settings.steps + settings.intervals - 1)

@@ -8,7 +8,7 @@ from pathlib import Path
 from coordinator.results.schedule import Interval, Schedule
 from coordinator.results.simulation import Step
 from coordinator.runs.changed_ties import ties_for
-from coordinator.runs.rolling import Position, take_step
+from coordinator.runs.rolling import PlanInForce, take_step
 from coordinator.spec import RunSpec
 from shared.files.documents import parse_document, to_json
 from shared.files.folders import RUNS_FOLDER
@@ -17,8 +17,8 @@ from shared.messages.common import Traffic
 from shared.transport.ledger import ledger_path, read_ledger, traffic_of
 from shared.transport.upkeep.durable import replace_file
 from shared.transport.upkeep.retention import remove_runs
-from tieline.analysis.simulation.journal import Journal, naming_the_disk
-from tieline.analysis.simulation.settings import Settings
+from tieline.analysis.simulation.journal import StepJournal, naming_the_disk
+from tieline.analysis.simulation.settings import SimulationSettings
 from tieline.local.launcher import LOCAL_SILENCE_S
 from tieline.local.run import LocalRuns
 from tieline.results.gathering import with_tables
@@ -38,8 +38,8 @@ class Stepper:
     def __init__(
         self,
         runs: LocalRuns,
-        journal: Journal,
-        settings: Settings,
+        journal: StepJournal,
+        settings: SimulationSettings,
         covered: int,
         *,
         alone: bool,
@@ -55,7 +55,7 @@ class Stepper:
     def steps(self) -> Iterator[Step]:
         """Each is yielded once it has been written."""
         remaining = range(len(self._journal.steps), self._settings.steps)
-        position = self._stored_position() if remaining else Position()
+        position = self._stored_position() if remaining else PlanInForce()
         for index in remaining:
             name = f"{'alone' if self._alone else 'step'}-{index + 1:05}"
             self._run_ids = itertools.chain([name], map(f"{name}-{{}}".format, itertools.count(2)))
@@ -92,7 +92,7 @@ class Stepper:
         links = self._parties.links
         return [area for area in links if not links[area].health(LOCAL_SILENCE_S).reachable]
 
-    def _commit(self, position: Position) -> None:
+    def _commit(self, position: PlanInForce) -> None:
         step, plan = position.step, position.plan
         assert step
         if plan and step.has_dispatch:
@@ -120,14 +120,14 @@ class Stepper:
         violations = {name: found[name] for name in found.keys() & {"violations"}}
         return Tables(violations | (public_tables(held).content if step.ties else {}))
 
-    def _stored_position(self) -> Position:
+    def _stored_position(self) -> PlanInForce:
         last = self._journal.steps[-1] if self._journal.steps else None
         if last is None or not last.plan_run_id:
-            return Position(last)
+            return PlanInForce(last)
         path = self._result_file(last.plan_run_id)
         plan = parse_document(read_text(path), Schedule, path)
         homes, names = self._parties.area_folders, self._runs.study.unit_names
-        return Position(last, with_tables(plan, self.public, homes, names))
+        return PlanInForce(last, with_tables(plan, self.public, homes, names))
 
     def _ledger(self, run_id: str) -> Path:
         return ledger_path(self._parties.coordinator_folder, run_id)

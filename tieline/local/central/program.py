@@ -18,7 +18,7 @@ from coordinator.links.rounds import Areas
 from coordinator.methods.search.master import FIRST_PENALTY
 from coordinator.methods.shape import Breakdown
 from coordinator.proof import Proof, prove
-from shared.arrays import Vector
+from shared.arrays import Indices, Vector
 from shared.messages.area import Objective
 from shared.numerics.linear_program import LpData, LpSolution, SolverError
 from so_agent.interior.program import AreaProgram
@@ -30,8 +30,34 @@ from tieline.local.central.solvers import WarmSimplex, by_interior_point
 MOST_SIMPLEX_ROWS = 10_000
 
 
+def stacked(problem: BoundaryProblem, areas: Mapping[str, tuple[LpData, Indices]]) -> LpData:
+    """The coordinator's columns and rows, and then those of each area's program.
+
+    Each program is at a boundary state of zero, and comes with the rows that the state enters.
+    """
+    public = problem.public
+    parts = [public, *(data for data, _ in areas.values())]
+    views, sides = [sparse.csr_array(public.matrix.shape)], [public.row_lower]
+    for area, (data, state_rows) in areas.items():
+        entering = sparse.eye_array(len(data.row_lower), format="csc")[:, state_rows]
+        views.append(entering @ problem.views[area].matrix)
+        sides.append(data.row_lower + entering @ problem.views[area].offset)
+    matrix = sparse.block_diag([part.matrix for part in parts], format="csr")
+    states = sparse.vstack(views, format="csr")
+    states.resize(matrix.shape)
+    return LpData(
+        np.concatenate([part.cost for part in parts]),
+        np.concatenate([part.lower for part in parts]),
+        np.concatenate([part.upper for part in parts]),
+        sparse.csr_array(matrix - states),
+        np.concatenate(sides),
+        np.concatenate(sides),
+        sum(part.offset for part in parts),
+    )
+
+
 class JointProgram:
-    """The coordinator's columns and rows come first, and then each area's."""
+    """The `stacked` program of one run, and each party's share of a solution."""
 
     def __init__(
         self, problem: BoundaryProblem, runs: Mapping[str, Run], objective: Objective
@@ -43,26 +69,9 @@ class JointProgram:
             for area, run in runs.items()
         }
         programs = self._programs.values()
-        parts = [public, *(program.data for program in programs)]
-        self._row_ends, self._column_ends = np.cumsum([p.matrix.shape for p in parts], axis=0).T
-        views, sides = [sparse.csr_array(public.matrix.shape)], [public.row_lower]
-        for area, program in self._programs.items():
-            view, rows = problem.views[area], len(program.data.row_lower)
-            entering = sparse.eye_array(rows, format="csc")[:, program.state_rows]
-            views.append(entering @ view.matrix)
-            sides.append(program.data.row_lower + entering @ view.offset)
-        matrix = sparse.block_diag([part.matrix for part in parts], format="csr")
-        states = sparse.vstack(views, format="csr")
-        states.resize(matrix.shape)
-        self.data = LpData(
-            np.concatenate([part.cost for part in parts]),
-            np.concatenate([part.lower for part in parts]),
-            np.concatenate([part.upper for part in parts]),
-            sparse.csr_array(matrix - states),
-            np.concatenate(sides),
-            np.concatenate(sides),
-            sum(part.offset for part in parts),
-        )
+        self.data = stacked(problem, {a: (p.data, p.state_rows) for a, p in self._programs.items()})
+        shapes = [public.matrix.shape, *(program.data.matrix.shape for program in programs)]
+        self._row_ends, self._column_ends = np.cumsum(shapes, axis=0).T
         self.quadratic = np.concatenate([0 * public.cost, *(p.quadratic for p in programs)])
         angles = problem.sizes == TYPICAL_ANGLE
         self._is_angle = np.concatenate([angles, *(program.is_angle for program in programs)])
