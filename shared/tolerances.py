@@ -29,8 +29,8 @@ FINAL_ACCURACY = 1e-8
 
 # Cuts
 
-# As a share of a cut's terms: a new cut that raises the highest by no more is dropped.
-CUT_ROUNDING = 1e-13
+# Of cuts whose slopes agree to this many decimals, only the highest is kept.
+SAME_SLOPE_DECIMALS = 8
 # As a share of a cut's terms: how far it may lie above its area's cost before it is refused.
 CUT_ERROR = 1e-6
 # A feasible state may use a tiny slack, which a steep cut turns into $/h. This bounds that slack.
@@ -57,6 +57,8 @@ LEAST_SHORTFALL_MW = 1e-5
 VIOLATED_MW = 1e-6
 # A column of a simplex solution is at its bound within this.
 AT_BOUND_MW = 1e-7
+# Two clearings whose bids differ by no more are the same.
+SAME_CLEARING_MW = 1e-6
 # An interior-point solver leaves up to this much in a bid that should be empty or full.
 BID_RESIDUE_MW = 1e-4
 # A limit counts as reached within this where a state or a plan, with its rounding, is given.
@@ -76,6 +78,8 @@ ZERO_PRICE = 1e-7
 FREE_REDUCED_COST = 1e-9
 # As a share of the price: the worst-case search widens its bounds on prices by this much.
 PRICE_BOUND_ROUNDING = 1e-7
+# The same in a proof, where it is multiplied by a very wide range.
+ZERO_REDUCED_COST = 1e-9
 
 # Matrices
 

@@ -1,4 +1,4 @@
-"""`explore`, the default: critical region exploration, steered by all Benders cuts so far."""
+"""`explore`, the default: Benders decomposition, with trial points from the central path."""
 
 from coordinator.methods.search.optimiser import Optimiser
 from coordinator.methods.shape import Found, Task

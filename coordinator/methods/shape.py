@@ -54,8 +54,8 @@ class Found:
     """The best point that every area can meet, if any. Without a `stop_reason` it is optimal.
 
     An optimum needs a `proof`, whose slopes price the areas' buses and whose reduced costs price
-    the ties. `penalties` are what a miss costs each area when it writes its dispatch. It does so
-    at its entry in `states`, if there is one, and else at its state at `point`.
+    the ties. `penalties` price each area's slacks when it writes its dispatch. It does so at its
+    entry in `states`, if there is one, and else at its state at `point`.
     Without a `point`, `nearest` is the best trial point, which some area cannot meet.
     """
 

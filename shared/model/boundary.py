@@ -51,6 +51,12 @@ class Boundary:
     def exports(self, states: np.ndarray) -> np.ndarray:
         return states[..., self.places[EXPORT]]
 
+    def holds(self, quantity: str) -> np.ndarray:
+        """Which entries of a state belong to this quantity."""
+        marks = np.zeros(self.size, dtype=bool)
+        marks[self.places[quantity]] = True
+        return marks
+
     def net_exports(self, state: Vector) -> Vector:
         """The area's net export in each interval."""
         return self.exports(state).reshape(self.intervals, -1).sum(axis=1)

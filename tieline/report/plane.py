@@ -43,7 +43,7 @@ class BoundarySpace:
         model = TieModel(public)
         problem = model.problem()
         coordinates = Coordinates(problem)
-        basis = coordinates.basis.toarray()
+        basis = coordinates.basis[:, : coordinates.size].toarray()
         self.size = coordinates.size
         self.flows = np.array([tie.flow_mw for tie in result.ties])
         self.flow_by_move = basis[model.flow_columns]

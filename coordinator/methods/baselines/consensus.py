@@ -7,6 +7,7 @@ from scipy import sparse
 
 from coordinator.boundary import BoundaryProblem
 from shared.arrays import Vector
+from shared.model.boundary import ANGLE
 from shared.numerics.linear_program import LpData
 from shared.numerics.quadratic_program import ProximalProgram
 
@@ -32,7 +33,7 @@ class Consensus:
         sizes = [len(view.offset) for view in views]
         self._ends = np.cumsum(sizes)[:-1]
         self.weights = np.concatenate([view.weights for view in views])
-        self.is_angle = np.concatenate([np.arange(size) < size // 2 for size in sizes])
+        self.is_angle = np.concatenate([view.boundary.holds(ANGLE) for view in views])
         self._count, size = len(public.cost), len(self.weights)
 
         owners = np.repeat(np.arange(len(sizes)), sizes)[self.is_angle]

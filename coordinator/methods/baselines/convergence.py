@@ -24,7 +24,7 @@ HIGHEST_PRICE = 1e8
 PRICE_GAP_SHARE = 0.01
 # The bound takes a linear program, so a long run waits this share of its rounds between two.
 BOUND_WAIT_SHARE = 0.01
-# In $/MWh: what a miss costs an area when it writes its dispatch, unless prices are higher.
+# In $/MWh: the penalty on slacks when an area writes its dispatch, unless prices are higher.
 LEAST_FINAL_PRICE = 1000.0
 
 # One record for each round, with its `Residuals` as the attribute `residuals`.

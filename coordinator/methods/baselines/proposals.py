@@ -9,6 +9,7 @@ from coordinator.methods.baselines.consensus import Consensus
 from shared.arrays import Vector
 from shared.errors import TielineError
 from shared.messages.baseline import Proposal, ProposeRequest
+from shared.tolerances import QP_CUT_ROUNDING
 
 
 class NoDispatch(TielineError):
@@ -48,7 +49,7 @@ def ask_for_proposals(
         if not proposal.state.shape == proposal.piece.slope.shape == requests[area].target.shape:
             raise TielineError(f"area {area} sent a proposal of the wrong size")
         terms_size = np.abs(proposal.piece.slope) @ np.abs(proposal.state) + abs(proposal.cost)
-        if proposal.piece.at(proposal.state) > proposal.cost + 1e-9 * (1 + terms_size):
+        if proposal.piece.at(proposal.state) > proposal.cost + QP_CUT_ROUNDING * (1 + terms_size):
             raise TielineError(f"area {area} sent a piece that lies above its own cost")
         proposals[area] = proposal
     return Proposals(proposals)

@@ -48,9 +48,9 @@ def minimise(task: Task) -> Found:
 def _check_size(problem: BoundaryProblem) -> None:
     """Only the area knows whether ramps or storage link its intervals, which takes more room."""
     for area, view in problem.views.items():
-        if not fits_a_message(size := len(view.offset), problem.intervals):
+        if not fits_a_message(view.boundary.size, problem.intervals):
             raise InputError(
-                f"area {area} has {size // 2 // problem.intervals} boundary buses in each of"
+                f"area {area} has {len(view.boundary.buses)} boundary buses in each of"
                 f" {problem.intervals} intervals, so the curvature that the method interior needs"
                 " is larger than a message may be. Use fewer intervals, or the method explore"
             )

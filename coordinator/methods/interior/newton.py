@@ -8,12 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from coordinator.boundary import BoundaryProblem
-from coordinator.methods.interior.basis import Basis
 from coordinator.methods.interior.fronts import Fronts
 from coordinator.methods.shape import Breakdown
 from shared.arrays import Indices, Matrix, Vector
-from shared.messages.interior import curvature_places
 from shared.numerics.interior import ScaledProgram
+from shared.numerics.null_space import NullSpace
 
 
 @dataclass(frozen=True)
@@ -30,9 +29,9 @@ class BoundarySystem:
     """Curvatures, slopes and states are in the units of the wire, and all else is scaled."""
 
     def __init__(self, problem: BoundaryProblem, program: ScaledProgram) -> None:
-        self._cost_unit = program.cost_unit
-        self._basis = Basis(program.matrix)
-        self._null = self._basis.null_space
+        self._cost_unit, self._views = program.cost_unit, problem.views
+        self._equations = NullSpace(program.matrix)
+        self._null = self._equations.basis
         views = [view.matrix for view in problem.views.values()]
         self._view = sparse.csr_array(
             sparse.vstack(views, format="csr")[:, program.moving] * program.units
@@ -60,13 +59,13 @@ class BoundarySystem:
 
     def solve(self, columns: Matrix, rows: Matrix) -> tuple[Matrix, Matrix]:
         """The changes of the values and the duals, with a row for each pair of sides."""
-        values = self._basis.values_for(rows)
+        values = self._equations.values_for(rows)
         for _ in range(2):
             left = columns - self._times(values)
             values = values + (self._null @ self._fronts.solve(self._reduce @ left.T)).T
         if not np.isfinite(values).all():
             raise Breakdown("the method broke down: Newton's equations have no finite solution")
-        return values, self._basis.duals_for(self._times(values) - columns)
+        return values, self._equations.duals_for(self._times(values) - columns)
 
     def changes(self, values: Matrix) -> dict[str, Matrix]:
         states = (self._view @ values.T).T
@@ -76,7 +75,9 @@ class BoundarySystem:
         """A public column joins the first block that holds all its unknowns, or stands alone."""
         reduced, states = sparse.csr_array(self._view @ self._null), []
         for area, place in self._places.items():
-            self._entries[area] = curvature_places(place.stop - place.start, counts[area])
+            boundary = self._views[area].boundary
+            whole = np.arange(boundary.size)[None]
+            self._entries[area] = boundary.entries_by_interval if counts[area] > 1 else whole
             states += [reduced[place.start + entries] for entries in self._entries[area]]
         holds = _pattern([np.unique(state.indices) for state in states], self._null.shape[1])
         needs = _pattern(np.split(self._null.indices, self._null.indptr[1:-1]), holds.shape[1])

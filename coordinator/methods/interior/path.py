@@ -169,12 +169,12 @@ class JointPath:
 
     def _visit(self, standings: dict[str, Standing], duals: Vector) -> Assessment:
         problem, program = self._problem, self._iterate.program
-        pieces = {area: each.piece for area, each in standings.items()}
-        for area, piece in pieces.items():
-            _check(area, piece.slope.shape == self._moves[area].state.shape)
+        cuts = {area: each.piece for area, each in standings.items()}
+        for area, cut in cuts.items():
+            _check(area, cut.slope.shape == self._moves[area].state.shape)
         value = problem.public_cost(self.point) + sum(each.value for each in standings.values())
         feasible = problem.allows(self.point) and all(each.feasible for each in standings.values())
-        proof = prove(problem, pieces, duals * self._unit / program.row_units)
+        proof = prove(problem, cuts, duals * self._unit / program.row_units)
         return Assessment(self.point, value, feasible, standings, proof)
 
     def _solve(self, sides: tuple[Matrix, Matrix]) -> dict[str, Matrix]:

@@ -73,9 +73,9 @@ def _descend(descent: Descent) -> None:
 
 def _shortfalls(descent: Descent, master: MasterProblem) -> tuple[Vector, dict[str, float]] | None:
     """The point of least violation that is known, with each area's part of that."""
-    visit, probed = descent.incumbent, master.incumbent
-    if probed and not (visit and visit.value <= probed.value):
-        return probed.point, {area: answer.value for area, answer in probed.answers.items()}
+    visit, tried = descent.incumbent, master.incumbent
+    if tried and not (visit and visit.value <= tried.value):
+        return tried.point, {area: answer.value for area, answer in tried.answers.items()}
     if visit is None:
         return None
     return visit.point, {area: each.value for area, each in visit.standings.items()}

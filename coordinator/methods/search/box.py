@@ -44,7 +44,7 @@ class SearchBox:
         lower, upper = self.bounds
         return lower > self.problem.public.lower, upper < self.problem.public.upper
 
-    def pressed_by(self, point: Vector) -> bool:
+    def is_near_edge(self, point: Vector) -> bool:
         below, above = self.own_sides
         shift = (point - self.middle) / self.radius
         return bool((shift[below] < -NEAR_EDGE).any() or (shift[above] > NEAR_EDGE).any())
@@ -72,15 +72,15 @@ def nearest_allowed(problem: BoundaryProblem, states: dict[str, Vector]) -> Vect
         return np.empty(0) if problem.allows(np.empty(0)) else None
     stacked = sparse.vstack([view.matrix for view in views.values()])
     target = np.concatenate([states[area] - view.offset for area, view in views.items()])
-    count, misses = len(public.cost), 2 * len(target)
+    count, slacks = len(public.cost), 2 * len(target)
     unit = sparse.eye_array(len(target))
     matrix = sparse.block_array([[public.matrix, None, None], [stacked, unit, -unit]], format="csr")
     rhs = np.concatenate([public.row_lower, target])
     data = LpData(
-        np.concatenate([np.zeros(count), np.ones(misses)]),
+        np.concatenate([np.zeros(count), np.ones(slacks)]),
         # Left free, a flow that no state depends on stays at zero, and not at an outer bound.
-        np.concatenate([public.lower, np.zeros(misses)]),
-        np.concatenate([public.upper, np.full(misses, np.inf)]),
+        np.concatenate([public.lower, np.zeros(slacks)]),
+        np.concatenate([public.upper, np.full(slacks, np.inf)]),
         matrix,
         rhs,
         rhs,

@@ -1,19 +1,20 @@
-"""The central path of the cuts: points that are low, and far from every cut and limit.
+"""The central path of the master problem: points that are low, and far from every cut and limit.
 
 A vertex of the cuts jumps about from round to round. A point on this path moves smoothly, and the
 ellipsoid around it shows in which directions the areas' costs are still unknown.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from coordinator.methods.search.box import SearchBox
 from coordinator.methods.search.coordinates import Coordinates
 from coordinator.methods.search.cuts import Cuts
-from coordinator.methods.search.newton import Direction, Inequalities, Newton
-from coordinator.methods.search.vertices import LowestPoint
+from coordinator.methods.search.newton import NormalEquations
+from coordinator.methods.search.vertices import LowestPoint, by_area, node_columns
 from shared.arrays import Matrix, Vector
 
 MOST_STEPS = 60
@@ -23,65 +24,20 @@ TO_BOUNDARY = 0.95
 EASING = 1e-8
 
 
-class PathFollower(ABC):
-    """A primal-dual interior-point method. `_product` is a slack times its dual at the centre."""
+class _PathPoint(NamedTuple):
+    """A point near the path, or a step from one."""
 
-    point: Vector
-    _slacks: Vector
-    _duals: Vector
-    _product: float
-
-    def centre(self) -> Vector:
-        """Move to the point of the path that has `_product`."""
-        length = 0.0
-        for _ in range(MOST_STEPS):
-            mean = float(self._slacks @ self._duals) / len(self._slacks)
-            aim = max(self._product, mean * (0.2 if length > 0.2 else 0.6))
-            length = self._step(aim)
-            if length >= 0.8 and aim == self._product:
-                products = self._slacks * self._duals / self._product
-                if products.min() > 0.1 and products.max() < 10:
-                    break
-        return self.point
-
-    @abstractmethod
-    def _direction(self, changes: Vector) -> Direction:
-        """The step that changes each slack times its dual by so much, and mends all errors."""
-
-    @abstractmethod
-    def _moved(self) -> None:
-        """The factorisation is out of date."""
-
-    def _step(self, product: float) -> float:
-        """One Newton step, with Gondzio's correctors. Returns the share of it that was taken."""
-        slacks, duals = self._slacks, self._duals
-        changes = product - slacks * duals
-        step = self._direction(changes)
-        lengths = self._lengths(step)
-        for _ in range(CORRECTORS):
-            if min(lengths) >= 0.9:
-                break
-            primal, dual = (min(1.0, 1.5 * length + 0.2) for length in lengths)
-            reached = (slacks + primal * step.slacks) * (duals + dual * step.duals)
-            wanted = np.clip(reached, 0.1 * product, 10 * product)
-            changes = changes + np.maximum(wanted - reached, -10 * product)
-            corrected = self._direction(changes)
-            if sum(longer := self._lengths(corrected)) < 1.01 * sum(lengths):
-                break
-            step, lengths = corrected, longer
-        self.point = self.point + lengths[0] * step.point
-        self._slacks = slacks + lengths[0] * step.slacks
-        self._duals = duals + lengths[1] * step.duals
-        self._moved()
-        return min(lengths)
-
-    def _lengths(self, step: Direction) -> tuple[float, float]:
-        primal, dual = -(step.slacks / self._slacks).min(), -(step.duals / self._duals).min()
-        return TO_BOUNDARY / max(primal, TO_BOUNDARY), TO_BOUNDARY / max(dual, TO_BOUNDARY)
+    move: Vector
+    slacks: Vector
+    duals: Vector
 
 
-class CentralPath(PathFollower):
-    """It starts from any point, such as the last centre."""
+class CentralPath:
+    """A primal-dual interior-point method that starts from any point, such as the last centre.
+
+    A move holds the changes in the nodes' costs, then the coordinates from `start`. Its slacks are
+    rows·move + levels: those of the arcs, of the lower bounds and of the upper bounds.
+    """
 
     def __init__(
         self,
@@ -90,106 +46,175 @@ class CentralPath(PathFollower):
         cuts: Mapping[str, Cuts],
         start: Vector,
         floor: float,
-        duality_gap: float,
+        least_gap: float,
     ) -> None:
-        self._box, self._cuts = box, cuts
-        self._system = system = Inequalities(coordinates, cuts)
-        lower, upper = (side[coordinates.movable] for side in box.bounds)
-        self._lower, self._upper = lower - EASING, upper + EASING
-        self.point = start.copy()
-        self._product = duality_gap / system.count
-        self._slacks = np.zeros(system.count)
-        room = self._bound_errors()
-        self._slacks = np.where(room > 2 * EASING, room, 1.0)
-        values = self._cut_values()
+        """`floor` is about the least value of the cuts."""
+        problem, movable = box.problem, coordinates.movable
+        self._basis, self._cuts, self._start = coordinates.basis, cuts, start
+        steps, node_cost = node_columns(cuts)
+        self._nodes = nodes = len(node_cost)
+        self._cost = np.concatenate([node_cost, problem.public.cost @ self._basis])
+        own_sides = (side[movable] for side in box.own_sides)
+        self._of_box = np.concatenate([np.zeros(steps.shape[0], bool), *own_sides])
+
+        tight = {area: _tight_slacks(cuts[area], at) for area, at in problem.states(start).items()}
+        self._base = problem.public_cost(start) + sum(top for top, _ in tight.values())
         # A start far above the lowest point must begin as far up the path, or its steps jam.
-        height = box.problem.public_cost(start) + sum(each.max() for each in values) - floor
-        product = max(self._product, height / system.count)
-        for each, span in zip(values, system.spans, strict=True):
-            self._slacks[span] = _balanced_slacks(each, product)
-        self._duals = product / self._slacks
-        self._newton: Newton | None = None
+        self._product = max(self._base - floor, least_gap) / len(self._of_box)
+        arcs, blocks = [], []
+        for area, own in cuts.items():
+            for span, (columns, by_z) in zip(own.spans, coordinates.blocks[area], strict=True):
+                lift = _lift(tight[area][1][span], self._product)
+                self._base += lift
+                arcs.append(tight[area][1][span] + lift)
+                # Every path has one arc in each interval, so their mean slope can go to the cost.
+                # What is left is small where the cuts agree, and loses no digits when squared.
+                slopes = own.slopes[span] @ by_z
+                mean = self._product / arcs[-1] @ slopes
+                self._cost[nodes + columns] += mean
+                blocks.append((nodes + columns, mean - slopes))
+        thin = sparse.block_diag([steps, coordinates.bounds])
+        no_nodes = sparse.csr_array((len(coordinates.kept_rows), nodes))
+        self._system = NormalEquations(thin, blocks, sparse.hstack([no_nodes, coordinates.kept]))
+        errors = problem.public.row_lower - problem.public.matrix @ start
+        self._kept_side = errors[coordinates.kept_rows]
 
-    def wander(self, random: np.random.Generator, count: int) -> Matrix:
-        """Random points around the centre, spread as its Dikin ellipsoid is."""
-        return self.point + np.sqrt(self._product) * self._factored().wander(random, count)
+        lower, upper = box.bounds
+        room = np.concatenate([(start - lower)[movable], (upper - start)[movable]]) + EASING
+        self._levels = np.concatenate([*arcs, room])
+        slacks = np.concatenate([*arcs, np.where(room > 2 * EASING, room, 1.0)])
+        self._at = _PathPoint(np.zeros(len(self._cost)), slacks, self._product / slacks)
+        self._factorised_at: _PathPoint | None = None
+        self._passed = [self._at]
 
-    def influences(self) -> dict[str, Vector]:
-        """How much each cut shapes the ellipsoid and holds up the bound, from 0 to about 1."""
-        shaping = self._factored().leverages()
-        return {
-            area: own + self._duals[span]
-            for area, own, span in zip(self._cuts, shaping, self._system.spans, strict=True)
-        }
+    @property
+    def point(self) -> Vector:
+        return self._start + self._basis @ self._at.move[self._nodes :]
+
+    @property
+    def weights(self) -> dict[str, Vector]:
+        return by_area(self._cuts, self._at.duals)
 
     def descend(self, ceiling: float, share: float, least_gap: float) -> LowestPoint:
         """Follow the path until what is left of it is this share of the way from `ceiling`."""
+        self._recentre()
+        self._passed = []
         for _ in range(MOST_STEPS):
-            left = float(self._slacks @ self._duals)
-            if left <= max(share * (ceiling - self._value() + left), least_gap):
+            self._passed.append(self._at)
+            left = float(self._at.slacks @ self._at.duals)
+            floor = float(self._base + self._cost @ self._at.move) - left
+            if left <= max(share * (ceiling - floor), least_gap):
                 break
-            self._step(0.1 * left / self._system.count)
-        return LowestPoint(self.point, self._value() - left, self._weights_without_box())
+            self._step(0.1 * left / len(self._levels))
+        return LowestPoint(self.point, floor, by_area(self._cuts, self._duals_without_box()))
 
-    def _factored(self) -> Newton:
-        if self._newton is None:
-            self._newton = Newton(self._system, self._slacks, self._duals)
-        return self._newton
+    def centre(self, duality_gap: float) -> Vector:
+        """Move to the point of the path that has this duality gap."""
+        above = [each for each in self._passed if each.slacks @ each.duals >= duality_gap / 2]
+        self._at = above[-1] if above else self._passed[0]
+        self._product = duality_gap / len(self._levels)
+        self._recentre()
+        return self.point
 
-    def _direction(self, changes: Vector) -> Direction:
-        public, coordinates = self._box.problem.public, self._system.coordinates
-        row_errors = public.row_lower[coordinates.kept_rows] - coordinates.kept_matrix @ self.point
-        return self._factored().direction(public.cost, changes, self._bound_errors(), row_errors)
+    def sample(self, random: np.random.Generator, count: int) -> tuple[Matrix, dict[str, Vector]]:
+        """Random points spread as the centre's Dikin ellipsoid is, and each arc's influence.
 
-    def _moved(self) -> None:
-        self._newton = None
+        An arc has influence if it holds up the bound, or if it shapes the ellipsoid. That shows in
+        how far the sample moves its slack.
+        """
+        (_, slacks, duals), system = self._at, self._factorised()
+        roots = np.sqrt(duals / slacks)[:, None]
+        pushes = system.transposed @ (roots * random.standard_normal((len(slacks), count)))
+        moves = np.transpose([system.solve(push) for push in pushes.T])
+        leverages = np.mean((roots * (system.rows @ moves)) ** 2, axis=1)
+        spread = np.sqrt(self._product) * (self._basis @ moves[self._nodes :]).T
+        return self.point + spread, by_area(self._cuts, leverages + duals)
 
-    def _bound_errors(self) -> Vector:
-        """How far each bound's true slack is from the one that the method holds."""
-        system = self._system
-        moved = self.point[system.coordinates.movable]
-        errors = np.zeros(system.count)
-        errors[system.lower] = moved - self._lower - self._slacks[system.lower]
-        errors[system.upper] = self._upper - moved - self._slacks[system.upper]
-        return errors
+    def _recentre(self) -> None:
+        """Move to where each slack times its dual is about `_product`."""
+        length = 0.0
+        for _ in range(MOST_STEPS):
+            mean = float(np.mean(self._at.slacks * self._at.duals))
+            aim = max(self._product, mean * (0.2 if length > 0.2 else 0.6))
+            length = self._step(aim)
+            if length >= 0.8 and aim == self._product:
+                products = self._at.slacks * self._at.duals / self._product
+                if products.min() > 0.1 and products.max() < 10:
+                    break
 
-    def _cut_values(self) -> list[Vector]:
-        states = self._box.problem.states(self.point)
-        return [pool.slopes @ states[area] + pool.intercepts for area, pool in self._cuts.items()]
-
-    def _value(self) -> float:
-        """The sum of the areas' heights, each of which is any of its cuts plus that cut's slack."""
-        system, states = self._system, self._box.problem.states(self.point)
-        firsts = sum(
-            pool.slopes[0] @ states[area] + pool.intercepts[0] for area, pool in self._cuts.items()
+    def _step(self, product: float) -> float:
+        """One Newton step, with Gondzio's correctors. Returns the share of it that was taken."""
+        move, slacks, duals = self._at
+        errors = self._system.rows @ move + self._levels - slacks
+        changes = product - slacks * duals
+        step = self._direction(changes, errors)
+        lengths = self._lengths(step)
+        for _ in range(CORRECTORS):
+            if min(lengths) >= 0.9:
+                break
+            primal, dual = (min(1.0, 1.5 * length + 0.2) for length in lengths)
+            reached = (slacks + primal * step.slacks) * (duals + dual * step.duals)
+            wanted = np.clip(reached, 0.1 * product, 10 * product)
+            changes = changes + np.maximum(wanted - reached, -10 * product)
+            corrected = self._direction(changes, errors)
+            if sum(longer := self._lengths(corrected)) < 1.01 * sum(lengths):
+                break
+            step, lengths = corrected, longer
+        primal, dual = lengths
+        self._at = _PathPoint(
+            move + primal * step.move, slacks + primal * step.slacks, duals + dual * step.duals
         )
-        slacks = self._slacks[system.starts].sum()
-        return float(self._box.problem.public_cost(self.point) + firsts + slacks)
+        return min(lengths)
 
-    def _weights_without_box(self) -> dict[str, Vector]:
-        """The duals of the cuts, corrected to carry the load that the box's own sides carried."""
-        system, coordinates = self._system, self._system.coordinates
-        own = np.zeros(system.count, dtype=bool)
-        own[system.lower], own[system.upper] = (s[coordinates.movable] for s in self._box.own_sides)
-        duals = np.where(own, 1e-9 * self._duals, self._duals)
-        newton = Newton(system, self._slacks, duals)
-        nothing, no_rows = np.zeros(system.count), np.zeros(len(coordinates.kept_rows))
-        corrected = duals
-        for _ in range(3):
-            corrected = np.where(own, 0.0, corrected)
-            changes = (corrected - duals) * self._slacks
-            step = newton.direction(self._box.problem.public.cost, changes, nothing, no_rows)
-            corrected = np.maximum(duals + step.duals, 0.0)
-        return {area: corrected[span] for area, span in zip(self._cuts, system.spans, strict=True)}
+    def _direction(self, changes: Vector, errors: Vector) -> _PathPoint:
+        """The step that changes each slack times its dual by so much, and mends all errors."""
+        at, system = self._at, self._factorised()
+        weights = at.duals / at.slacks
+        side = system.transposed @ (at.duals + changes / at.slacks - weights * errors) - self._cost
+        move = system.solve(side, self._kept_side - system.kept @ at.move)
+        slacks = system.rows @ move + errors
+        return _PathPoint(move, slacks, changes / at.slacks - weights * slacks)
+
+    def _lengths(self, step: _PathPoint) -> tuple[float, float]:
+        primal, dual = -(step.slacks / self._at.slacks).min(), -(step.duals / self._at.duals).min()
+        return TO_BOUNDARY / max(primal, TO_BOUNDARY), TO_BOUNDARY / max(dual, TO_BOUNDARY)
+
+    def _factorised(self) -> NormalEquations:
+        if self._factorised_at is not self._at:
+            self._system.factorise(self._at.duals / self._at.slacks)
+            self._factorised_at = self._at
+        return self._system
+
+    def _duals_without_box(self) -> Vector:
+        """The proof must hold outside the box, so the other duals take over from its sides'."""
+        (_, slacks, duals), system = self._at, self._system
+        weights = np.where(self._of_box, 1e-9, 1.0) * duals / slacks
+        system.factorise(weights)
+        self._factorised_at = None
+        for _ in range(4):
+            duals = np.where(self._of_box, 0.0, duals)
+            move = system.solve(self._cost - system.transposed @ duals)
+            duals = np.maximum(duals + weights * (system.rows @ move), 0.0)
+        return duals
 
 
-def _balanced_slacks(values: Vector, product: float) -> Vector:
-    """The distances from cuts to the height at which the duals, product / slack, sum to one."""
-    slacks = values.max() - values + product
+def _tight_slacks(cuts: Cuts, state: Vector) -> tuple[float, Vector]:
+    """The highest cut, and slacks that spread each lower cut's depth over all of its arcs."""
+    tails, heads, seams = cuts.nodes
+    values = cuts.values(state[None])
+    least = cuts.highest_to(values)[:, 0]
+    most = least[-1] - cuts.highest_from(values)[:, 0]
+    costs = least + seams / len(cuts.entries) * (most - least)
+    return float(least[-1]), np.maximum(costs[heads] - costs[tails] - values[:, 0], 0.0)
+
+
+def _lift(slacks: Vector, product: float) -> float:
+    """What to add to one interval's slacks, so that their duals, product / slack, sum to one."""
+    lift = product
     for _ in range(30):
-        duals = product / slacks
+        duals = product / (slacks + lift)
         total = duals.sum()
         if total < 1.01:
             break
-        slacks = slacks + total * (total - 1) * product / (duals @ duals)
-    return slacks
+        lift += total * (total - 1) * product / (duals @ duals)
+    return lift

@@ -1,11 +1,14 @@
 """An area's answers must have the right shape, and agree with each other and with earlier ones."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from coordinator.methods.search.cuts import Cuts
 from shared.arrays import Matrix, Vector
 from shared.errors import TielineError
-from shared.messages.area import EvaluateReply, Region
+from shared.messages.area import Region
+from shared.messages.intervals import Chain, ChainsReply
 from shared.tolerances import CUT_ERROR, UNSEEN_SLACK_MW
 
 
@@ -14,48 +17,49 @@ class InvalidReply(TielineError):
         super().__init__(f"area {area} sent {fault}")
 
 
-def checked_cuts(area: str, states: Matrix, reply: EvaluateReply, earlier: Cuts) -> Cuts:
-    """The answers' pieces, then the reply's others. Raises InvalidReply."""
-    answers = reply.answers
-    pieces = [*(answer.piece for answer in answers), *reply.pieces]
-    count, size = states.shape
-    if len(answers) != count:
-        raise InvalidReply(area, f"{len(answers)} answers to {count} probes")
-    if any(piece.slope.shape != (size,) for piece in pieces):
-        raise InvalidReply(area, "a piece of the wrong size")
-    fresh = Cuts(
-        np.array([piece.slope for piece in pieces]),
-        np.array([piece.intercept for piece in pieces]),
-    )
-    values = np.array([answer.value for answer in answers])
+def with_reply(
+    area: str, earlier: Cuts, states: Matrix, reply: ChainsReply, known: tuple[Vector, float] | None
+) -> Cuts:
+    """The `earlier` cuts and the reply's. `known` is a feasible state with its earlier value."""
+    if len(reply.answers) != len(states):
+        raise InvalidReply(area, f"{len(reply.answers)} answers to {len(states)} probes")
+    fresh = _cuts_of(area, [*(answer.chain for answer in reply.answers), *reply.chains], earlier)
+    values = np.array([answer.value for answer in reply.answers])
     if not all(np.isfinite(part).all() for part in (fresh.slopes, fresh.intercepts, values)):
         raise InvalidReply(area, "a value or piece that is not finite")
-    for answer in answers:
-        if answer.region is not None and not _is_sound(answer.region, size):
-            raise InvalidReply(area, "a region of the wrong size, or one that is not finite")
-    # Where a piece is steep, the solver's error lowers the value below even a flat piece.
-    values = values + CUT_ERROR * np.abs(fresh.slopes[:count]).max(axis=1, initial=0.0)
-    if _exceeds(fresh, states, values):
-        raise InvalidReply(area, "a piece that lies above its own values")
-    if _exceeds(earlier, states, values):
+    cuts, intervals = earlier.joined(fresh, states[0]), len(earlier.entries)
+    # Splices are new cuts too, and any of their slopes may add to the error in a value.
+    new = cuts if intervals > 1 else fresh
+    slopes = intervals * np.abs(new.slopes).max(axis=1, initial=0.0)
+    # Where a cut is steep, the solver's error lowers the value below even a flat cut.
+    values = values + CUT_ERROR * (slopes.max() if intervals > 1 else slopes[: len(states)])
+    if _exceeds(cuts, states, values):
+        if intervals > 1:
+            raise InvalidReply(area, "pieces and values that contradict each other")
+        if _exceeds(fresh, states, values):
+            raise InvalidReply(area, "a piece that lies above its own values")
         raise InvalidReply(area, "a value that contradicts its earlier pieces")
-    return fresh
-
-
-def check_against_value(area: str, fresh: Cuts, state: Vector, value: float) -> None:
-    """`value` is the area's earlier answer at a state that it could meet."""
-    allowance = UNSEEN_SLACK_MW * np.abs(fresh.slopes).max(initial=0.0)
-    if _exceeds(fresh, state[None], np.array([value + allowance])):
+    if known and _exceeds(new, known[0][None], known[1] + UNSEEN_SLACK_MW * slopes.max()):
         raise InvalidReply(area, "a piece that contradicts an earlier value")
+    return cuts
+
+
+def check_region(area: str, region: Region, size: int) -> None:
+    fits = region.normals.shape == (len(region.offsets), size)
+    if not (fits and np.isfinite(region.normals).all() and np.isfinite(region.offsets).all()):
+        raise InvalidReply(area, "a region of the wrong size, or one that is not finite")
+
+
+def _cuts_of(area: str, chains: Sequence[Chain], earlier: Cuts) -> Cuts:
+    intervals, size = earlier.entries.shape
+    if any((len(each.pieces), len(each.labels)) != (intervals, intervals - 1) for each in chains):
+        raise InvalidReply(area, "a chain that does not have one piece for each interval")
+    if any(arc.slope.shape != (size,) for chain in chains for arc in chain.pieces):
+        raise InvalidReply(area, "a piece of the wrong size")
+    return Cuts.of(chains, earlier.entries)
 
 
 def _exceeds(cuts: Cuts, states: Matrix, values: Vector) -> bool:
-    excess = states @ cuts.slopes.T + cuts.intercepts - values[:, None]
-    suspects = np.flatnonzero((excess > CUT_ERROR).any(axis=0))
-    scale = 1 + cuts.only(suspects).magnitudes(1 + np.abs(states)) + np.abs(values)[:, None]
-    return bool((excess[:, suspects] > CUT_ERROR * scale).any())
-
-
-def _is_sound(region: Region, size: int) -> bool:
-    fits = region.normals.shape == (len(region.offsets), size)
-    return fits and bool(np.isfinite(region.normals).all() and np.isfinite(region.offsets).all())
+    """The first test is quicker, and nearly always enough."""
+    ceilings = values + CUT_ERROR * (1 + np.abs(values))
+    return all((cuts.highest(states, error) > ceilings).any() for error in (0.0, CUT_ERROR))

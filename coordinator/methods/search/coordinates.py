@@ -1,60 +1,46 @@
 """Coordinates in which the ties' equations hold by themselves, so that systems stay small."""
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from coordinator.boundary import BoundaryProblem
-from shared.arrays import Matrix
-from shared.tolerances import CANCELLED_ENTRY
+from shared.arrays import Indices, Matrix
+from shared.numerics.null_space import NullSpace
 
 
 class Coordinates:
-    """A point moves by basis·z in the columns that areas see, and freely in `plain` columns.
+    """A point moves by basis·z. Only the first `size` entries of z move a boundary state.
 
-    Plain columns, such as bids, belong to no area's state. Equations that hold one of them are
-    `kept_rows`; all others are solved once, here.
+    Each further entry moves one column that no area sees, such as a bid. Solving the equations of
+    thousands of bids would fill the basis, so those stay, as kept·z = 0.
     """
 
     def __init__(self, problem: BoundaryProblem) -> None:
         public = problem.public
         movable = public.lower < public.upper
-        # A column with no bounds has no stiffness, and would make the kept rows ill-conditioned.
-        seen = np.isinf(public.lower) & np.isinf(public.upper)
+        # A column with no bounds has no barrier, and would make the kept rows ill-conditioned.
+        # Several intervals have no bids, and their corridors' many equations are best solved.
+        solved = np.isinf(public.lower) & np.isinf(public.upper) | (problem.intervals > 1)
         for view in problem.views.values():
-            seen[view.matrix.indices] = True
+            solved[view.matrix.indices] = True
+        linked, unseen = np.flatnonzero(movable & solved), np.flatnonzero(movable & ~solved)
+        is_kept = np.diff(public.matrix[:, unseen].indptr) > 0
+        null_space = NullSpace(public.matrix[np.flatnonzero(~is_kept)][:, linked]).basis
+        place = sparse.eye_array(len(movable), format="csc")
         self.movable = np.flatnonzero(movable)
-        self.plain = np.flatnonzero(movable & ~seen)
-        linked = np.flatnonzero(movable & seen)
-        holds_plain = np.diff(public.matrix[:, self.plain].indptr) > 0
-        self.kept_rows = np.flatnonzero(holds_plain)
-        solved_rows = public.matrix[np.flatnonzero(~holds_plain)][:, linked].toarray()
-        spread = sparse.eye_array(len(movable), format="csc")[:, linked]
-        self.basis = sparse.csr_array(spread @ sparse.csr_array(null_space(solved_rows)))
-        self.basis_transposed = sparse.csr_array(self.basis.T)
-        self.kept_matrix = public.matrix[self.kept_rows]
-        self.kept_by_z = (self.kept_matrix @ self.basis).toarray()
-        self.kept_by_plain = self.kept_matrix[:, self.plain]
-        # For each area, the entries of z that move its state, and how.
-        self.supports, self.state_by_z = {}, {}
+        self.size = null_space.shape[1]
+        self.basis = sparse.hstack([place[:, linked] @ null_space, place[:, unseen]], format="csr")
+        # How z moves the slacks of the lower bounds, and then those of the upper ones.
+        self.bounds = sparse.vstack([self.basis[movable], -self.basis[movable]], format="coo")
+        self.kept_rows = np.flatnonzero(is_kept)
+        self.kept = sparse.csr_array(public.matrix[self.kept_rows] @ self.basis)
+        # For each area and interval, the entries of z that move its state, and how.
+        self.blocks: dict[str, list[tuple[Indices, Matrix]]] = {}
         for area, view in problem.views.items():
             moves = sparse.csr_array(view.matrix @ self.basis)
-            self.supports[area] = np.unique(moves.indices)
-            self.state_by_z[area] = moves[:, self.supports[area]].toarray()
-
-    @property
-    def size(self) -> int:
-        return self.basis.shape[1]
+            self.blocks[area] = [_dense(moves[at]) for at in view.boundary.entries_by_interval]
 
 
-def null_space(matrix: Matrix) -> Matrix:
-    """A basis that keeps the sparsity: each vector moves one column, and those that must follow."""
-    count = matrix.shape[1]
-    if not matrix.size:
-        return np.eye(count)
-    triangle, order = linalg.qr(matrix, mode="r", pivoting=True)
-    rank = int((np.abs(triangle.diagonal()) > CANCELLED_ENTRY).sum())
-    basis = np.zeros((count, count - rank))
-    basis[order[rank:]] = np.eye(count - rank)
-    basis[order[:rank]] = -linalg.solve_triangular(triangle[:rank, :rank], triangle[:rank, rank:])
-    basis[np.abs(basis) < CANCELLED_ENTRY] = 0.0
-    return basis
+def _dense(rows: sparse.csr_array) -> tuple[Indices, Matrix]:
+    columns = np.unique(rows.indices)
+    return columns, rows[:, columns].toarray()

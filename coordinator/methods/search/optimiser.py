@@ -8,33 +8,28 @@ import numpy as np
 
 from coordinator.methods.search.box import SearchBox, first_point
 from coordinator.methods.search.exploration import Exploration
-from coordinator.methods.search.intervals.exploration import ChainExploration
-from coordinator.methods.search.intervals.prober import ChainProber
-from coordinator.methods.search.intervals.recall import recall_chains
 from coordinator.methods.search.master import (
-    PRESSING_SHARE,
-    PRICE_FACTOR,
+    PENALTY_FACTOR,
+    SLACK_IN_USE_SHARE,
     MasterProblem,
     NowhereFeasible,
     TrialPoint,
 )
-from coordinator.methods.search.start import Start, recall
+from coordinator.methods.search.start import Start, start_of
 from coordinator.methods.shape import STOPS, Breakdown, Found, Infeasible, Task, WarmStart
 from coordinator.results.schedule import relative_gap
 from shared.arrays import Vector
-from shared.errors import TielineError
 from shared.messages.area import Objective
 from shared.tolerances import BOUND_ROUNDING, LEAST_SHORTFALL_MW, NO_SHORTFALL_MW, SHORTFALL_GAP
-from shared.transport.ledger import read_ledger
-from shared.transport.logs import log_warning
 
-HIGHEST_PRICE = 1e8
-# A price is found wanting once the penalised cost is known this well and multipliers press on it.
+HIGHEST_PENALTY = 1e8
+# Raise the penalty once the gap is this small and a slack is still in use,
 SETTLED_GAP = 1e-4
+# or once the gap has been closed for so many rounds at an infeasible point.
 PATIENT_ROUNDS = 4
 STALLED_ROUNDS = 150
-# Within this gap, the solvers' rounding can hold the bounds apart. A search that is not held
-# halves its gap in a few rounds. One that is held ends, unless its pace will soon be enough.
+# Below FINE_GAP, the solvers' rounding can keep the bounds apart. The search ends if its gap has
+# not halved in FINE_ROUNDS, and at that pace would not close in SOON_ROUNDS more.
 FINE_GAP = 1e-6
 FINE_ROUNDS = 10
 SOON_ROUNDS = 25
@@ -58,26 +53,9 @@ Search = Callable[[Task, Objective, SearchBox, Start], tuple[MasterProblem, Step
 def exploring(
     task: Task, objective: Objective, box: SearchBox, start: Start
 ) -> tuple[MasterProblem, StepRule]:
-    if task.problem.intervals > 1:
-        chains = ChainProber(task.problem, task.areas, objective)
-        return chains, ChainExploration(chains, box, task.gap, start)
-    master = MasterProblem(task.problem, task.areas, objective)
+    master = MasterProblem(task.problem, task.areas, objective, chained=True)
     regions = task.wants_regions and not task.withholding_regions
     return master, Exploration(master, box, task.gap, start, regions=regions)
-
-
-def _start_of(task: Task) -> Start:
-    warm, intervals = task.start, task.problem.intervals
-    if warm is None or warm.ledger is None:
-        return Start(warm.states if warm else {})
-    try:
-        if intervals > 1:
-            return recall_chains(warm, read_ledger(warm.ledger), intervals)
-        return recall(warm.states, read_ledger(warm.ledger))
-    except TielineError as error:
-        # The ledger only saves rounds, so its loss must not cost a schedule.
-        log_warning("earlier ledger not read", cause=error)
-        return Start(warm.states)
 
 
 class Optimiser:
@@ -87,11 +65,11 @@ class Optimiser:
         self, task: Task, search: Search = exploring, objective: Objective = Objective.COST
     ) -> None:
         self._areas, self._gap, self._on_bounds = task.areas, task.gap, task.on_bounds
-        start = _start_of(task)
+        start = start_of(task)
         self._first_point = point = first_point(task.problem, start.states)
         box = SearchBox.around(task.problem, point, warm=bool(start.states))
-        self.master, self._stepper = search(task, objective, box, start)
-        self.master.price = min(max(self.master.price, start.price), HIGHEST_PRICE)
+        self.master, self._step_rule = search(task, objective, box, start)
+        self.master.price = min(start.price, HIGHEST_PENALTY)
         self._known_feasible = objective is Objective.SHORTFALL
         self._fine_gaps: list[float] = []
 
@@ -133,45 +111,45 @@ class Optimiser:
             self._on_bounds(bound, best.value if best else None)
             if best and relative_gap(bound, best.value) <= self._gap:
                 self.master.problem.check_well_inside(best.point)
-                if not self._hides_a_miss(best):
+                if not self._slack_hides_cost(best):
                     return best
                 master.forget_values()
-                self.raise_price(best.point, suspect=False)
+                self.raise_penalty(best.point, suspect=False)
                 closed_rounds, narrowest = 0, np.inf
                 continue
             gap = relative_gap(bound, leader.value)
             closed_rounds = closed_rounds + 1 if gap <= self._gap else 0
-            pressed = gap <= max(SETTLED_GAP, self._gap) and self._price_is_pressed()
-            if not leader.feasible and (pressed or closed_rounds > PATIENT_ROUNDS):
-                self.raise_price(leader.point, suspect=pressed)
+            uses_slack = gap <= max(SETTLED_GAP, self._gap) and self._slack_in_use()
+            if not leader.feasible and (uses_slack or closed_rounds > PATIENT_ROUNDS):
+                self.raise_penalty(leader.point, suspect=uses_slack)
                 closed_rounds, narrowest = 0, np.inf
             width = leader.value - bound
             idle_rounds = 0 if width < 0.999 * narrowest else idle_rounds + 1
             narrowest = width if idle_rounds == 0 else narrowest
             if idle_rounds >= STALLED_ROUNDS:
                 raise Breakdown(f"the method broke down: no progress in {STALLED_ROUNDS} rounds")
-            if best and self._stepper.narrows_steadily:
-                self._stop_if_held(relative_gap(bound, best.value))
+            if best and self._step_rule.narrows_steadily:
+                self._stop_if_rounding_limits(relative_gap(bound, best.value))
 
     def costs_have_risen(self, point: Vector) -> None:
         """Keep the cuts, forget the best points, and go on from this one."""
         self.master.forget_values()
-        self._stepper.revisit(point)
+        self._step_rule.revisit(point)
         self._known_feasible = self.master.objective is Objective.SHORTFALL
 
-    def raise_price(self, point: Vector, *, suspect: bool) -> None:
-        """Make misses dearer. If the system is `suspect`, first see whether it is feasible."""
+    def raise_penalty(self, point: Vector, *, suspect: bool) -> None:
+        """Make slacks dearer. If the study is `suspect`, first see whether it is feasible."""
         if suspect and not (self._known_feasible or self.master.incumbent):
             self._rule_out_shortfall()
-        if self.master.price >= HIGHEST_PRICE:
+        if self.master.price >= HIGHEST_PENALTY:
             raise Breakdown(
                 "no boundary state was feasible for all areas, even with a penalty of"
-                f" {HIGHEST_PRICE:g} $/MWh on deviations"
+                f" {HIGHEST_PENALTY:g} $/MWh on deviations"
             )
-        self.master.raise_price(PRICE_FACTOR)
-        self._stepper.revisit(point)
+        self.master.raise_penalty()
+        self._step_rule.revisit(point)
 
-    def _stop_if_held(self, gap: float) -> None:
+    def _stop_if_rounding_limits(self, gap: float) -> None:
         self._fine_gaps = [*self._fine_gaps, gap] if gap <= FINE_GAP else []
         if len(self._fine_gaps) <= FINE_ROUNDS:
             return
@@ -184,31 +162,31 @@ class Optimiser:
 
     def _step(self) -> None:
         try:
-            self._stepper.step()
+            self._step_rule.step()
         except NowhereFeasible as error:
             if self.master.objective is Objective.COST:
                 self._rule_out_shortfall()
             raise Infeasible(str(error)) from None
 
-    def _price_is_pressed(self) -> bool:
+    def _slack_in_use(self) -> bool:
         assert self.master.proof
-        pieces, penalties = self.master.proof.pieces, self.master.penalties()
+        cuts, penalties = self.master.proof.pieces, self.master.penalties()
         return any(
-            (np.abs(pieces[area].slope) >= PRESSING_SHARE * penalties[area]).any()
-            for area in pieces
+            (np.abs(cuts[area].slope) >= SLACK_IN_USE_SHARE * penalties[area]).any()
+            for area in cuts
         )
 
-    def _hides_a_miss(self, best: TrialPoint) -> bool:
-        """A tiny miss counts as met, which understates the cost if true prices exceed the penalty.
+    def _slack_hides_cost(self, best: TrialPoint) -> bool:
+        """A tiny slack counts as feasible, which understates the cost if prices exceed the penalty.
 
-        Only then do the multipliers press on it, and one round at a higher price tells.
+        The proof's prices are then at the penalty, and one round at a higher one tells.
         """
         master = self.master
-        priced = master.objective is Objective.COST and master.price < HIGHEST_PRICE
-        if not (priced and self._price_is_pressed()):
+        priced = master.objective is Objective.COST and master.price < HIGHEST_PENALTY
+        if not (priced and self._slack_in_use()):
             return False
         dearer = MasterProblem(master.problem, self._areas, Objective.COST)
-        dearer.price = PRICE_FACTOR * master.price
+        dearer.price = PENALTY_FACTOR * master.price
         allowance = self._gap * max(abs(best.value), 1.0)
         (again,) = dearer.evaluate([best.point], allowance / 2)
         if again.value <= best.value + allowance:

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import linalg
 
 from coordinator.methods.search.box import SearchBox
-from coordinator.methods.search.cuts import room_for
 from coordinator.methods.search.master import MasterProblem, TrialPoint
 from coordinator.methods.search.vertices import lowest_in_regions, lowest_vertex
 from coordinator.methods.shape import Breakdown
@@ -17,7 +16,7 @@ from shared.tolerances import AT_BOUND_MW
 FIRST_STEP = 1e-3
 LEAST_STEP = 1e-7
 LONGEST_STEP = 1e-1
-# Quadratic costs are refined only at rest. Refined at every probe, their regions would be tiny.
+# Quadratic costs are refined only at rest. Refined in every round, their regions would be tiny.
 ANY_ACCURACY = 1e12
 REFINEMENT = 0.3
 
@@ -34,7 +33,7 @@ class RegionWalk:
 
     def revisit(self, point: Vector) -> None:
         self._best = self._next = point  # y* and y
-        self._subgradients: list[tuple[Vector, float]] = []  # 𝒟, with each piece's constant
+        self._subgradients: list[tuple[Vector, float]] = []  # 𝒟, with each cut's constant
         self._step_length = FIRST_STEP
         self._accuracy = ANY_ACCURACY
         self._stuck = ""
@@ -44,49 +43,49 @@ class RegionWalk:
             raise Breakdown(f"the classic method broke down: {self._stuck}")
         master = self._master
         tolerance = self._gap * max(abs(master.leader.value), 1.0) / 10 if master.leader else 1.0
-        at_best, visit = master.evaluate([self._best, self._next], self._accuracy, region_at=1)
+        at_best, trial = master.evaluate([self._best, self._next], self._accuracy, region_at=1)
         self._accuracy = ANY_ACCURACY
         self._prove()
-        true_value, (slope, constant) = at_best.value, self._piece(at_best)
+        true_value, (slope, constant) = at_best.value, self._cut(at_best)
         at_best = replace(at_best, value=float(slope @ at_best.point + constant))
-        found = lowest_in_regions(self._box, visit.answers, lexicographic=True)
-        piece = self._piece(visit)
+        found = lowest_in_regions(self._box, trial.answers, lexicographic=True)
+        cut = self._cut(trial)
         if found and found[1] < at_best.value - tolerance / 2:
-            self._best, self._subgradients, self._step_length = found[0], [piece], FIRST_STEP
+            self._best, self._subgradients, self._step_length = found[0], [cut], FIRST_STEP
         else:
-            self._collect(piece, at_best, tolerance)
+            self._collect(cut, at_best, tolerance)
         self._next = self._best
         direction = self._least_subgradient()
         if direction is not None:
             self._next = self._best - self._step_length * direction / np.linalg.norm(direction)
-        elif np.array_equal(self._best, visit.point):
+        elif np.array_equal(self._best, trial.point):
             if true_value - at_best.value > tolerance:
                 self._accuracy = REFINEMENT * (true_value - at_best.value)
                 self._subgradients = []
             else:
                 self._rest()
 
-    def _piece(self, visit: TrialPoint) -> tuple[Vector, float]:
-        pieces = {area: answer.piece for area, answer in visit.answers.items()}
-        return self._master.problem.total_of(pieces)
+    def _cut(self, trial: TrialPoint) -> tuple[Vector, float]:
+        cuts = {area: answer.piece for area, answer in trial.answers.items()}
+        return self._master.problem.total_of(cuts)
 
-    def _collect(self, piece: tuple[Vector, float], at_best: TrialPoint, tolerance: float) -> None:
-        """Add a slope to 𝒟, which may hold only those whose pieces touch the cost at y*."""
+    def _collect(self, cut: tuple[Vector, float], at_best: TrialPoint, tolerance: float) -> None:
+        """Add a slope to 𝒟, which may hold only those whose cuts touch the cost at y*."""
 
-        def touches(piece: tuple[Vector, float]) -> bool:
-            return bool(piece[0] @ self._best + piece[1] >= at_best.value - tolerance)
+        def touches(cut: tuple[Vector, float]) -> bool:
+            return bool(cut[0] @ self._best + cut[1] >= at_best.value - tolerance)
 
         known = list(filter(touches, self._subgradients))
-        is_new = not any(np.allclose(piece[0], slope, rtol=1e-10, atol=1e-10) for slope, _ in known)
-        if not touches(piece):
+        is_new = not any(np.allclose(cut[0], slope, rtol=1e-10, atol=1e-10) for slope, _ in known)
+        if not touches(cut):
             self._step_length /= 8
         elif is_new:
-            known.append(piece)
+            known.append(cut)
         elif not np.array_equal(self._next, self._best):
             self._step_length *= 3
         if not LEAST_STEP <= self._step_length <= LONGEST_STEP:
             self._stuck = "no step from its best point reaches a neighbouring critical region"
-        self._subgradients = known or [self._piece(at_best)]
+        self._subgradients = known or [self._cut(at_best)]
 
     def _least_subgradient(self) -> Vector | None:
         """v* of (3.11), or None if it is zero."""
@@ -116,7 +115,7 @@ class RegionWalk:
         weights = lowest_vertex(self._box, master.cuts).weights
         master.prove(weights)
         for area, pool in list(master.cuts.items()):
-            recent = np.arange(len(pool)) >= len(pool) - room_for(pool.slopes.shape[1])
+            recent = np.arange(len(pool)) >= len(pool) - pool.room
             master.cuts[area] = pool.only(np.flatnonzero(recent | (weights[area] > 0)))
 
     def _rest(self) -> None:

@@ -6,47 +6,81 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from coordinator.boundary import BoundaryProblem
 from coordinator.methods.search.box import SearchBox
 from coordinator.methods.search.cuts import Cuts
 from shared.arrays import Vector
 from shared.messages.area import Answer
-from shared.numerics.linear_program import LinearProgram, LpStatus
+from shared.numerics.linear_program import LinearProgram, LpData, LpStatus
 from shared.tolerances import ZERO_PRICE
 
 
 @dataclass(frozen=True)
 class LowestPoint:
-    """Where the sum of the areas' largest cuts is least, and the weights that show it."""
+    """Where the sum of the areas' highest cuts is least, and the weights that show it."""
 
     point: Vector
     value: float
     weights: dict[str, Vector]
 
 
+def node_columns(cuts: Mapping[str, Cuts]) -> tuple[sparse.coo_array, Vector]:
+    """A column for the cost up to each node: each arc's head less its tail, and the objective.
+
+    The cost up to an area's first node is zero, so that has no column. Its last has the area's.
+    """
+    ends, first, lasts = [], -1, []
+    for own in cuts.values():
+        tails, heads, seams = own.nodes
+        ends.append(np.column_stack([np.where(tails, first + tails, -1), first + heads]))
+        lasts.append(first := first + len(seams) - 1)
+    columns, cost = np.vstack(ends), np.zeros(first + 1)
+    arcs, sides = np.nonzero(columns >= 0)
+    cost[lasts] = 1.0
+    steps = (2.0 * sides - 1, (arcs, columns[arcs, sides]))
+    return sparse.coo_array(steps, (len(columns), len(cost))), cost
+
+
+def by_area(cuts: Mapping[str, Cuts], values: Vector) -> dict[str, Vector]:
+    """Split a vector that begins with a value for each arc."""
+    ends = np.cumsum([len(own) for own in cuts.values()])
+    return dict(zip(cuts, np.split(values, ends)[:-1], strict=True))
+
+
+def master_program(
+    problem: BoundaryProblem, cuts: Mapping[str, Cuts], lower: Vector, upper: Vector
+) -> LpData:
+    """The public program within these bounds, a column for each node and a row for each arc."""
+    public, rises, floors = problem.public, [], []
+    for area, own in cuts.items():
+        view, starts = problem.views[area], np.arange(len(own) + 1) * own.slopes.shape[1]
+        slopes = (own.slopes.ravel(), own.entries[own.ends[:, 0]].ravel(), starts)
+        rises.append(sparse.csr_array(slopes, (len(own), len(view.offset))) @ view.matrix)
+        floors.append(own.values(view.offset[None])[:, 0])
+    steps, cost = node_columns(cuts)
+    free = np.full(len(cost), np.inf)
+    return LpData(
+        np.concatenate([public.cost, cost]),
+        np.concatenate([lower, -free]),
+        np.concatenate([upper, free]),
+        sparse.block_array([[public.matrix, None], [-sparse.vstack(rises), steps]], format="csr"),
+        np.concatenate([public.row_lower, *floors]),
+        np.concatenate([public.row_upper, np.full(steps.shape[0], np.inf)]),
+        public.offset,
+    )
+
+
 def lowest_vertex(box: SearchBox, cuts: Mapping[str, Cuts]) -> LowestPoint:
-    problem, (lower, upper) = box.problem, box.bounds
-    program = LinearProgram(replace(problem.public, lower=lower, upper=upper))
-    first_row, count = problem.public.matrix.shape
-    free = np.full(len(cuts), np.inf)
-    program.add_columns(sparse.csc_array((first_row, len(cuts))), np.ones(len(cuts)), -free, free)
-    sizes = [len(pool) for pool in cuts.values()]
-    rows, floors = np.zeros((sum(sizes), count + len(cuts))), []
-    ends = np.cumsum(sizes)
-    for index, (area, pool) in enumerate(cuts.items()):
-        view, own = problem.views[area], slice(ends[index] - sizes[index], ends[index])
-        rows[own, :count] = -pool.slopes @ view.matrix
-        rows[own, count + index] = 1.0
-        floors.append(pool.intercepts + pool.slopes @ view.offset)
-    program.add_rows(sparse.csr_array(rows), np.concatenate(floors), np.full(len(rows), np.inf))
-    found = program.optimum()
-    weights = np.split(found.row_duals[first_row:], ends[:-1])
-    return LowestPoint(found.values[:count], found.objective, dict(zip(cuts, weights, strict=True)))
+    rows, columns = box.problem.public.matrix.shape
+    found = LinearProgram(master_program(box.problem, cuts, *box.bounds), presolve="off").optimum()
+    weights = by_area(cuts, found.row_duals[rows:])
+    return LowestPoint(found.values[:columns], found.objective, weights)
 
 
 def lowest_in_regions(
     box: SearchBox, answers: Mapping[str, Answer], *, lexicographic: bool = False
 ) -> tuple[Vector, float] | None:
-    """Minimise the sum of the answers' pieces where all of their regions meet (Algorithm 1, 4-6).
+    """Minimise the sum of the answers' cuts where all of their regions meet (Algorithm 1, 4-6).
 
     None if a region is missing, or if rounding has left the regions without a common point.
     """

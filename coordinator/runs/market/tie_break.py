@@ -1,11 +1,11 @@
 """Among optimal clearings, the one with the least Σ s²/s_max.
 
-The areas' pieces never exceed their costs. So once the pieces' minimum is the true one, the points
+The areas' cuts never exceed their costs. So once the cuts' minimum is the true one, the points
 that reach it include every optimal clearing. If the areas confirm the least of those points, it
 is the least optimal clearing; if they do not, their answers cut it off.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -13,15 +13,21 @@ import numpy as np
 from scipy import sparse
 
 from coordinator.boundary import BoundaryProblem
-from coordinator.methods.search.cuts import Cuts
 from coordinator.methods.search.master import MasterProblem, TrialPoint
+from coordinator.methods.search.vertices import by_area, master_program
 from coordinator.proof import Proof
 from coordinator.results.schedule import relative_gap
 from coordinator.runs.market.book import Book
 from shared.arrays import Vector
 from shared.numerics.linear_program import LinearProgram, LpData, SolverError
 from shared.numerics.quadratic_program import nearest_step
-from shared.tolerances import BID_RESIDUE_MW, EXACT_GAP, ZERO_PRICE
+from shared.tolerances import (
+    BID_RESIDUE_MW,
+    EXACT_GAP,
+    SAME_CLEARING_MW,
+    ZERO_PRICE,
+    ZERO_REDUCED_COST,
+)
 
 # Linear costs close the gap to rounding. Quadratic ones never do, and get a few rounds more.
 REFINING_ROUNDS = 3
@@ -30,7 +36,7 @@ MOST_ROUNDS = 40
 LONG_STEP_MW = 1e3
 # Smaller bids are weighed as if they had this size.
 LEAST_WEIGHED_MW = 1e-6
-# Pieces from between the best point and a refused one cut deeper than those from either end.
+# Cuts from between the best point and a refused one go deeper than those from either end.
 SHARES_OF_THE_WAY = (0.5, 0.2, 0.05, 0.01)
 
 
@@ -49,26 +55,27 @@ def least_optimal(master: MasterProblem, books: Sequence[Book], gap: float) -> C
     problem, chosen, spare_rounds = master.problem, None, REFINING_ROUNDS
     for _ in range(MOST_ROUNDS):
         assert master.incumbent and master.proof
-        best, cuts = master.incumbent, dict(master.cuts)
-        face = _OptimalFace(_with_cuts(problem, cuts, best.point))
+        best, reach = master.incumbent, 100 * problem.sizes
+        lower = np.maximum(problem.public.lower, best.point - reach)
+        upper = np.minimum(problem.public.upper, best.point + reach)
+        face = _OptimalFace(master_program(problem, master.cuts, lower, upper))
         least = face.least(books)
         point = (face.vertex if least is None else least)[: len(best.point)]
         rows = len(problem.public.row_lower)
-        ends = np.cumsum([len(pool) for pool in cuts.values()])
-        weights = dict(zip(cuts, np.split(face.row_duals[rows:], ends[:-1]), strict=True))
+        weights = by_area(master.cuts, face.row_duals[rows:])
         master.prove(weights)
-        pieces = {area: pool.blend(weights[area]) for area, pool in cuts.items()}
-        proof = Proof(face.value, pieces, face.row_duals[:rows], face.reduced_costs[: len(point)])
+        cuts = master.mean_cuts(weights)
+        proof = Proof(face.value, cuts, face.row_duals[:rows], face.reduced_costs[: len(point)])
 
         between = [best.point + share * (point - best.point) for share in SHARES_OF_THE_WAY]
         accuracy = 0.01 * gap * max(abs(best.value), 1.0)
-        visit = master.evaluate([point, *between], accuracy)[0]
-        is_optimal = visit.feasible and relative_gap(master.proof.lower_bound, visit.value) <= gap
+        trial = master.evaluate([point, *between], accuracy)[0]
+        is_optimal = trial.feasible and relative_gap(master.proof.lower_bound, trial.value) <= gap
         if is_optimal and least is not None:
-            if chosen is None or visit.value <= chosen.cost:
-                chosen = Choice(point, visit.value, proof, "all")
-            if relative_gap(face.value, visit.value) <= EXACT_GAP:
-                return Choice(point, visit.value, proof, "all")
+            if chosen is None or trial.value <= chosen.cost:
+                chosen = Choice(point, trial.value, proof, "all")
+            if relative_gap(face.value, trial.value) <= EXACT_GAP:
+                return Choice(point, trial.value, proof, "all")
         if chosen and (spare_rounds := spare_rounds - 1) < 0:
             break
     return chosen
@@ -107,33 +114,12 @@ def least_at(
     return Choice(point, cost, proof, "boundary")
 
 
-def _with_cuts(problem: BoundaryProblem, cuts: Mapping[str, Cuts], near: Vector) -> LpData:
-    """The public program, with one more column for each area: a height above all its cuts."""
-    public, count = problem.public, len(cuts)
-    blocks, floors = [[public.matrix, sparse.csr_array((len(public.row_lower), count))]], []
-    for index, (area, pool) in enumerate(cuts.items()):
-        view, height = problem.views[area], np.zeros((len(pool), count))
-        height[:, index] = 1.0
-        blocks.append([-sparse.csr_array(pool.slopes) @ view.matrix, sparse.csr_array(height)])
-        floors.append(pool.intercepts + pool.slopes @ view.offset)
-    floor, free = np.concatenate(floors), np.full(count, np.inf)
-    return LpData(
-        np.concatenate([public.cost, np.ones(count)]),
-        np.concatenate([np.maximum(public.lower, near - 100 * problem.sizes), -free]),
-        np.concatenate([np.minimum(public.upper, near + 100 * problem.sizes), free]),
-        sparse.block_array(blocks, format="csr"),
-        np.concatenate([public.row_lower, floor]),
-        np.concatenate([public.row_upper, np.full(len(floor), np.inf)]),
-        public.offset,
-    )
-
-
 class _OptimalFace:
     """A linear program's optima: the points at which whatever has a price stays at its bound."""
 
     def __init__(self, data: LpData) -> None:
         self._data = data
-        found = LinearProgram(data, dual_feasibility_tolerance=ZERO_PRICE / 100).optimum()
+        found = LinearProgram(data, dual_feasibility_tolerance=ZERO_REDUCED_COST).optimum()
         self.value, self.vertex, self.row_duals = found.objective, found.values, found.row_duals
         self.reduced_costs = data.cost - data.matrix.T @ found.row_duals
 
@@ -160,7 +146,7 @@ class _OptimalFace:
         if snapped.any():
             with suppress(SolverError):
                 point = self._step(vertex, weights, free & ~snapped)
-        return vertex if np.abs(point - vertex)[weights > 0].max() < 1e-6 else point
+        return vertex if np.abs(point - vertex)[weights > 0].max() < SAME_CLEARING_MW else point
 
     def _step(self, start: Vector, weights: Vector, free: np.ndarray) -> Vector:
         data, moving = self._data, np.flatnonzero(free)

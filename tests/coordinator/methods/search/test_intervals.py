@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from coordinator.methods.search.intervals.free_moves import free_moves
-from coordinator.methods.search.intervals.graph import Graph
+from coordinator.methods.search.coordinates import Coordinates
+from coordinator.methods.search.cuts import Cuts
 from coordinator.runs.execution import execute
 from coordinator.spec import RunSpec
 from coordinator.tie_model import TieModel
@@ -73,18 +73,17 @@ def test_every_spliced_path_is_a_cut_and_each_chain_touches_the_cost(seed, objec
         whole = EvaluateRequest(objective, tuple(map(Probe, states)), penalty, 1e-6)
         values = np.array([each.value for each in area.call(Header("run", 3), whole, 1.0).answers])
         chains = [*(answer.chain for answer in reply.answers), *reply.chains]
-        graph = Graph.of((), 4, len(penalty)).joined(Graph.of(chains, 4, len(penalty)))
-        highest = graph.highest_to(graph.heights(states))[-1]
+        highest = Cuts.of(chains, view.boundary.entries_by_interval).highest(states)
         assert len(chains) == 17
         assert (highest <= values + 1e-8 * abs(values) + 1e-5).all()
         assert highest[:8] == pytest.approx(values[:8], rel=1e-8, abs=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_free_moves_span_what_the_ties_and_corridors_allow(seed):
+def test_the_coordinates_span_what_the_ties_and_corridors_allow(seed):
     study, horizon = random_day(seed, ramps=False, storage=False, hvdc=True)
     problem = TieModel(study.public, horizon).problem()
-    public, basis = problem.public, free_moves(problem).toarray()
+    public, basis = problem.public, Coordinates(problem).basis.toarray()
     movable = public.lower < public.upper
     rank = np.linalg.matrix_rank(public.matrix.toarray()[:, movable])
     assert np.abs(public.matrix @ basis).max() < 1e-9

@@ -1,6 +1,7 @@
-"""The public program's equations, solved for some of its columns in terms of the others."""
+"""Sparse equations, solved for some of its columns in terms of the others."""
 
 from collections import defaultdict
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -13,15 +14,15 @@ from shared.tolerances import CANCELLED_ENTRY
 PIVOT_SHARE = 0.5
 
 
-class Basis:
-    """The columns of `null_space` span the changes that keep every equation.
+class NullSpace:
+    """The columns of `basis` span the changes that keep every equation.
 
     Pivots are large, so a tie of little reactance gives an angle in terms of its flow, and never
     its flow in terms of two angles. Rows that follow from others get no dual.
     """
 
     def __init__(self, matrix: sparse.csr_array) -> None:
-        self._shape = matrix.shape
+        self._matrix, self._shape = matrix, matrix.shape
         self._rows, solved = _eliminate(matrix)
         self._columns = list(solved)
         free = np.setdiff1d(np.arange(matrix.shape[1]), self._columns)
@@ -29,8 +30,11 @@ class Basis:
         entries += [(basic, *term) for basic, terms in solved.items() for term in terms.items()]
         rows, columns, values = np.reshape(entries, (-1, 3)).T
         places = rows.astype(np.int32), np.searchsorted(free, columns).astype(np.int32)
-        self.null_space = sparse.csr_array((values, places), (matrix.shape[1], len(free)))
-        self._factors = SparseLu(matrix[self._rows][:, self._columns].tocsc())
+        self.basis = sparse.csr_array((values, places), (matrix.shape[1], len(free)))
+
+    @cached_property
+    def _factors(self) -> SparseLu:
+        return SparseLu(self._matrix[self._rows][:, self._columns].tocsc())
 
     def values_for(self, row_sides: Matrix) -> Matrix:
         values = np.zeros((len(row_sides), self._shape[1]))
