@@ -36,7 +36,7 @@ class CentralPath:
     """A primal-dual interior-point method that starts from any point, such as the last centre.
 
     A move holds the changes in the nodes' costs, then the coordinates from `start`. Its slacks are
-    rows·move + levels: those of the arcs, of the lower bounds and of the upper bounds.
+    rows·move + levels: those of the arcs, and then of the bounds.
     """
 
     def __init__(
@@ -49,13 +49,13 @@ class CentralPath:
         least_gap: float,
     ) -> None:
         """`floor` is about the least value of the cuts."""
-        problem, movable = box.problem, coordinates.movable
+        problem, sides = box.problem, coordinates.sides
         self._basis, self._cuts, self._start = coordinates.basis, cuts, start
         steps, node_cost = node_columns(cuts)
         self._nodes = nodes = len(node_cost)
         self._cost = np.concatenate([node_cost, problem.public.cost @ self._basis])
-        own_sides = (side[movable] for side in box.own_sides)
-        self._of_box = np.concatenate([np.zeros(steps.shape[0], bool), *own_sides])
+        own_sides = np.concatenate(box.own_sides)[sides]
+        self._of_box = np.concatenate([np.zeros(steps.shape[0], bool), own_sides])
 
         tight = {area: _tight_slacks(cuts[area], at) for area, at in problem.states(start).items()}
         self._base = problem.public_cost(start) + sum(top for top, _ in tight.values())
@@ -73,6 +73,7 @@ class CentralPath:
                 mean = self._product / arcs[-1] @ slopes
                 self._cost[nodes + columns] += mean
                 blocks.append((nodes + columns, mean - slopes))
+        blocks.append((nodes + coordinates.dense_bounds[0], coordinates.dense_bounds[1]))
         thin = sparse.block_diag([steps, coordinates.bounds])
         no_nodes = sparse.csr_array((len(coordinates.kept_rows), nodes))
         self._system = NormalEquations(thin, blocks, sparse.hstack([no_nodes, coordinates.kept]))
@@ -80,7 +81,7 @@ class CentralPath:
         self._kept_side = errors[coordinates.kept_rows]
 
         lower, upper = box.bounds
-        room = np.concatenate([(start - lower)[movable], (upper - start)[movable]]) + EASING
+        room = np.concatenate([start - lower, upper - start])[sides] + EASING
         self._levels = np.concatenate([*arcs, room])
         slacks = np.concatenate([*arcs, np.where(room > 2 * EASING, room, 1.0)])
         self._at = _PathPoint(np.zeros(len(self._cost)), slacks, self._product / slacks)

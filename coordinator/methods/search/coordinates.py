@@ -7,6 +7,8 @@ from coordinator.boundary import BoundaryProblem
 from shared.arrays import Indices, Matrix
 from shared.numerics.null_space import NullSpace
 
+DENSE_SHARE = 0.25
+
 
 class Coordinates:
     """A point moves by basis·z. Only the first `size` entries of z move a boundary state.
@@ -27,11 +29,16 @@ class Coordinates:
         is_kept = np.diff(public.matrix[:, unseen].indptr) > 0
         null_space = NullSpace(public.matrix[np.flatnonzero(~is_kept)][:, linked]).basis
         place = sparse.eye_array(len(movable), format="csc")
-        self.movable = np.flatnonzero(movable)
         self.size = null_space.shape[1]
         self.basis = sparse.hstack([place[:, linked] @ null_space, place[:, unseen]], format="csr")
-        # How z moves the slacks of the lower bounds, and then those of the upper ones.
-        self.bounds = sparse.vstack([self.basis[movable], -self.basis[movable]], format="coo")
+        # `sides` picks the movable columns' bounds from all lower ones, followed by all upper ones.
+        # Those that much of z moves come first, as a dense block, and the others are `bounds`.
+        moves = sparse.vstack([self.basis, -self.basis], format="csr")
+        dense = np.diff(moves.indptr) > max(DENSE_SHARE * self.size, 1)
+        thin = np.tile(movable, 2) & ~dense
+        self.sides = np.concatenate([np.flatnonzero(dense), np.flatnonzero(thin)])
+        self.dense_bounds = _dense(moves[dense])
+        self.bounds = sparse.vstack([sparse.coo_array(moves[dense].shape), moves[thin]], "coo")
         self.kept_rows = np.flatnonzero(is_kept)
         self.kept = sparse.csr_array(public.matrix[self.kept_rows] @ self.basis)
         # For each area and interval, the entries of z that move its state, and how.
