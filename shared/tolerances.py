@@ -78,8 +78,6 @@ ZERO_PRICE = 1e-7
 FREE_REDUCED_COST = 1e-9
 # As a share of the price: the worst-case search widens its bounds on prices by this much.
 PRICE_BOUND_ROUNDING = 1e-7
-# The same in a proof, where it is multiplied by a very wide range.
-ZERO_REDUCED_COST = 1e-9
 
 # Matrices
 

@@ -14,7 +14,7 @@ from shared.arrays import Vector
 from shared.messages.area import Piece
 from shared.messages.intervals import Chain
 from shared.numerics.linear_program import LinearProgram, SolverError
-from shared.tolerances import QP_CUT_ROUNDING, ZERO_REDUCED_COST
+from shared.tolerances import FREE_REDUCED_COST, QP_CUT_ROUNDING
 
 RECENT_ROUNDS = 60
 
@@ -50,6 +50,6 @@ class DualBound:
         rows = data.matrix @ origin
         data = replace(data, lower=data.lower - origin, upper=data.upper - origin)
         data = replace(data, row_lower=data.row_lower - rows, row_upper=data.row_upper - rows)
-        found = LinearProgram(data, dual_feasibility_tolerance=ZERO_REDUCED_COST).optimum()
+        found = LinearProgram(data, dual_feasibility_tolerance=FREE_REDUCED_COST).optimum()
         weights = by_area(cuts, found.row_duals[len(problem.public.row_lower) :])
         return {area: own.mean(weights[area]) for area, own in cuts.items()}

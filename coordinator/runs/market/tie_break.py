@@ -24,9 +24,9 @@ from shared.numerics.quadratic_program import nearest_step
 from shared.tolerances import (
     BID_RESIDUE_MW,
     EXACT_GAP,
+    FREE_REDUCED_COST,
     SAME_CLEARING_MW,
     ZERO_PRICE,
-    ZERO_REDUCED_COST,
 )
 
 # Linear costs close the gap to rounding. Quadratic ones never do, and get a few rounds more.
@@ -119,7 +119,7 @@ class _OptimalFace:
 
     def __init__(self, data: LpData) -> None:
         self._data = data
-        found = LinearProgram(data, dual_feasibility_tolerance=ZERO_REDUCED_COST).optimum()
+        found = LinearProgram(data, dual_feasibility_tolerance=FREE_REDUCED_COST).optimum()
         self.value, self.vertex, self.row_duals = found.objective, found.values, found.row_duals
         self.reduced_costs = data.cost - data.matrix.T @ found.row_duals
 
