@@ -23,8 +23,7 @@ from statistics import fmean
 import psutil
 
 from coordinator.service.outages import OUTAGES_FILE
-from coordinator.service.status import time_of
-from shared.model.horizon import Horizon, time_text
+from shared.model.horizon import Horizon, time_text, utc_text
 from shared.transport import tls
 from shared.transport.upkeep.durable import replace_file
 from shared.transport.upkeep.renewal import expiries
@@ -171,7 +170,7 @@ class Soak:
                 for file, content in issued.files().items():
                     replace_file(folder / file, content)
             time.sleep(1 if days < 1 else 20)
-            status, day = self.clock.client.status(), time_of(expiries(issued)["certificate"])[:10]
+            status, day = self.clock.client.status(), utc_text(expiries(issued)["certificate"])[:10]
             shown = {str(each.certificate_expires)[:10] for each in (status, *status.areas)}
             self.expect(shown == {day}, f"certificates that end on {day} are shown as {shown}")
 

@@ -6,11 +6,10 @@ from typing import Any
 
 from shared.transport.channels import (  # isort: split
     PASSING_FAILURES,
+    Channel,
     Health,
     check_health,
     describe_failure,
-    health_problem,
-    open_channel,
 )
 
 import grpc
@@ -38,7 +37,7 @@ class CallLost(Exception):
 class Link:
     """A channel to one area's agent.
 
-    The area may be unreachable for `patience_s` at a time. `silence_s` is as in `open_channel`.
+    The area may be unreachable for `patience_s` at a time. `silence_s` is as in `Channel`.
     """
 
     def __init__(
@@ -54,7 +53,7 @@ class Link:
         self.patience_s = patience_s
         self.closed = threading.Event()
         silence_s = silence_s or patience_s / 3
-        self._channel = open_channel(address, area_role(area), credentials, silence_s)
+        self._channel = Channel(address, area_role(area), credentials, silence_s)
 
     def send(
         self, rpc: Rpc, request: bytes, timeout_s: float, is_aborted: Callable[[], bool]
@@ -83,16 +82,9 @@ class Link:
                 raise
         raise CallLost("the call was aborted")
 
-    def problem(self, timeout_s: float, patience_s: float = 0.0) -> str | None:
-        """Why the agent fails its health check, or None if it passes."""
+    def health(self, timeout_s: float, patience_s: float = 0.0) -> Health:
         try:
-            return health_problem(self._channel, timeout_s, patience_s)
-        except ValueError:
-            return "the connection is closed"
-
-    def health(self, timeout_s: float) -> Health:
-        try:
-            return check_health(self._channel, timeout_s)
+            return check_health(self._channel, timeout_s, patience_s)
         except ValueError:
             return Health("the connection is closed", reachable=False)
 

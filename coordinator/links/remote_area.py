@@ -184,7 +184,7 @@ class RemoteArea:
             pause_s = min(pause_s, LONGEST_PAUSE_S)
             limits.stops[-1].wait(max(min(pause_s, limits.seconds_left), 0))
             self._stop_if_due(limits)
-            problem = self._link.problem(min(HEALTH_TIMEOUT_S, limits.seconds_left))
+            problem = self._link.health(min(HEALTH_TIMEOUT_S, limits.seconds_left)).problem
             self._trouble = problem or ""
             if problem is None:
                 return

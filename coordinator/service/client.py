@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
 
-from shared.transport.channels import PASSING_FAILURES, describe_failure, open_channel  # isort: split
+from shared.transport.channels import PASSING_FAILURES, Channel, describe_failure  # isort: split
 
 import grpc
 
@@ -50,7 +50,7 @@ class Client:
         self._patience_s = patience_s
         self._has_answered = False
         self._told_at: dict[str, float] = {}
-        self._channel = open_channel(address, tls.COORDINATOR, credentials)
+        self._channel = Channel(address, tls.COORDINATOR, credentials)
 
     def __enter__(self) -> Self:
         return self
@@ -191,7 +191,7 @@ class _LocalClient(Client):
         if announced and announced != self.credentials and not self._has_answered:
             self._channel.close()
             self.credentials = announced
-            self._channel = open_channel(self._address, tls.COORDINATOR, announced)
+            self._channel = Channel(self._address, tls.COORDINATOR, announced)
 
 
 def _announced_credentials(address: Address) -> tls.Credentials | None:

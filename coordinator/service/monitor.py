@@ -14,8 +14,9 @@ from coordinator.results.simulation import Step, StepStatus
 from coordinator.service import payloads
 from coordinator.service.clock import Clock
 from coordinator.service.queue import RunQueue
-from coordinator.service.status import AreaStatus, ClockStatus, LastRun, Status, time_of
+from coordinator.service.status import AreaStatus, ClockStatus, LastRun, Status
 from coordinator.service.store import Store
+from shared.model.horizon import utc_text
 from shared.transport.channels import Health
 from shared.transport.upkeep.metrics import Metric
 
@@ -51,11 +52,11 @@ class Monitor:
                 str(self._links[area].address),
                 health.reachable,
                 health.problem or "",
-                time_of(health.certificate_expires),
+                utc_text(health.certificate_expires),
             )
             for area, health in self._check_areas().items()
         )
-        expires = time_of(expiries.get("certificate")), time_of(expiries.get("authority"))
+        expires = utc_text(expiries.get("certificate")), utc_text(expiries.get("authority"))
         return Status(areas, problem or "", *expires, *self._queue.counts, self._last_run(), clock)
 
     def metrics(self, clock: Clock | None) -> Iterator[Metric]:
@@ -64,19 +65,19 @@ class Monitor:
             "tieline_area_up",
             "1 if the area's agent passes its health check.",
             {area: health.problem is None for area, health in checks.items()},
-            ("area",),
+            "area",
         )
         yield Metric(
             "tieline_area_certificate_expiry_timestamp_seconds",
             "When the certificate of the area's agent expires.",
             {area: ends for area, each in checks.items() if (ends := each.certificate_expires)},
-            ("area",),
+            "area",
         )
-        yield Metric("tieline_runs_total", "Runs that have ended.", self._runs, ("status",))
+        yield Metric("tieline_runs_total", "Runs that have ended.", self._runs, "status")
         for key, total in self._effort.items():
             yield Metric(f"tieline_run_{key}_total", f"The {key} of all ended runs.", total)
         unfinished = dict(zip(("running", "waiting"), self._queue.counts, strict=True))
-        yield Metric("tieline_unfinished_runs", "Runs that have not ended.", unfinished, ("state",))
+        yield Metric("tieline_unfinished_runs", "Runs that have not ended.", unfinished, "state")
         yield Metric(
             "tieline_last_optimal_run_timestamp_seconds",
             "When the latest optimal run ended; 0 if none has since the start.",
@@ -84,7 +85,7 @@ class Monitor:
         )
         if clock:
             yield Metric(
-                "tieline_clock_steps_total", "The clock's intervals.", self._steps, ("status",)
+                "tieline_clock_steps_total", "The clock's intervals.", self._steps, "status"
             )
             yield Metric(
                 "tieline_clock_problem",
@@ -102,4 +103,4 @@ class Monitor:
         if run_id is None or (reply := self._store.result(run_id)) is None:
             return None
         run, reason = self._store.summary(run_id), payloads.result_from_reply(reply).reason
-        return LastRun(run_id, run.kind, time_of(run.submitted_at), run.status, reason, run.cost)
+        return LastRun(run_id, run.kind, utc_text(run.submitted_at), run.status, reason, run.cost)

@@ -79,7 +79,7 @@ class CoordinatorServer(Server):
 
     def start(self) -> None:
         self._queue.resume()
-        local_clients.announce(self.address, self._folder if self.has_tls else None)
+        local_clients.announce(self.address, self._folder if self.renewal else None)
         super().start()
         if self._clock:
             self._clock.start()
@@ -154,7 +154,7 @@ def serve_folder(
 ) -> NoReturn:
     """Serve until SIGTERM or SIGINT, then end the process."""
     address = Address.parse(listen, "--listen")
-    metrics_address = None if metrics is None else Address.parse(metrics, "--metrics")
+    metrics_at = None if metrics is None else Address.parse(metrics, "--metrics")
     settings = read_coordinator_folder(folder)
     agents = settings.agents | parse_agent_options(agent_options, settings.public)
     for area in settings.public.areas:
@@ -165,7 +165,4 @@ def serve_folder(
             )
     addresses = [address, *agents.values()]
     credentials = tls.credentials_for(folder, tls.COORDINATOR, addresses, insecure=insecure)
-    server = CoordinatorServer(folder, address, credentials, agents, clock)
-    if metrics_address:
-        server.serve_metrics(metrics_address)
-    server.serve_and_exit()
+    CoordinatorServer(folder, address, credentials, agents, clock).serve_and_exit(metrics_at)

@@ -1,7 +1,6 @@
 """What `tieline status` shows. Field names are the JSON keys, and times are ISO 8601."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime
 
 from coordinator.results.simulation import Step
 
@@ -58,10 +57,3 @@ class Status:
     def healthy(self) -> bool:
         clock_problem = self.clock and self.clock.problem
         return not (self.problem or clock_problem) and not any(area.problem for area in self.areas)
-
-
-def time_of(seconds: float | None) -> str | None:
-    """From seconds since 1970."""
-    if seconds is None:
-        return None
-    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="seconds")

@@ -44,10 +44,22 @@ def added(default: Value) -> Value:
     return field(default=default, metadata={"added": True})
 
 
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """A large grid is millions of new objects, none of them garbage, to be searched many times."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_without_collections()
 def to_json(document: object) -> bytes:
-    with _without_collections():
-        content = {"format_version": FORMAT_VERSION, **_plain(document)}
-        return json.dumps(content, allow_nan=False, check_circular=False).encode() + b"\n"
+    content = {"format_version": FORMAT_VERSION, **_plain(document)}
+    return json.dumps(content, allow_nan=False, check_circular=False).encode() + b"\n"
 
 
 def read_document(path: Path, kind: type[Document]) -> Document:
@@ -55,13 +67,13 @@ def read_document(path: Path, kind: type[Document]) -> Document:
     return parse_document(read_text(path), kind, path, is_toml=path.suffix == ".toml")
 
 
+@_without_collections()
 def parse_document(
     text: str, kind: type[Document], path: object, *, is_toml: bool = False, lenient: bool = False
 ) -> Document:
     """`path` names the text's source. If `lenient`, keys that `kind` lacks are passed over."""
     try:
-        with _without_collections():
-            content = tomllib.loads(text) if is_toml else json.loads(text)
+        content = tomllib.loads(text) if is_toml else json.loads(text)
     except (ValueError, RecursionError) as error:
         problem = "not valid TOML" if is_toml else "the file is damaged"
         raise InputError(f"{path}: {problem}: {error}") from None
@@ -69,10 +81,7 @@ def parse_document(
         raise InputError(f"{path}: the file is damaged: it holds no keys")
     check_version(content.pop("format_version", FORMAT_VERSION if is_toml else None), path)
     try:
-        with _without_collections():
-            return _builder(cast(Hashable, kind))(
-                _known_part(kind, content) if lenient else content
-            )
+        return _builder(cast(Hashable, kind))(_known_part(kind, content) if lenient else content)
     except _Mismatch as error:
         place = f"{error.place.lstrip('.')}: " if error.place else ""
         raise InputError(f"{path}: {place}{error.cause}") from None
@@ -99,12 +108,8 @@ def require_finite(document: object, *names: str) -> None:
             raise ValueError(f"{name} is infinite, which only a limit may be")
 
 
-def field_types(kind: Any) -> dict[str, Any]:
-    return _field_types(kind)
-
-
 @cache
-def _field_types(kind: Any) -> dict[str, Any]:
+def field_types(kind: Any) -> dict[str, Any]:
     hints = get_type_hints(kind)
     return {each.name: hints[each.name] for each in fields(kind)}
 
@@ -120,18 +125,6 @@ def _unwritten_values(kind: Any) -> dict[str, Any]:
 def alternatives(hint: Any) -> tuple[Any, ...]:
     """The members of a union, or the one type that is not a union."""
     return get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
-
-
-@contextmanager
-def _without_collections() -> Iterator[None]:
-    """A large grid is millions of new objects, none of them garbage, to be searched many times."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 def _plain(value: Any) -> Any:
@@ -166,7 +159,7 @@ def _known_part(hint: Any, value: Any) -> Any:
 
 
 def _meant(classes: list[Any], value: dict[str, Any]) -> Any:
-    return max(classes, key=lambda kind: len(value.keys() & _field_types(kind)))
+    return max(classes, key=lambda kind: len(value.keys() & field_types(kind)))
 
 
 @cache

@@ -1,7 +1,7 @@
 """The intervals that a run schedules. The times are public; what happens at them is not."""
 
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 DEFAULT_MINUTES = 15
 MOST_INTERVALS = 288
@@ -53,3 +53,10 @@ class Horizon:
 
 def time_text(time: datetime) -> str:
     return time.isoformat(timespec="seconds" if time.second else "minutes")
+
+
+def utc_text(seconds: float | None) -> str | None:
+    """From seconds since 1970."""
+    if seconds is None:
+        return None
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="seconds")

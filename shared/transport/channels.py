@@ -4,7 +4,6 @@ import os
 import re
 import threading
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
@@ -46,15 +45,20 @@ class Health:
 
 
 class Channel:
-    """A gRPC channel that connects anew once its credentials' files have been renewed."""
+    """A gRPC channel that accepts only a holder of `role` at the other end.
+
+    It connects anew once its credentials' files have been renewed, and is dropped after about twice
+    `silence_s` without an answer to a ping. gRPC answers pings from its own threads, so a peer that
+    is busy for minutes stays connected.
+    """
 
     def __init__(
-        self, connect: Callable[[Credentials | None], grpc.Channel], credentials: Credentials | None
+        self, address: Address, role: str, credentials: Credentials | None, silence_s: float = 10.0
     ) -> None:
-        self._connect = connect
+        self._connect = partial(_connect, address, role, silence_s)
         self._renewal = Renewal(credentials) if credentials else None
         self._credentials = credentials
-        self._channels = [connect(credentials)]
+        self._channels = [self._connect(credentials)]
         self._look_again_at = 0.0
         self._lock = threading.Lock()
 
@@ -81,17 +85,6 @@ class Channel:
             self._renewal = None
             for channel in self._channels:
                 channel.close()
-
-
-def open_channel(
-    address: Address, role: str, credentials: Credentials | None, silence_s: float = 10.0
-) -> Channel:
-    """A channel that accepts only a holder of `role` at the other end.
-
-    It is dropped after about twice `silence_s` without an answer to a ping. gRPC answers pings
-    from its own threads, so a peer that is busy for minutes stays connected.
-    """
-    return Channel(partial(_connect, address, role, silence_s), credentials)
 
 
 def _connect(
@@ -124,17 +117,15 @@ def _connect(
     return grpc.secure_channel(target, secured, [*options, ("grpc.ssl_target_name_override", role)])
 
 
-def health_problem(channel: Channel, timeout_s: float, patience_s: float = 0.0) -> str | None:
-    """Why the peer is still not serving after `patience_s`, or None as soon as it is."""
+def check_health(channel: Channel, timeout_s: float, patience_s: float = 0.0) -> Health:
+    """The peer's health as soon as it is serving, or else after `patience_s`."""
     patience_ends = time.monotonic() + patience_s
-    while (
-        problem := check_health(channel, timeout_s).problem
-    ) and time.monotonic() < patience_ends:
+    while (health := _check_once(channel, timeout_s)).problem and time.monotonic() < patience_ends:
         time.sleep(0.02)
-    return problem
+    return health
 
 
-def check_health(channel: Channel, timeout_s: float) -> Health:
+def _check_once(channel: Channel, timeout_s: float) -> Health:
     check = channel.unary_unary(
         "/grpc.health.v1.Health/Check",
         response_deserializer=health_pb2.HealthCheckResponse.FromString,

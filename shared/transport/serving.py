@@ -56,22 +56,21 @@ class Server:
         workers: int,
         disk: Disk | None = None,
     ) -> None:
-        self.has_tls = credentials is not None
         self.run_ended = threading.Event()
         self.disk = disk
         self.renewal = Renewal(credentials) if credentials else None
-        self.metrics_server: MetricsServer | None = None
+        self._metrics_server: MetricsServer | None = None
         guards: list[grpc.ServerInterceptor] = [_RoleGuard(role, callers)] if credentials else []
-        self.grpc_server = grpc.server(ThreadPoolExecutor(workers), None, guards, _OPTIONS)
+        self._grpc_server = grpc.server(ThreadPoolExecutor(workers), None, guards, _OPTIONS)
         self._health = _Health(self)
-        health_pb2_grpc.add_HealthServicer_to_server(self._health, self.grpc_server)
+        health_pb2_grpc.add_HealthServicer_to_server(self._health, self._grpc_server)
         self.address = Address(address.host, self._bind(address))
 
     def add_method(self, rpc: Rpc, serve: Callable[[Rpc, bytes, Any], bytes]) -> None:
         """`serve` gets the request's bytes and gRPC's context, and returns the reply's bytes."""
         service, _, method = rpc.method.rpartition(".")
         handler: Any = grpc.unary_unary_rpc_method_handler(partial(serve, rpc))
-        self.grpc_server.add_generic_rpc_handlers(
+        self._grpc_server.add_generic_rpc_handlers(
             [grpc.method_handlers_generic_handler(service, {method: handler})]
         )
 
@@ -95,11 +94,8 @@ class Server:
             "tieline_certificate_expiry_timestamp_seconds",
             "When the server's own certificate and its authority's expire.",
             self.expiries(),
-            ("which",),
+            "which",
         )
-
-    def serve_metrics(self, address: Address) -> None:
-        self.metrics_server = MetricsServer(address, self.metrics)
 
     def every_second(self) -> None:
         """Housekeeping."""
@@ -113,22 +109,24 @@ class Server:
             gc.collect()
 
     def start(self) -> None:
-        self.grpc_server.start()
-        metrics = {"metrics": str(self.metrics_server.address)} if self.metrics_server else {}
+        self._grpc_server.start()
+        metrics = {"metrics": str(self._metrics_server.address)} if self._metrics_server else {}
         if self.renewal:
             self.renewal.warn_of_expiry()
-        log("listening", address=str(self.address), tls=self.has_tls, **metrics)
+        log("listening", address=str(self.address), tls=bool(self.renewal), **metrics)
 
     def stop(self, grace_s: float = STOP_GRACE_S) -> None:
         """Refuse new calls, and give those under way `grace_s` to end."""
         self._health.enter_graceful_shutdown()
-        self.grpc_server.stop(grace_s).wait(grace_s + 1)
-        if self.metrics_server:
-            self.metrics_server.stop()
+        self._grpc_server.stop(grace_s).wait(grace_s + 1)
+        if self._metrics_server:
+            self._metrics_server.stop()
         log("stopped")
 
-    def serve_and_exit(self) -> NoReturn:
+    def serve_and_exit(self, metrics_at: Address | None = None) -> NoReturn:
         """Serve until SIGTERM or SIGINT, then end the process. Call this from the main thread."""
+        if metrics_at:
+            self._metrics_server = MetricsServer(metrics_at, self.metrics)
         start_logging()
         stopping = threading.Event()
         for number in (signal.SIGTERM, signal.SIGINT):
@@ -158,8 +156,8 @@ class Server:
     def _bind(self, address: Address) -> int:
         try:
             if self.renewal is None:
-                return self.grpc_server.add_insecure_port(str(address))
-            return self.grpc_server.add_secure_port(str(address), _following(self.renewal))
+                return self._grpc_server.add_insecure_port(str(address))
+            return self._grpc_server.add_secure_port(str(address), _following(self.renewal))
         except RuntimeError:
             raise TielineError(
                 f"cannot listen on {address}: the port is taken or reserved,"

@@ -18,6 +18,7 @@ CERTIFICATE_FILE = "tls/cert.pem"
 KEY_FILE = "tls/key.pem"
 CERTIFICATE_DAYS = 365
 
+_FILES = AUTHORITY_FILE, CERTIFICATE_FILE, KEY_FILE
 _MOST_BYTES = 2**20
 _CURVES = {"secp256r1": "P-256", "secp384r1": "P-384", "secp521r1": "P-521"}
 
@@ -46,8 +47,7 @@ class Credentials:
 
     def files(self) -> dict[str, bytes]:
         texts = self.authority, self.certificate, self.key
-        names = AUTHORITY_FILE, CERTIFICATE_FILE, KEY_FILE
-        return {name: text.encode() for name, text in zip(names, texts, strict=True)}
+        return {name: text.encode() for name, text in zip(_FILES, texts, strict=True)}
 
 
 def read_credentials(folder: Path, role: str) -> Credentials | None:
@@ -60,8 +60,7 @@ def read_credentials(folder: Path, role: str) -> Credentials | None:
 
 
 def read_unchecked(source: Source) -> Credentials:
-    names = AUTHORITY_FILE, CERTIFICATE_FILE, KEY_FILE
-    authority, certificate, key = (read_text(source.folder / name, _MOST_BYTES) for name in names)
+    authority, certificate, key = (read_text(source.folder / name, _MOST_BYTES) for name in _FILES)
     return Credentials(authority, certificate, key, source)
 
 
@@ -92,6 +91,10 @@ def caller_credentials(
             f"{address} is beyond loopback. Name the folder with your certificates with"
             " --credentials, or pass --insecure to do without TLS"
         )
+    return require_credentials(folder, role)
+
+
+def require_credentials(folder: Path, role: str) -> Credentials:
     if credentials := read_credentials(folder, role):
         return credentials
     raise InputError(f"{folder} has no certificates in tls/; `tieline certificates` issues them")

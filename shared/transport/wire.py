@@ -29,7 +29,6 @@ RPC_OF_REQUEST = {rpc.request: rpc for rpc in RPCS}
 RPC_OF_METHOD = {rpc.method: rpc for rpc in RPCS}
 
 Value = TypeVar("Value")
-Proto = TypeVar("Proto", bound=Message)
 
 
 class WireError(TielineError):
@@ -39,44 +38,42 @@ class WireError(TielineError):
 def encode_request(header: Header, request: Request[Any]) -> bytes:
     message = message_classes(RPC_OF_REQUEST[type(request)])[0]()
     _fill(message.header, header)
-    _fill(message, request)
-    return message.SerializeToString(deterministic=True)
+    return _encode(message, request)
 
 
 def decode_request(rpc: Rpc, data: bytes) -> tuple[Header, Request[Any]]:
     message = _parse(message_classes(rpc)[0], data)
-    return from_proto(Header, message.header), from_proto(rpc.request, message)
+    return _from_proto(Header, message.header), _from_proto(rpc.request, message)
 
 
 def decode_header(rpc: Rpc, data: bytes) -> Header:
     """The header alone, which may be sound where the rest of the request is not."""
-    return from_proto(Header, _parse(message_classes(rpc)[0], data).header)
+    return _from_proto(Header, _parse(message_classes(rpc)[0], data).header)
 
 
 def encode_reply(rpc: Rpc, reply: object) -> bytes:
-    return to_proto(reply, message_classes(rpc)[1]).SerializeToString(deterministic=True)
+    return _encode(message_classes(rpc)[1](), reply)
 
 
 def decode_reply(rpc: Rpc, data: bytes) -> Any:
-    return from_proto(rpc.reply, _parse(message_classes(rpc)[1], data))
+    return _from_proto(rpc.reply, _parse(message_classes(rpc)[1], data))
 
 
 def encode_client_request(rpc: Rpc, request: object) -> bytes:
     """Requests to the coordinator have no header."""
-    return to_proto(request, message_classes(rpc)[0]).SerializeToString()
+    return _encode(message_classes(rpc)[0](), request)
 
 
 def decode_client_request(rpc: Rpc, data: bytes) -> Any:
-    return from_proto(rpc.request, _parse(message_classes(rpc)[0], data))
+    return _from_proto(rpc.request, _parse(message_classes(rpc)[0], data))
 
 
-def to_proto(value: object, message_class: type[Proto]) -> Proto:
-    message = message_class()
+def _encode(message: Any, value: object) -> bytes:
     _fill(message, value)
-    return message
+    return message.SerializeToString(deterministic=True)
 
 
-def from_proto(kind: type[Value], message: Message) -> Value:
+def _from_proto(kind: type[Value], message: Message) -> Value:
     codecs = _codecs(cast(Any, kind), message.DESCRIPTOR)
     try:
         value = kind(**{name: codec.read(message) for name, codec in codecs.items()})
@@ -199,7 +196,7 @@ def _vector_codec(field: Any) -> _Codec:
 def _message_conversions(hint: Any, field: Any) -> tuple[Callable[..., Any], Callable[..., Any]]:
     """How to fill a nested message from a value, and how to build the value from it."""
     if is_dataclass(hint) and isinstance(hint, type):
-        return _fill, lambda message: from_proto(hint, message)
+        return _fill, lambda message: _from_proto(hint, message)
     if field.message_type.full_name != "tieline.v1.Matrix":
         raise TypeError(f"{field.full_name} needs a dataclass, not {hint}")
     values = _vector_codec(field.message_type.fields_by_name["values"])

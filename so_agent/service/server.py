@@ -100,7 +100,7 @@ class AgentServer(Server):
     def metrics(self) -> Iterator[Metric]:
         yield from super().metrics()
         journal, held, served = self.agent.journal, self._keeper.holdings, self._served
-        for name, meaning, values, *labels in (
+        for name, *rest in (
             ("open_runs", "Runs whose state the agent holds.", self.agent.open_runs),
             ("runs_total", "Runs that have ended.", journal.endings, "status"),
             ("requests_total", "Requests from the coordinator.", self._requests, "rpc"),
@@ -117,7 +117,7 @@ class AgentServer(Server):
             ("needed_runs", "Runs that retention may not remove.", held.needed),
             ("kept_bytes", "The size of those runs and of the data that they used.", held.bytes),
         ):
-            yield Metric(f"tieline_agent_{name}", meaning, values, tuple(labels))
+            yield Metric(f"tieline_agent_{name}", *rest)
 
     def _sweep(self) -> None:
         self._sweep_at = time.monotonic() + min(SWEEP_EVERY_S, self._policy.idle_run_s)
@@ -199,13 +199,10 @@ def serve_folder(
     """Serve until SIGTERM or SIGINT, then end the process."""
     start_logging()
     address = Address.parse(listen, "--listen")
-    scraped_at = None if metrics is None else Address.parse(metrics, "--metrics")
+    metrics_at = None if metrics is None else Address.parse(metrics, "--metrics")
     role = tls.area_role(read_area_name(folder))
     credentials = tls.credentials_for(folder, role, [address], insecure=insecure)
-    server = AgentServer(folder, address, credentials)
-    if scraped_at:
-        server.serve_metrics(scraped_at)
-    server.serve_and_exit()
+    AgentServer(folder, address, credentials).serve_and_exit(metrics_at)
 
 
 def _header_of(rpc: Rpc, data: bytes) -> Header:

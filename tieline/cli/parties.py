@@ -3,11 +3,12 @@
 import os
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
 from shared.errors import TielineError
+from tieline.cli.display import show_notices
 from tieline.cli.options import (
     CREDENTIALS_VARIABLE,
     IflimsOption,
@@ -19,9 +20,6 @@ from tieline.cli.options import (
     StudyOptions,
     with_groups,
 )
-
-if TYPE_CHECKING:
-    pass
 
 init_app = typer.Typer(help="Make one party's folder from its own files.", no_args_is_help=True)
 
@@ -95,7 +93,6 @@ def split(
 ) -> None:
     """Split a study into one folder for each party, with certificates and container files."""
     from tieline.api.exporting import part_to_write
-    from tieline.cli.display import show_notices
     from tieline.parties.certificates import Authority
     from tieline.parties.containers.compose import COMPOSE_FILE
     from tieline.parties.containers.kubernetes import KUBERNETES_FOLDER
@@ -135,7 +132,6 @@ def manifests(
     ] = None,
 ) -> None:
     """Write the Compose file and the Kubernetes manifests again, from the parties' folders."""
-    from tieline.cli.display import show_notices
     from tieline.parties.containers.compose import COMPOSE_FILE
     from tieline.parties.containers.kubernetes import KUBERNETES_FOLDER
     from tieline.parties.containers.writing import write_again
@@ -165,7 +161,6 @@ def init_agent(
     ] = None,
 ) -> None:
     """Make an operator's folder from its own case and the public ties."""
-    from tieline.cli.display import show_notices
     from tieline.parties.own_folders import init_area
 
     name, notices = init_area(
@@ -178,7 +173,6 @@ def init_agent(
 @init_app.command("coordinator")
 def init_coordinator(ties: TiesOption, out: NewFolderOption, agents: AgentsOption = None) -> None:
     """Make the coordinator's folder from the public ties."""
-    from tieline.cli.display import show_notices
     from tieline.parties import own_folders
 
     notices = own_folders.init_coordinator(ties, out, agents or ())
@@ -221,7 +215,7 @@ def health(
     """Exit with 0 if an agent or a coordinator is serving, and with 1 if not."""
     from shared.transport import tls
     from shared.transport.addresses import Address
-    from shared.transport.channels import check_health, health_problem, open_channel
+    from shared.transport.channels import Channel, check_health
     from shared.transport.upkeep.renewal import expiry_notice
     from tieline.parties.roles import role_of_folder
 
@@ -229,10 +223,8 @@ def health(
     own_role = role_of_folder(credentials) if credentials else tls.CLIENT
     role = tls.COORDINATOR if own_role == tls.CLIENT else own_role
     secured = tls.caller_credentials(credentials, own_role, at, insecure=insecure)
-    with open_channel(at, tls.area_role(area) if area else role, secured) as channel:
-        if wait:
-            health_problem(channel, HEALTH_TIMEOUT_S, wait)
-        found = check_health(channel, HEALTH_TIMEOUT_S)
+    with Channel(at, tls.area_role(area) if area else role, secured) as channel:
+        found = check_health(channel, HEALTH_TIMEOUT_S, wait)
     if found.problem:
         hint = "" if secured or found.reachable else ". Pass --credentials if it has certificates"
         raise TielineError(f"{at} is not serving: {found.problem}{hint}")

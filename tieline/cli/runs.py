@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import asdict
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,6 +9,7 @@ import typer
 
 from coordinator.results.market import Clearing, Settlement
 from shared.errors import InputError
+from shared.model.horizon import utc_text
 from tieline.cli.clear import show_clearing
 from tieline.cli.display import conclude, show_progress, show_schedule
 from tieline.cli.options import CoordinatorOption, CredentialsOption, InsecureOption, JsonOption
@@ -111,8 +111,7 @@ def cancel(
 
 
 def _plain(run: "RunSummary") -> dict[str, Any]:
-    submitted_at = datetime.fromtimestamp(run.submitted_at, UTC).isoformat(timespec="seconds")
-    changed = {"state": run.state.name.lower(), "submitted_at": submitted_at}
+    changed = {"state": run.state.name.lower(), "submitted_at": utc_text(run.submitted_at)}
     return {**asdict(run), **changed, "status": run.status or None}
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from shared.model.horizon import utc_text
 from tieline.cli.display import show_table
 from tieline.cli.options import CoordinatorOptions, JsonOption, with_groups
 from tieline.labels import printable
@@ -25,12 +26,11 @@ def status(
     as_json: JsonOption = False,
 ) -> None:
     """Show a coordinator's areas, last run and certificates. Exit with 1 if one is in trouble."""
-    from coordinator.service.status import time_of
     from shared.transport.upkeep.renewal import expiries, expiry_notice
 
     with remote.connect() as client:
         found = client.status(steps)
-        own = time_of(expiries(client.credentials)["certificate"]) if client.credentials else None
+        own = utc_text(expiries(client.credentials)["certificate"]) if client.credentials else None
     ends = {
         "the authority's certificate": found.authority_expires,
         "the coordinator's certificate": found.certificate_expires,

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from coordinator.links.channel import Link
     from coordinator.runs.context import Minimiser
 
-# Nothing restarts a local agent, but a busy machine may leave one unscheduled for seconds.
+# No local agent comes back within a run, but a busy machine may leave one unscheduled for seconds.
 LOCAL_PATIENCE_S = 3.0
 LOCAL_SILENCE_S = 30.0
 
@@ -98,7 +98,7 @@ def launch(
                 links[area] = Link(area, address, credentials, LOCAL_PATIENCE_S, LOCAL_SILENCE_S)
                 cleanup.callback(links[area].close)
             for area in areas:
-                if problem := links[area].problem(START_TIMEOUT_S, LOCAL_PATIENCE_S):
+                if problem := links[area].health(START_TIMEOUT_S, LOCAL_PATIENCE_S).problem:
                     raise TielineError(f"the agent of area {area} did not become ready: {problem}")
 
         def restart(area: str) -> None:

@@ -10,27 +10,27 @@ from shared.transport.addresses import Address
 
 @dataclass(frozen=True)
 class Metric:
-    """`values` is a number, or one for each value of `labels`. A counter's name ends in _total."""
+    """`values` is a number, or one for each value of `label`. A counter's name ends in _total."""
 
     name: str
     help: str
-    values: float | Mapping[Any, float]
-    labels: tuple[str, ...] = ()
+    values: float | Mapping[str, float]
+    label: str = ""
 
 
 class MetricsServer:
-    """Plain HTTP. More of prometheus-client's collectors may be added to `registry`."""
+    """Plain HTTP."""
 
     def __init__(self, address: Address, metrics: Callable[[], Iterable[Metric]]) -> None:
         # Imported only here, since most agents are started for one local run.
         from prometheus_client import CollectorRegistry, ProcessCollector, start_http_server
 
         self._metrics = metrics
-        self.registry = CollectorRegistry()
-        ProcessCollector(registry=self.registry)
-        self.registry.register(self)
+        registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        registry.register(self)
         try:
-            self._http, _ = start_http_server(address.port, address.host, self.registry)
+            self._http, _ = start_http_server(address.port, address.host, registry)
         except OSError as error:
             raise TielineError(f"cannot serve metrics on {address}: {error.strerror}") from None
         self.address = Address(address.host, self._http.server_port)
@@ -40,10 +40,13 @@ class MetricsServer:
 
         for metric in self._metrics():
             kind = CounterMetricFamily if metric.name.endswith("_total") else GaugeMetricFamily
-            family = kind(metric.name, metric.help, labels=metric.labels)
-            values = metric.values if isinstance(metric.values, Mapping) else {(): metric.values}
-            for key, value in dict(values).items():
-                family.add_metric(key if isinstance(key, tuple) else (key,), float(value))
+            if isinstance(metric.values, Mapping):
+                family = kind(metric.name, metric.help, labels=[metric.label])
+                # A copy, since the server's threads go on counting.
+                for key, value in dict(metric.values).items():
+                    family.add_metric([key], float(value))
+            else:
+                family = kind(metric.name, metric.help, float(metric.values))
             yield family
 
     def stop(self) -> None:

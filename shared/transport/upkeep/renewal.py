@@ -2,14 +2,14 @@
 
 import threading
 import time
-from datetime import UTC, datetime
 
 from shared.errors import InputError
+from shared.model.horizon import utc_text
 from shared.transport import tls
 from shared.transport.logs import log, log_error, log_warning
+from shared.transport.upkeep.retention import DAY_S
 
 WARNING_DAYS = 30
-_DAY_S = 86400
 
 
 class Renewal:
@@ -32,7 +32,7 @@ class Renewal:
                     if found != self._credentials:
                         tls.check_credentials(found)
                         self._credentials = found
-                        log("certificate renewed", expires=_text(expiries(found)["certificate"]))
+                        log("certificate renewed", expires=utc_text(expiries(found)["certificate"]))
                 except (InputError, OSError) as error:
                     if self._refused != (found, str(error)):
                         log_warning("new certificate refused", cause=error)
@@ -46,10 +46,10 @@ class Renewal:
             return
         if self._warned[0] is credentials and now < self._warned[1]:
             return
-        again = now + _DAY_S
+        again = now + DAY_S
         for which, ends in expiries(credentials).items():
-            days = (ends - now) / _DAY_S
-            details = {"which": which, "expires": _text(ends), "days_left": round(days, 1)}
+            days = (ends - now) / DAY_S
+            details = {"which": which, "expires": utc_text(ends), "days_left": round(days, 1)}
             if days <= 0:
                 log_error("certificate has expired", None, **details)
             elif days <= WARNING_DAYS:
@@ -73,11 +73,7 @@ def expiries(credentials: tls.Credentials) -> dict[str, float]:
 
 def expiry_notice(whose: str, ends: float) -> str | None:
     """A sentence for a person, if the end is near."""
-    days = (ends - time.time()) / _DAY_S
+    days = (ends - time.time()) / DAY_S
     if days > WARNING_DAYS:
         return None
-    return f"{whose} {'expires' if days > 0 else 'expired'} at {_text(ends)}; renew it"
-
-
-def _text(seconds: float) -> str:
-    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="seconds")
+    return f"{whose} {'expires' if days > 0 else 'expired'} at {utc_text(ends)}; renew it"

@@ -3,7 +3,6 @@
 import contextlib
 import json
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ from shared.files.text import read_text
 from shared.messages.area import FinishRequest, OpenRequest
 from shared.messages.common import RUN_ID
 from shared.messages.market import DispatchRequest
-from shared.model.horizon import Horizon
+from shared.model.horizon import Horizon, utc_text
 from shared.transport.ledger import ledger_path, read_ledger
 from shared.transport.wire import WireError
 from so_agent.market.statement import STATEMENT_FILE
@@ -74,8 +73,8 @@ class OwnRun:
         return {
             "run_id": self.run_id,
             "kind": "settlement" if record.settles else record.kind,
-            "opened_at": _iso(record.opened_at),
-            "ended_at": None if record.ended_at is None else _iso(record.ended_at),
+            "opened_at": utc_text(record.opened_at),
+            "ended_at": utc_text(record.ended_at),
             "at": horizon and horizon.at,
             "intervals": horizon and horizon.intervals,
             "minutes": horizon and horizon.minutes,
@@ -172,7 +171,3 @@ def _opened_at(home: Path, run_id: str) -> float:
 
 def _within_calendar(seconds: float) -> float:
     return seconds if 0 <= seconds < 1e11 else 0.0
-
-
-def _iso(seconds: float) -> str:
-    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="seconds")

@@ -10,7 +10,7 @@ from cryptography.hazmat.primitives.asymmetric import ec, ed25519, rsa
 from shared.errors import InputError
 from shared.files.folders import write_folders
 from shared.transport import tls
-from shared.transport.channels import check_health, health_problem, open_channel
+from shared.transport.channels import Channel, check_health
 from shared.transport.ledger import Entry, append_entry, ledger_path
 from shared.transport.serving import Server
 from shared.transport.upkeep.disk import Disk
@@ -52,7 +52,7 @@ def installed(folder, credentials, role):
 
 
 def problem(server, credentials):
-    with open_channel(server.address, AREA, credentials) as channel:
+    with Channel(server.address, AREA, credentials) as channel:
         return check_health(channel, 10).problem
 
 
@@ -60,12 +60,12 @@ def test_a_server_and_an_open_channel_change_over_to_a_new_authority(serve, tmp_
     old, new = Authority.create(), Authority.create()
     server = serve(installed(tmp_path / "agent", old.issue(AREA), AREA))
     ours = installed(tmp_path / "hub", old.issue(tls.COORDINATOR), tls.COORDINATOR)
-    with closing(open_channel(server.address, AREA, ours)) as channel:
+    with closing(Channel(server.address, AREA, ours)) as channel:
         installed(tmp_path / "agent", new.issue(AREA), AREA)
         assert check_health(channel, 10).problem
         assert problem(server, new.issue(tls.COORDINATOR)) is None
         installed(tmp_path / "hub", new.issue(tls.COORDINATOR), tls.COORDINATOR)
-        assert health_problem(channel, 10, patience_s=60) is None
+        assert check_health(channel, 10, patience_s=60).problem is None
 
 
 @pytest.mark.parametrize("fault", ["half copied", "expired", "another role's", "missing"])

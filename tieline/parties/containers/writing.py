@@ -61,11 +61,7 @@ def _folder_names(areas: Iterable[str]) -> list[str]:
 
 
 def _files_of(folder: Path) -> Files:
-    credentials = tls.read_credentials(folder, role_of_folder(folder))
-    if credentials is None:
-        raise InputError(
-            f"{folder} has no certificates in tls/; `tieline certificates` issues them"
-        )
+    credentials = tls.require_credentials(folder, role_of_folder(folder))
     names = (name for name in (*FIRST_DATA, *CONFIGURATION) if (folder / name).is_file())
     return {name: (folder / name).read_bytes() for name in names} | credentials.files()
 
