@@ -13,7 +13,7 @@ import grpc
 
 from coordinator.results.schedule import Bounds, OnProgress, Schedule
 from coordinator.service import local_clients, payloads
-from coordinator.service.status import Status
+from coordinator.service.status import CoordinatorStatus
 from coordinator.spec import RunSpec
 from shared.errors import InputError, TielineError
 from shared.files.documents import parse_document
@@ -83,7 +83,8 @@ class Client:
             reply = self._call(messages.WatchRequest(run_id, seen))
             for awaited in reply.waiting_for:
                 self._tell_waiting_for(awaited)
-            for bounds in map(payloads.bounds_from_json, reply.bounds_json):
+            for text in reply.bounds_json:
+                bounds = payloads.from_coordinator(text, Bounds)
                 seen = bounds.round
                 yield bounds
             if reply.run.state is messages.RunState.ENDED:
@@ -126,9 +127,10 @@ class Client:
             runs += page
         return runs
 
-    def status(self, steps: int = 0) -> Status:
+    def status(self, steps: int = 0) -> CoordinatorStatus:
         """With the clock's latest `steps`, if it has one."""
-        return payloads.status_from_json(self._call(messages.StatusRequest(steps)).status_json)
+        text = self._call(messages.StatusRequest(steps)).status_json
+        return payloads.from_coordinator(text, CoordinatorStatus)
 
     def _tell_waiting_for(self, awaited: str) -> None:
         """On standard error, and once a minute for the same cause."""

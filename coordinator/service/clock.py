@@ -6,14 +6,14 @@ So a restarted coordinator takes up a run that it had begun, and never submits i
 
 import threading
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
+from typing import get_args
 
 from coordinator.results.schedule import Schedule
-from coordinator.results.simulation import Step
+from coordinator.results.simulation import StepStatus
 from coordinator.runs.rolling import PlanInForce, take_step
 from coordinator.service import payloads
 from coordinator.service.outages import read_outages
@@ -39,10 +39,10 @@ class Clock:
         settings: ClockSettings,
         store: Store,
         queue: RunQueue,
-        on_step: Callable[[Step], None],
     ) -> None:
         self._folder, self._public, self._settings = folder, public, settings
-        self._store, self._queue, self._on_step = store, queue, on_step
+        self._store, self._queue = store, queue
+        self.step_counts = dict.fromkeys(get_args(StepStatus), 0)
         self._outages = read_outages(folder, public)
         self._outages_problem = self._problem = self._last_problem = ""
         self._stopping = threading.Event()
@@ -139,7 +139,7 @@ class Clock:
         report = log if step.status == "optimal" else log_warning
         outcome = {"status": step.status, "plan": step.plan_run_id, "reason": step.reason}
         report("interval scheduled", interval=step.time, **outcome)
-        self._on_step(step)
+        self.step_counts[step.status] += 1
 
     def _carry_out(self, at: str, begins_at: float, number: int, spec: RunSpec) -> Schedule:
         run_id = self._run_id(at, number)

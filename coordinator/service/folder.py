@@ -20,19 +20,9 @@ MAX_WAITING_RUNS = 100
 
 
 @dataclass(frozen=True)
-class CoordinatorFolder:
-    """`agents` may lack areas whose address is given at start-up."""
+class CoordinatorSettings(Retention):
+    """The keys of coordinator.toml."""
 
-    public: Interconnection
-    agents: dict[str, Address]
-    patience_s: float
-    max_concurrent_runs: int
-    max_waiting_runs: int
-    retention: Retention = field(default_factory=Retention)
-
-
-@dataclass(frozen=True)
-class _Settings:
     patience_s: float = PATIENCE_S
     max_concurrent_runs: int = MAX_CONCURRENT_RUNS
     max_waiting_runs: int = MAX_WAITING_RUNS
@@ -47,7 +37,16 @@ class _Settings:
             raise ValueError("max_concurrent_runs must be at least 1")
         if self.max_waiting_runs < 0:
             raise ValueError("max_waiting_runs must not be negative")
-        Retention(self.keep_runs_days, self.keep_runs_mb)
+        super().__post_init__()
+
+
+@dataclass(frozen=True)
+class CoordinatorFolder:
+    """`agents` may lack areas whose address is given at start-up."""
+
+    public: Interconnection
+    agents: dict[str, Address]
+    settings: CoordinatorSettings
 
 
 def coordinator_files(public: Interconnection, agents: Mapping[str, Address]) -> dict[str, bytes]:
@@ -79,16 +78,9 @@ def read_coordinator_folder(folder: Path) -> CoordinatorFolder:
     named = {end.area for tie in public.ties for end in (tie.from_end, tie.to_end)}
     if unlisted := named - set(public.areas):
         raise InputError(f"{public_file}: area {min(unlisted)!r} ends a tie but is not listed")
-    settings = read_document(folder / SETTINGS_FILE, _Settings)
+    settings = read_document(folder / SETTINGS_FILE, CoordinatorSettings)
     agents = _addresses(settings.agents.items(), public, folder / SETTINGS_FILE)
-    return CoordinatorFolder(
-        public,
-        agents,
-        settings.patience_s,
-        settings.max_concurrent_runs,
-        settings.max_waiting_runs,
-        Retention(settings.keep_runs_days, settings.keep_runs_mb),
-    )
+    return CoordinatorFolder(public, agents, settings)
 
 
 def parse_agent_options(options: Iterable[str], public: Interconnection) -> dict[str, Address]:

@@ -10,11 +10,10 @@ from typing import get_args
 
 from coordinator.links.channel import Link
 from coordinator.results import schedule
-from coordinator.results.simulation import Step, StepStatus
 from coordinator.service import payloads
 from coordinator.service.clock import Clock
 from coordinator.service.queue import RunQueue
-from coordinator.service.status import AreaStatus, ClockStatus, LastRun, Status
+from coordinator.service.status import AreaStatus, ClockStatus, CoordinatorStatus, LastRun
 from coordinator.service.store import Store
 from shared.model.horizon import utc_text
 from shared.transport.channels import Health
@@ -29,7 +28,6 @@ class Monitor:
     def __init__(self, links: Mapping[str, Link], store: Store, queue: RunQueue) -> None:
         self._links, self._store, self._queue = links, store, queue
         self._runs = dict.fromkeys(get_args(schedule.Status), 0)
-        self._steps = dict.fromkeys(get_args(StepStatus), 0)
         self._effort = dict.fromkeys(("rounds", "messages", "bytes", "seconds"), 0.0)
         self._last_optimal_at = 0.0
 
@@ -40,12 +38,9 @@ class Monitor:
         if result.status == "optimal":
             self._last_optimal_at = time.time()
 
-    def count_step(self, step: Step) -> None:
-        self._steps[step.status] += 1
-
     def status(
         self, problem: str | None, expiries: Mapping[str, float], clock: ClockStatus | None
-    ) -> Status:
+    ) -> CoordinatorStatus:
         areas = tuple(
             AreaStatus(
                 area,
@@ -57,7 +52,9 @@ class Monitor:
             for area, health in self._check_areas().items()
         )
         expires = utc_text(expiries.get("certificate")), utc_text(expiries.get("authority"))
-        return Status(areas, problem or "", *expires, *self._queue.counts, self._last_run(), clock)
+        return CoordinatorStatus(
+            areas, problem or "", *expires, *self._queue.counts, self._last_run(), clock
+        )
 
     def metrics(self, clock: Clock | None) -> Iterator[Metric]:
         checks = self._check_areas()
@@ -85,7 +82,7 @@ class Monitor:
         )
         if clock:
             yield Metric(
-                "tieline_clock_steps_total", "The clock's intervals.", self._steps, "status"
+                "tieline_clock_steps_total", "The clock's intervals.", clock.step_counts, "status"
             )
             yield Metric(
                 "tieline_clock_problem",

@@ -2,8 +2,7 @@
 
 from dataclasses import fields
 
-from coordinator.results.schedule import Bounds, Schedule
-from coordinator.service.status import Status
+from coordinator.results.schedule import Schedule
 from coordinator.spec import RunSpec
 from shared.errors import InputError, TielineError
 from shared.files.documents import Document, parse_document, to_json
@@ -14,7 +13,7 @@ def spec_to_json(spec: RunSpec) -> str:
     """Defaults are left out, so that an older coordinator refuses only what it cannot do."""
     given = {f.name: value for f in fields(spec) if (value := getattr(spec, f.name)) != f.default}
     try:
-        return _text(given)
+        return to_text(given)
     except ValueError:
         raise InputError("the run's settings hold a value that is not a number") from None
 
@@ -23,26 +22,14 @@ def spec_from_json(text: str) -> RunSpec:
     return parse_document(text, RunSpec, "the run's settings")
 
 
-def bounds_to_json(bounds: Bounds) -> str:
-    return _text(bounds)
-
-
-def bounds_from_json(text: str) -> Bounds:
-    return _from_coordinator(text, Bounds)
-
-
-def status_from_json(text: str) -> Status:
-    return _from_coordinator(text, Status)
-
-
 def result_to_reply(result: Schedule) -> ResultReply:
-    return ResultReply(_text(result.to_dict()), type(result).__name__)
+    return ResultReply(to_text(result.to_dict()), type(result).__name__)
 
 
 def result_from_reply(reply: ResultReply) -> Schedule:
     """A kind of result that only a newer Tieline knows is read as a plain schedule."""
     kind = _kinds(Schedule).get(reply.result_type, Schedule)
-    return _from_coordinator(reply.result_json, kind)
+    return from_coordinator(reply.result_json, kind)
 
 
 def _kinds(base: type[Schedule]) -> dict[str, type[Schedule]]:
@@ -53,11 +40,11 @@ def _kinds(base: type[Schedule]) -> dict[str, type[Schedule]]:
     return kinds
 
 
-def _text(document: object) -> str:
+def to_text(document: object) -> str:
     return to_json(document).decode().rstrip()
 
 
-def _from_coordinator(text: str, kind: type[Document]) -> Document:
+def from_coordinator(text: str, kind: type[Document]) -> Document:
     try:
         return parse_document(text, kind, "the coordinator's reply", lenient=True)
     except InputError as error:

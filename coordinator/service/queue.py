@@ -15,11 +15,12 @@ from coordinator.results.schedule import Bounds, Schedule
 from coordinator.runs.changed_ties import ties_for
 from coordinator.runs.execution import execute
 from coordinator.service import payloads
-from coordinator.service.folder import CoordinatorFolder
+from coordinator.service.folder import CoordinatorSettings
 from coordinator.service.store import Store, StoredRun, UnknownRun
 from coordinator.spec import RunSpec
 from shared.errors import InputError, TielineError
 from shared.messages.coordinator import RunState, RunSummary, WatchReply
+from shared.model.ties import Interconnection
 from shared.transport.ledger import ledger_path
 from shared.transport.logs import log, log_error, log_warning
 
@@ -52,15 +53,19 @@ class _Pending:
 
 
 class RunQueue:
+    """`problem` says why a result or a start could not be stored, for as long as that lasts."""
+
     def __init__(
         self,
         folder: Path,
-        settings: CoordinatorFolder,
+        public: Interconnection,
+        settings: CoordinatorSettings,
         store: Store,
         links: Mapping[str, Link],
         on_ended: Callable[[Schedule], None],
     ) -> None:
         self._folder = folder
+        self._public = public
         self._settings = settings
         self._store = store
         self._links = links
@@ -70,17 +75,12 @@ class RunQueue:
         self._running: dict[str, _Pending] = {}
         self._unstored: list[Schedule] = []
         self._stopping = False
-        self._complaint = ""
+        self.problem: str | None = None
 
     @property
     def counts(self) -> tuple[int, int]:
         """How many runs are under way, and how many wait for their turn."""
         return len(self._running), len(self._waiting)
-
-    @property
-    def problem(self) -> str | None:
-        """Why a result or a start could not be stored, for as long as that lasts."""
-        return self._complaint or None
 
     def resume(self) -> None:
         """Take up the runs that an earlier coordinator left unfinished."""
@@ -106,7 +106,7 @@ class RunQueue:
             raise InputError(f"ids such as {run_id} are kept for the coordinator's clock")
         spec = self._with_cleared_ties(payloads.spec_from_json(spec_json))
         spec.require_private_method()
-        ties_for(self._settings.public, spec)
+        ties_for(self._public, spec)
         spec_json = payloads.spec_to_json(spec)
         with self._news:
             try:
@@ -161,8 +161,8 @@ class RunQueue:
         if pending := self._running.get(run_id):
             awaited = (area.awaited(LONG_WAIT_S) for area in pending.areas.values())
             return tuple(filter(None, awaited))
-        if self._complaint:
-            return (f"the coordinator's store: {self._complaint}",)
+        if self.problem:
+            return (f"the coordinator's store: {self.problem}",)
         return ("its turn, behind other runs",) if run_id in self._waiting else ()
 
     def advance(self) -> None:
@@ -176,11 +176,11 @@ class RunQueue:
                     del self._unstored[0]
                 for run_id, pending in list(self._waiting.items()):
                     self._admit(run_id, pending)
-                self._complaint = ""
+                self.problem = None
             except TielineError as error:
-                if str(error) != self._complaint:
+                if str(error) != self.problem:
                     log_error("store not written", cause=error)
-                self._complaint = str(error)
+                self.problem = str(error)
 
     def _admit(self, run_id: str, pending: _Pending) -> None:
         if pending.cancelled.is_set():
@@ -234,7 +234,7 @@ class RunQueue:
         log("run started", run=run_id)
 
         def on_progress(bounds: Bounds) -> None:
-            text, seconds = payloads.bounds_to_json(bounds), time.monotonic() - started
+            text, seconds = payloads.to_text(bounds), time.monotonic() - started
             with self._news:
                 self._store.add_progress(run_id, bounds.round, text, seconds)
                 self._news.notify_all()
@@ -243,7 +243,7 @@ class RunQueue:
             self._links, self._folder, run_id, pending.cancelled, durable=True
         )
         return execute(
-            self._settings.public,
+            self._public,
             _with_time_left(run),
             pending.areas,
             run_id=run_id,

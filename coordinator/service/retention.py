@@ -42,7 +42,9 @@ class RunRetention:
         self._again_at = 0.0
 
     def apply_if_due(self) -> None:
-        if self._limits.is_on and (self.is_due.is_set() or time.monotonic() >= self._again_at):
+        if self._limits.removes_runs and (
+            self.is_due.is_set() or time.monotonic() >= self._again_at
+        ):
             self.is_due.clear()
             self._again_at = time.monotonic() + EVERY_S
             self.apply(time.time())

@@ -52,9 +52,10 @@ class CoordinatorServer(Server):
         agents: Mapping[str, Address],
         clock: ClockSettings | None = None,
     ) -> None:
-        settings = read_coordinator_folder(folder)
+        stored = read_coordinator_folder(folder)
+        public, settings = stored.public, stored.settings
         self._folder = folder
-        self._description = messages.DescribeReply(to_json(settings.public).decode())
+        self._description = messages.DescribeReply(to_json(public).decode())
         self._store = Store(folder)
         super().__init__(
             address,
@@ -64,16 +65,12 @@ class CoordinatorServer(Server):
             workers=WORKERS,
             disk=Disk(folder, folder / RUNS_FOLDER),
         )
-        in_order = {area: agents[area] for area in settings.public.areas}
+        in_order = {area: agents[area] for area in public.areas}
         links = connect(in_order, credentials, settings.patience_s)
-        self._queue = RunQueue(folder, settings, self._store, links, self._note_ending)
+        self._queue = RunQueue(folder, public, settings, self._store, links, self._note_ending)
         self._monitor = Monitor(links, self._store, self._queue)
-        self._retention = RunRetention(folder, settings.retention, self._store)
-        self._clock: Clock | None = None
-        if clock:
-            self._clock = Clock(
-                folder, settings.public, clock, self._store, self._queue, self._monitor.count_step
-            )
+        self._retention = RunRetention(folder, settings, self._store)
+        self._clock = Clock(folder, public, clock, self._store, self._queue) if clock else None
         for rpc in messages.RPCS:
             self.add_method(rpc, self._serve)
 
@@ -155,9 +152,9 @@ def serve_folder(
     """Serve until SIGTERM or SIGINT, then end the process."""
     address = Address.parse(listen, "--listen")
     metrics_at = None if metrics is None else Address.parse(metrics, "--metrics")
-    settings = read_coordinator_folder(folder)
-    agents = settings.agents | parse_agent_options(agent_options, settings.public)
-    for area in settings.public.areas:
+    stored = read_coordinator_folder(folder)
+    agents = stored.agents | parse_agent_options(agent_options, stored.public)
+    for area in stored.public.areas:
         if area not in agents:
             raise InputError(
                 f"area {area} has no address: pass --agent {area}=HOST:PORT,"

@@ -41,7 +41,7 @@ class ClockStatus:
 
 
 @dataclass(frozen=True)
-class Status:
+class CoordinatorStatus:
     """`problem` says why the coordinator itself is not healthy. Without TLS, nothing expires."""
 
     areas: tuple[AreaStatus, ...]

@@ -120,8 +120,7 @@ class Store:
     def requeue_unfinished(self) -> list[str]:
         """The runs that an earlier coordinator left behind, oldest first."""
         self._execute("UPDATE runs SET state = 'WAITING' WHERE state = 'RUNNING'")
-        rows = self._execute("SELECT id FROM runs WHERE state = 'WAITING' ORDER BY number")
-        return [run_id for (run_id,) in rows]
+        return self.ids(ended=False)
 
     def has(self, run_id: str) -> bool:
         return bool(self._execute("SELECT 1 FROM runs WHERE id = ?", run_id))

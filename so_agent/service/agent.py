@@ -24,20 +24,16 @@ from shared.messages.common import (
     Request,
 )
 from shared.messages.market import DispatchRequest
-from shared.messages.protocol import RPCS
-from shared.model.ties import Interconnection
 from shared.transport.logs import log_warning
-from so_agent.grid import Grid
+from shared.transport.wire import RPC_OF_REQUEST
 from so_agent.run import Run
 from so_agent.service.data.serving import ServedData
-from so_agent.service.disclosure import PieceMeter, count_instances, metered_pieces, without_regions
+from so_agent.service.disclosure import CutMeter, count_instances, metered_cuts, without_regions
 from so_agent.service.handlers.table import HANDLERS
-from so_agent.service.history.journal import Journal
+from so_agent.service.history.journal import RunJournal
 from so_agent.service.opening import AreaData, open_reply, open_run
 from so_agent.service.policy import ALLOW_ALL, Policy
-from so_agent.time.series import Series
 
-_RPC_OF = {rpc.request: rpc for rpc in RPCS}
 _FINISHED_REMEMBERED = 1000
 # The coordinator recovers from these by itself.
 OUT_OF_STEP = (Fault.UNKNOWN_RUN, Fault.OUTDATED)
@@ -59,37 +55,28 @@ class _OpenRun:
 
 
 class Agent:
-    """`public` needs to hold only this area's ties. Results go under `folder`, if there is one.
+    """Results go under `folder`, if there is one.
 
-    With `served`, each run gets its own version of the folder's data, in place of that given here.
+    With ServedData, each run gets its own version of the folder's data.
     If `durable`, results are on the disk before they are acknowledged.
     """
 
     def __init__(
         self,
-        name: str,
-        grid: Grid,
-        public: Interconnection,
+        data: AreaData | ServedData,
         folder: Path | None = None,
         policy: Policy = ALLOW_ALL,
-        series: Series | None = None,
         *,
-        served: ServedData | None = None,
         durable: bool = False,
     ) -> None:
-        self.name = name
-        self.journal = Journal(folder, durable=durable)
-        self._data = served or AreaData(name, public, grid, series)
+        self.journal = RunJournal(folder, durable=durable)
+        self._data = data
         self._folder = folder
         self._policy = policy
-        self._meter = PieceMeter(policy, folder)
+        self._meter = CutMeter(policy, folder)
         self._lock = threading.Lock()
         self._runs: dict[str, _OpenRun] = {}
         self._finished_attempts: dict[str, int] = {}
-
-    @property
-    def open_runs(self) -> int:
-        return len(self._runs)
 
     @property
     def open_run_ids(self) -> list[str]:
@@ -103,7 +90,7 @@ class Agent:
         if not RUN_ID.fullmatch(header.run_id):
             raise AreaFault(Fault.BAD_REQUEST)
         try:
-            self._policy.check_rpc(_RPC_OF[type(request)])
+            self._policy.check_rpc(RPC_OF_REQUEST[type(request)])
             if isinstance(request, OpenRequest):
                 return cast(Reply, self._open(header, request))
             if isinstance(request, FinishRequest):
@@ -229,7 +216,7 @@ class Agent:
         if header.builds_on > held.built_to_round:
             raise AreaFault(Fault.UNKNOWN_RUN)
         latest = held.answered.get(held.latest_round)
-        if latest and not _RPC_OF[type(latest[0])].builds_state:
+        if latest and not RPC_OF_REQUEST[type(latest[0])].builds_state:
             del held.answered[held.latest_round]
         held.latest_round = header.round
         try:
@@ -237,7 +224,7 @@ class Agent:
         except AreaFault as error:
             held.answered[header.round] = request, error.fault
             raise
-        if _RPC_OF[type(request)].builds_state:
+        if RPC_OF_REQUEST[type(request)].builds_state:
             held.built_to_round = header.round
 
     def _reply(self, run: Run, run_id: str, request: Request[Reply]) -> Reply:
@@ -250,5 +237,5 @@ class Agent:
                 raise AreaFault(Fault.POLICY_REGIONS)
         if isinstance(request, DispatchRequest):
             self._note_settlement(run_id, request.clearing_run_id)
-        self._meter.release(run_id, metered_pieces(reply))
+        self._meter.release(run_id, metered_cuts(reply))
         return reply

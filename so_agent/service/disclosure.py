@@ -1,9 +1,9 @@
-"""Holding any reply to the policy: counting its pieces, and keeping regions out of it."""
+"""Holding any reply to the policy: counting its cuts, and keeping regions out of it."""
 
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, is_dataclass, replace
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +25,7 @@ def count_instances(kind: type, message: Any) -> int:
     if isinstance(message, kind):
         return 1
     if is_dataclass(message):
-        message = tuple(getattr(message, name) for name in field_types(type(message)))
+        message = tuple(getattr(message, each.name) for each in fields(message))
     elif isinstance(message, dict):
         message = tuple(message.values())
     if isinstance(message, tuple | list):
@@ -33,8 +33,8 @@ def count_instances(kind: type, message: Any) -> int:
     return 0
 
 
-def metered_pieces(reply: Any) -> int:
-    """Worst-case checks and real-time gradients can map a cost too, so each counts as a piece.
+def metered_cuts(reply: Any) -> int:
+    """Worst-case checks and real-time gradients can map a cost too, so each counts as a cut.
 
     So does each row of a curvature and each direction's slope, which hold as many numbers as one.
     """
@@ -61,14 +61,14 @@ def without_regions(message: Any) -> Any:
 
 @dataclass(frozen=True)
 class _Released:
-    """Pieces by run, oldest first, and by minute since 1970."""
+    """Cuts by run, oldest first, and by minute since 1970."""
 
     by_run: dict[str, int] = field(default_factory=dict)
     by_minute: tuple[tuple[int, int], ...] = ()
 
 
-class PieceMeter:
-    """Enforces the caps on pieces. With a folder, the counts survive a restart."""
+class CutMeter:
+    """Enforces the policy's max_pieces caps. With a folder, the counts survive a restart."""
 
     def __init__(
         self, policy: Policy, folder: Path | None, clock: Callable[[], float] = time.time
@@ -82,16 +82,16 @@ class PieceMeter:
         if self._path and self._path.exists():
             self._released = read_document(self._path, _Released)
 
-    def release(self, run_id: str, pieces: int) -> None:
-        """Count pieces that are about to leave, or refuse them all."""
-        if not pieces or self._per_run is self._per_hour is None:
+    def release(self, run_id: str, cuts: int) -> None:
+        """Count cuts that are about to leave, or refuse them all."""
+        if not cuts or self._per_run is self._per_hour is None:
             return
         with self._lock:
             now = int(self._clock() // 60)
             by_minute = {at: count for at, count in self._released.by_minute if at >= now - 60}
-            by_minute[now] = by_minute.get(now, 0) + pieces
+            by_minute[now] = by_minute.get(now, 0) + cuts
             by_run = dict(list(self._released.by_run.items())[-_RUNS_REMEMBERED:])
-            by_run[run_id] = by_run.pop(run_id, 0) + pieces
+            by_run[run_id] = by_run.pop(run_id, 0) + cuts
             if self._per_run is not None and by_run[run_id] > self._per_run:
                 raise AreaFault(Fault.POLICY_PIECES_PER_RUN)
             if self._per_hour is not None and sum(by_minute.values()) > self._per_hour:

@@ -23,17 +23,6 @@ DATA_FILES = (AREA_FILE, GRID_FILE, *SERIES_FILES)
 
 
 @dataclass(frozen=True)
-class AreaFolder:
-    """`public` holds this area's ties only."""
-
-    name: str
-    public: Interconnection
-    grid: Grid
-    policy: Policy
-    series: Series | None = None
-
-
-@dataclass(frozen=True)
 class _Border:
     name: str
     public: Interconnection
@@ -84,11 +73,6 @@ def read_data_files(folder: Path) -> dict[str, bytes]:
         except OSError as error:
             raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     return files
-
-
-def read_area_folder(folder: Path) -> AreaFolder:
-    data = read_area_data(folder)
-    return AreaFolder(data.name, data.public, data.grid, read_policy(folder), data.series)
 
 
 def read_area_data(folder: Path) -> AreaData:

@@ -15,7 +15,7 @@ KindName = Literal["deterministic", "robust", "market"]
 
 
 @dataclass(frozen=True)
-class Policy:
+class Policy(Retention):
     """The keys of policy.toml, explained in `_EXPLANATIONS`."""
 
     run_kinds: tuple[KindName, ...] = ("deterministic", "robust", "market")
@@ -42,11 +42,7 @@ class Policy:
             raise ValueError("idle_run_s must be positive")
         if self.max_data_age_s is not None and not self.max_data_age_s > 0:
             raise ValueError("max_data_age_s must be positive; leave it out for no limit")
-        Retention(self.keep_runs_days, self.keep_runs_mb)
-
-    @property
-    def retention(self) -> Retention:
-        return Retention(self.keep_runs_days, self.keep_runs_mb)
+        super().__post_init__()
 
     def check_kind(self, kind: RunKind) -> None:
         if kind.name.lower() not in self.run_kinds:

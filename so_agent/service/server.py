@@ -54,16 +54,7 @@ class AgentServer(Server):
     ) -> None:
         self._served = ServedData(folder, durable=lasting)
         self._policy = read_policy(folder)
-        own = self._served.in_service.data
-        self.agent = Agent(
-            own.name,
-            own.grid,
-            own.public,
-            folder,
-            self._policy,
-            served=self._served,
-            durable=lasting,
-        )
+        self.agent = Agent(self._served, folder, self._policy, durable=lasting)
         self._folder = folder
         self._lasting = lasting
         self._keeper = RunKeeper(folder, self._policy)
@@ -78,7 +69,7 @@ class AgentServer(Server):
         super().__init__(
             address,
             credentials,
-            role=tls.area_role(own.name),
+            role=tls.area_role(self._served.in_service.data.name),
             callers=[tls.COORDINATOR],
             workers=WORKERS,
             disk=Disk(runs),
@@ -99,9 +90,10 @@ class AgentServer(Server):
 
     def metrics(self) -> Iterator[Metric]:
         yield from super().metrics()
-        journal, held, served = self.agent.journal, self._keeper.holdings, self._served
+        journal, kept, served = self.agent.journal, self._keeper.kept, self._served
+        size = sum(run.bytes for run in kept)
         for name, *rest in (
-            ("open_runs", "Runs whose state the agent holds.", self.agent.open_runs),
+            ("open_runs", "Runs whose state the agent holds.", len(self.agent.open_run_ids)),
             ("runs_total", "Runs that have ended.", journal.endings, "status"),
             ("requests_total", "Requests from the coordinator.", self._requests, "rpc"),
             ("refusals_total", "Requests answered with a fault.", self._refusals, "fault"),
@@ -109,13 +101,13 @@ class AgentServer(Server):
             (
                 "last_schedule_timestamp_seconds",
                 "When the last schedule came; 0 if none has since the start.",
-                journal.last_scheduled_at or 0,
+                journal.last_scheduled_at,
             ),
             ("data_age_seconds", "The age of the data in service.", served.in_service.age_s),
             ("data_refused", "1 if the folder's newest data is unfit.", bool(served.refusal)),
-            ("kept_runs", "Runs in the folder.", held.runs),
-            ("needed_runs", "Runs that retention may not remove.", held.needed),
-            ("kept_bytes", "The size of those runs and of the data that they used.", held.bytes),
+            ("kept_runs", "Runs in the folder.", len(kept)),
+            ("needed_runs", "Runs that retention may not remove.", sum(run.needed for run in kept)),
+            ("kept_bytes", "The size of those runs and of the data that they used.", size),
         ):
             yield Metric(f"tieline_agent_{name}", *rest)
 

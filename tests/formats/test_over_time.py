@@ -20,7 +20,7 @@ from coordinator.service.store import Store
 from coordinator.service.timetable import ClockSettings
 from shared.model.horizon import Horizon
 from so_agent.service.data.versions import data_of_run
-from so_agent.service.folder import read_area_folder
+from so_agent.service.folder import read_area_data
 from so_agent.service.opening import area_at
 from tests.support.commands import command
 from tests.support.seams import check_seams
@@ -57,7 +57,7 @@ def test_the_folders_hold_the_study_and_each_runs_own_data(stored):
     study, served = load_study(stored / "day.toml"), stored / "served"
     assert read_coordinator_folder(served / "coordinator").public == study.public
     for area, grid in study.grids.items():
-        assert read_area_folder(served / f"area-{area}").grid == grid
+        assert read_area_data(served / f"area-{area}").grid == grid
         runs = printed("runs", "list", served / f"area-{area}")["runs"]
         assert {run["run_id"]: run["status"] for run in runs} == dict.fromkeys(
             CLOCK_RUNS, "scheduled"
@@ -75,7 +75,7 @@ def test_the_clock_has_its_steps_and_outages(stored):
     folder = stored / "served" / "coordinator"
     public = read_coordinator_folder(folder).public
     with closing(Store(folder)) as store:
-        status = Clock(folder, public, ClockSettings(15), store, None, None).status(9)
+        status = Clock(folder, public, ClockSettings(15), store, None).status(9)
     assert [step.status for step in status.steps] == ["optimal", "optimal", "fallback", "optimal"]
     assert (status.steps[2].plan_run_id, status.tie_limits) == (CLOCK_RUNS[1], {"1:1-2:4": 58})
 

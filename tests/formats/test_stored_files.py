@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from coordinator.service.folder import read_coordinator_folder
-from so_agent.service.folder import read_area_folder
+from so_agent.service.folder import read_area_data
 from tests.support.commands import command
 from tieline.inputs import load_study
 
@@ -25,7 +25,7 @@ def test_the_parties_folders_hold_the_study(stored):
     study = load_study(stored / "grid.m")
     assert read_coordinator_folder(stored / "schedule" / "coordinator").public == study.public
     for area, grid in study.grids.items():
-        assert read_area_folder(stored / "schedule" / f"area-{area}").grid == grid
+        assert read_area_data(stored / "schedule" / f"area-{area}").grid == grid
 
 
 @pytest.mark.parametrize("run", ["schedule", "clearing"])

@@ -15,6 +15,7 @@ from so_agent.dispatch.lazy_limits import ReducedLp
 from so_agent.dispatch.parametric import ParametricLp
 from so_agent.grid import Bus, Generator, Grid, Line, Load, Range
 from so_agent.service.agent import Agent
+from so_agent.service.opening import AreaData
 from tests.support.random_grids import random_study
 from tieline.inputs import load_study
 from tieline.local.in_process import LocalArea
@@ -62,8 +63,8 @@ class Twinned(LocalArea):
 
     def __init__(self, study, name):
         grid, buses = study.grids[name], study.public.boundary_buses[name]
-        super().__init__(Agent(name, grid, study.public))
-        self.twin = Agent(name, disguised(grid, buses), study.public)
+        super().__init__(Agent(AreaData(name, study.public, grid)))
+        self.twin = Agent(AreaData(name, study.public, disguised(grid, buses)))
         self.pairs = []
 
     def call(self, header, request, timeout_s):

@@ -25,6 +25,7 @@ from so_agent.privacy.declaring import NOISE_FILE, Declaration, declare, keep_de
 from so_agent.privacy.offers import offers_of, with_prices
 from so_agent.service.agent import Agent
 from so_agent.service.folder import POLICY_FILE
+from so_agent.service.opening import AreaData
 from so_agent.service.policy import Policy
 from tests.support.books import random_book, single_tie_study
 from tests.support.deployment import set_setting
@@ -296,7 +297,7 @@ def replies(folder, run_id):
 
 
 def refusal_to_rejoin(study, home, run_id, scale):
-    agent = Agent("1", study.grids["1"], study.public, home, Policy(offer_noise=scale))
+    agent = Agent(AreaData("1", study.public, study.grids["1"]), home, Policy(offer_noise=scale))
     with pytest.raises(AreaFault) as refused:
         agent.handle(Header(run_id, 0), opening())
     return refused.value.fault
@@ -330,7 +331,7 @@ def test_an_agent_without_a_folder_keeps_its_noise_too():
     study = load_study("two-area-44", costs="linear")
 
     def values(policy):
-        agent = Agent("1", study.grids["1"], study.public, policy=policy)
+        agent = Agent(AreaData("1", study.public, study.grids["1"]), policy=policy)
         for run_id in "ab":
             agent.handle(Header(run_id, 0), opening(RunKind.DETERMINISTIC))
             yield agent.handle(Header(run_id, 1), probing()).answers[0].value

@@ -14,7 +14,7 @@ from shared.messages.market import EquivalentReply
 from shared.messages.robust import WorstCaseReply
 from shared.transport.ledger import Entry, read_ledger
 from shared.transport.wire import WireError
-from so_agent.service.disclosure import metered_pieces
+from so_agent.service.disclosure import metered_cuts
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def _counts(entry: Entry, reply: Any) -> dict[str, int]:
     if entry.kind in ("reply", "fault"):
         counts |= {"bytes_sent": entry.traffic.bytes, "refusals": int(entry.kind == "fault")}
     if reply is not None and not isinstance(reply, WorstCaseReply):
-        counts["pieces"] = metered_pieces(reply)
+        counts["pieces"] = metered_cuts(reply)
     match reply:
         case OpenReply(horizon=horizon) if horizon:
             counts["intervals"] = horizon.intervals

@@ -13,7 +13,7 @@ from tieline.cli.options import CoordinatorOptions, JsonOption, with_groups
 from tieline.labels import printable
 
 if TYPE_CHECKING:
-    from coordinator.service.status import ClockStatus, Status
+    from coordinator.service.status import ClockStatus, CoordinatorStatus
 
 
 @with_groups
@@ -50,7 +50,7 @@ def status(
     raise typer.Exit(0 if found.healthy else 1)
 
 
-def _show(found: "Status", ends: dict[str, str | None], notices: list[str]) -> None:
+def _show(found: "CoordinatorStatus", ends: dict[str, str | None], notices: list[str]) -> None:
     rows = [
         (
             area.area,

@@ -15,6 +15,7 @@ from so_agent.privacy.declaring import Declaration
 from so_agent.privacy.draws import assign_draws
 from so_agent.privacy.offers import offers_of
 from so_agent.service.agent import Agent
+from so_agent.service.opening import AreaData
 from so_agent.service.policy import ALLOW_ALL
 from tieline.study import Study
 
@@ -35,7 +36,8 @@ def local_agents(study: Study, folders: dict[str, Path] | None = None) -> dict[s
     def agent(name: str) -> Agent:
         policy = replace(ALLOW_ALL, offer_noise=study.offer_noise.get(name))
         folder = (folders or {}).get(name)
-        return Agent(name, study.grids[name], study.public, folder, policy, study.series.get(name))
+        data = AreaData(name, study.public, study.grids[name], study.series.get(name))
+        return Agent(data, folder, policy)
 
     return {name: agent(name) for name in study.grids}
 

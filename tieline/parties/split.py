@@ -55,8 +55,10 @@ def split_study(
     """
     public = study.public
     folders = Folders.inside(out, public)
-    addresses = default_addresses(public) if agents is None else agents
-    files = {folders.coordinator: coordinator_files(public, addresses)}
+    if agents is None:
+        ports = enumerate(public.areas, start=FIRST_AGENT_PORT)
+        agents = {area: Address("127.0.0.1", port) for port, area in ports}
+    files = {folders.coordinator: coordinator_files(public, agents)}
     for area, folder in folders.areas.items():
         own = replace(policy, offer_noise=study.offer_noise.get(area, policy.offer_noise))
         files[folder] = area_files(area, study.grids[area], public, own, study.series.get(area))
@@ -81,8 +83,3 @@ def split_study(
             beside[out / COMPOSE_FILE] = compose_file(parties)
     write_folders(files, beside)
     return folders
-
-
-def default_addresses(public: Interconnection) -> dict[str, Address]:
-    ports = enumerate(public.areas, start=FIRST_AGENT_PORT)
-    return {area: Address("127.0.0.1", port) for port, area in ports}

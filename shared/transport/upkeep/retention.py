@@ -27,27 +27,26 @@ class KeptRun:
     needed: bool = False
 
 
-@dataclass(frozen=True)
 class Retention:
-    """The settings keep_runs_days and keep_runs_mb. None is no limit."""
+    """A base for a party's settings, which hold these two keys. None is no limit."""
 
-    days: float | None = None
-    mb: float | None = None
+    keep_runs_days: float | None
+    keep_runs_mb: float | None
 
     def __post_init__(self) -> None:
-        for key, limit in (("keep_runs_days", self.days), ("keep_runs_mb", self.mb)):
-            if limit is not None and not limit > 0:
+        for key in ("keep_runs_days", "keep_runs_mb"):
+            if (limit := getattr(self, key)) is not None and not limit > 0:
                 raise ValueError(f"{key} must be positive; leave it out to keep every run")
 
     @property
-    def is_on(self) -> bool:
-        return self.days is not None or self.mb is not None
+    def removes_runs(self) -> bool:
+        return self.keep_runs_days is not None or self.keep_runs_mb is not None
 
     def surplus(self, runs: Iterable[KeptRun], now: float) -> list[str]:
         """The runs to remove, oldest first. Needed runs count towards the size, and stay."""
         in_order = sorted(runs, key=lambda run: (run.ended_at, run.run_id))
-        oldest = now - DAY_S * (self.days or math.inf)
-        excess = sum(run.bytes for run in in_order) - 1e6 * (self.mb or math.inf)
+        oldest = now - DAY_S * (self.keep_runs_days or math.inf)
+        excess = sum(run.bytes for run in in_order) - 1e6 * (self.keep_runs_mb or math.inf)
         chosen = []
         for run in in_order:
             if not run.needed and (run.ended_at < oldest or excess > 0):

@@ -18,7 +18,7 @@ from shared.transport.logs import log_warning
 from shared.transport.upkeep.durable import make_folder, replace_file, sync
 from so_agent.market.position import DEMAND_FILE, POSITION_FILE
 from so_agent.market.statement import STATEMENT_FILE
-from so_agent.service.history.records import RECORD_FILE, RunRecord, read_record, read_summary
+from so_agent.service.history.records import RECORD_FILE, OwnRecord, read_record, read_summary
 from so_agent.service.results import SUMMARY_FILE
 from so_agent.time.plan import PLAN_FILE
 
@@ -33,7 +33,7 @@ _REASONS = {
 _WHAT_IF = "the run had every area alone, to measure a saving; it is no schedule to keep"
 
 
-class Journal:
+class RunJournal:
     """With no `home`, nothing is written. `endings` counts this process's runs by their status."""
 
     def __init__(self, home: Path | None, *, durable: bool = False) -> None:
@@ -42,7 +42,7 @@ class Journal:
         self._lock = threading.RLock()
         self._postponed: list[tuple[str, Callable[[Path], None]]] = []
         self.endings: Counter[str] = Counter()
-        self.last_scheduled_at: float | None = None
+        self.last_scheduled_at = 0.0
 
     def opened(self, header: Header, request: OpenRequest) -> None:
         def write(folder: Path) -> None:
@@ -133,14 +133,14 @@ class Journal:
             except OSError:
                 self._postponed = [*self._postponed[-_MOST_POSTPONED:], (run_id, write)]
 
-    def _fail(self, folder: Path, record: RunRecord, cause: str, reason: str = "") -> None:
+    def _fail(self, folder: Path, record: OwnRecord, cause: str, reason: str = "") -> None:
         reason = reason or _REASONS[cause]
         if cause == "withdrawn":
             log_warning("schedule withdrawn", run=folder.name)
         self._withdraw(folder)
         self._summarise(folder, record, {"status": "failed", "cause": cause, "reason": reason})
 
-    def _settle(self, folder: Path, record: RunRecord) -> None:
+    def _settle(self, folder: Path, record: OwnRecord) -> None:
         self._summarise(folder, record, {"status": "settled", "settles": record.settles})
         if self._durable:
             for path in folder.iterdir():
@@ -158,12 +158,12 @@ class Journal:
                 path.replace(path.with_name(path.name + WITHDRAWN_SUFFIX))
         (folder / SUMMARY_FILE).unlink(missing_ok=True)
 
-    def _summarise(self, folder: Path, record: RunRecord, summary: dict[str, object]) -> None:
+    def _summarise(self, folder: Path, record: OwnRecord, summary: dict[str, object]) -> None:
         fallback = {"falls_back_on": record.follows} if record.follows else {}
         text = json.dumps({"format_version": FORMAT_VERSION, **summary, **fallback}, indent=2)
         self._replace(folder / SUMMARY_FILE, f"{text}\n".encode())
 
-    def _end(self, folder: Path, record: RunRecord, status: str) -> None:
+    def _end(self, folder: Path, record: OwnRecord, status: str) -> None:
         self._write(folder, replace(record, ended_at=time.time()))
         self.endings[status] += 1
         if status in ("failed", "infeasible"):
@@ -171,7 +171,7 @@ class Journal:
         if status == "scheduled":
             self.last_scheduled_at = time.time()
 
-    def _write(self, folder: Path, record: RunRecord) -> None:
+    def _write(self, folder: Path, record: OwnRecord) -> None:
         self._replace(folder / RECORD_FILE, to_json(record))
 
     def _replace(self, path: Path, data: bytes) -> None:
@@ -179,11 +179,11 @@ class Journal:
         replace_file(path, data, durable=self._durable)
 
 
-def _record(folder: Path) -> RunRecord:
+def _record(folder: Path) -> OwnRecord:
     with contextlib.suppress(InputError):
         if record := read_record(folder):
             return record
-    return RunRecord(time.time())
+    return OwnRecord(time.time())
 
 
 def _summary(folder: Path) -> dict:

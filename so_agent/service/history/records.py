@@ -29,7 +29,7 @@ _SUMMARY_TYPES: dict[str, type | tuple[type, ...]] = {
 
 
 @dataclass(frozen=True)
-class RunRecord:
+class OwnRecord:
     """What the coordinator asked for. Times are in seconds since 1970.
 
     A run has no `ended_at` until the coordinator's last message has come.
@@ -49,7 +49,7 @@ class RunRecord:
         if not all(0 <= time < 1e11 for time in (self.opened_at, self.ended_at or 0)):
             raise ValueError("a time is outside the calendar")
 
-    def asked(self, request: OpenRequest) -> "RunRecord":
+    def asked(self, request: OpenRequest) -> "OwnRecord":
         told = replace(self, horizon=request.horizon, follows=request.follows)
         return replace(told, kind=request.kind.name.lower(), what_if=request.what_if)
 
@@ -60,7 +60,7 @@ class OwnRun:
 
     run_id: str
     folder: Path
-    record: RunRecord
+    record: OwnRecord
     summary: dict[str, Any]
 
     @property
@@ -100,7 +100,7 @@ def read_leniently(home: Path, run_id: str) -> OwnRun:
     try:
         return read_own_run(home, run_id)
     except InputError as error:
-        record, summary = RunRecord(_opened_at(home, run_id)), {"reason": str(error)}
+        record, summary = OwnRecord(_opened_at(home, run_id)), {"reason": str(error)}
         return OwnRun(run_id, home / RUNS_FOLDER / run_id, record, {"status": "damaged", **summary})
 
 
@@ -112,9 +112,9 @@ def read_own_run(home: Path, run_id: str) -> OwnRun:
     return OwnRun(run_id, folder, record, read_summary(folder) or _implied_summary(folder, record))
 
 
-def read_record(folder: Path) -> RunRecord | None:
+def read_record(folder: Path) -> OwnRecord | None:
     path = folder / RECORD_FILE
-    return read_document(path, RunRecord) if path.exists() else None
+    return read_document(path, OwnRecord) if path.exists() else None
 
 
 def read_summary(folder: Path) -> dict[str, Any] | None:
@@ -132,7 +132,7 @@ def read_summary(folder: Path) -> dict[str, Any] | None:
     raise InputError(f"{path}: the file is damaged")
 
 
-def _implied_summary(folder: Path, record: RunRecord) -> dict[str, Any]:
+def _implied_summary(folder: Path, record: OwnRecord) -> dict[str, Any]:
     """The first release wrote a summary only for a schedule or an infeasible run."""
     if (folder / STATEMENT_FILE).exists():
         return {"status": "settled"}
@@ -141,9 +141,9 @@ def _implied_summary(folder: Path, record: RunRecord) -> dict[str, Any]:
     return {"status": "failed", "reason": "the coordinator ended the run without a schedule"}
 
 
-def _from_ledger(home: Path, run_id: str) -> RunRecord:
+def _from_ledger(home: Path, run_id: str) -> OwnRecord:
     """The first release wrote no record."""
-    record, path = RunRecord(_opened_at(home, run_id)), ledger_path(home, run_id)
+    record, path = OwnRecord(_opened_at(home, run_id)), ledger_path(home, run_id)
     for entry in read_ledger(path) if path.exists() else ():
         if entry.kind == "request" and entry.rpc.endswith(_TELLING_RPCS):
             with contextlib.suppress(WireError):

@@ -31,15 +31,6 @@ class _Seen:
     has_position: bool
 
 
-@dataclass(frozen=True)
-class Holdings:
-    """What a folder holds. `bytes` includes the copies of data that the runs used."""
-
-    runs: int = 0
-    needed: int = 0
-    bytes: int = 0
-
-
 class RunKeeper:
     """Reads a run that has ended only once, since a folder may hold thousands."""
 
@@ -47,7 +38,8 @@ class RunKeeper:
         self._home = home
         self._policy = policy
         self._seen: dict[str, _Seen] = {}
-        self.holdings = Holdings()
+        # As of the last sweep. A run's size includes the copies of data that go with it.
+        self.kept: list[KeptRun] = []
 
     def unfinished(self) -> list[OwnRun]:
         """As of the last sweep."""
@@ -65,14 +57,11 @@ class RunKeeper:
             size = seen.bytes + sum(unclaimed.pop(copy, 0) for copy in seen.copies)
             run_id, ended_at = seen.run.run_id, seen.run.record.ended_at or now
             runs.append(KeptRun(run_id, ended_at, size, run_id in needed))
-        surplus = self._policy.retention.surplus(runs, now)
+        surplus = self._policy.surplus(runs, now)
         remove_runs(self._home / RUNS_FOLDER, surplus)
         for run_id in surplus:
             del self._seen[run_id]
-        left = [run for run in runs if run.run_id in self._seen]
-        self.holdings = Holdings(
-            len(left), sum(run.needed for run in left), sum(run.bytes for run in left)
-        )
+        self.kept = [run for run in runs if run.run_id in self._seen]
         return surplus
 
     def _needed(self, newest_first: list[_Seen], open_runs: set[str], now: float) -> set[str]:

@@ -12,6 +12,7 @@ from coordinator.runs.execution import execute
 from coordinator.spec import RunSpec
 from shared.transport import wire
 from so_agent.service.agent import Agent
+from so_agent.service.opening import AreaData
 from tests.support.random_grids import random_study
 
 STUDY = random_study(1, areas=2, buses=(3, 4), uncertain=3, plain=True, shedding=True)
@@ -31,7 +32,7 @@ class DirectLink:
         self.restart()
 
     def restart(self):
-        self._agent = Agent(self.area, STUDY.grids[self.area], STUDY.public)
+        self._agent = Agent(AreaData(self.area, STUDY.public, STUDY.grids[self.area]))
 
     def send(self, rpc, data, timeout_s, is_aborted):
         header, request = wire.decode_request(rpc, data)

@@ -162,7 +162,7 @@ def test_a_replay_goes_on_after_its_last_step_and_never_goes_back(tmp_path):
     public = load_study(write_day(tmp_path)).public
 
     def next_time(start):
-        clock = Clock(tmp_path, public, ClockSettings(15, start=start), store, None, None)
+        clock = Clock(tmp_path, public, ClockSettings(15, start=start), store, None)
         return clock.status(0).next_time
 
     with closing(Store(tmp_path)) as store:

@@ -8,13 +8,18 @@ from coordinator.results.market import Clearing, Settlement
 from coordinator.results.schedule import Schedule
 from coordinator.results.simulation import Step
 from coordinator.service import payloads
-from coordinator.service.folder import SETTINGS_FILE, coordinator_files, read_coordinator_folder
+from coordinator.service.folder import (
+    SETTINGS_FILE,
+    CoordinatorSettings,
+    coordinator_files,
+    read_coordinator_folder,
+)
 from coordinator.service.retention import RunRetention
 from coordinator.service.store import Store
 from coordinator.spec import RunSpec
 from shared.errors import InputError
 from shared.transport.ledger import ledger_path
-from shared.transport.upkeep.retention import DAY_S, Retention
+from shared.transport.upkeep.retention import DAY_S
 
 STATES = {"1": (0.0, 1.0)}
 SCHEDULE = Schedule("optimal", 1.0, boundary_states=STATES)
@@ -65,7 +70,7 @@ def test_old_runs_go_unless_they_are_needed(store, add, tmp_path):
         store.add_step(begins, Step(str(begins), "fallback", True, plan_run_id=plan))
     add("later-failure", Schedule("failed"))
 
-    retention = RunRetention(tmp_path, Retention(days=2), store)
+    retention = RunRetention(tmp_path, CoordinatorSettings(keep_runs_days=2), store)
     assert retention.apply(time.time() + DAY_S) == []
     for _ in range(2):
         retention.apply(time.time() + 3 * DAY_S)
@@ -80,7 +85,7 @@ def test_old_runs_go_unless_they_are_needed(store, add, tmp_path):
 def test_the_oldest_runs_go_until_the_rest_fit_but_none_that_has_just_ended(store, add, tmp_path):
     for run_id in "abcde":
         add(run_id)
-    retention = RunRetention(tmp_path, Retention(mb=0.25), store)
+    retention = RunRetention(tmp_path, CoordinatorSettings(keep_runs_mb=0.25), store)
     assert retention.apply(time.time()) == []
     retention.apply(time.time() + 100)
     assert kept(store, tmp_path) == {"d", "e"}
@@ -88,10 +93,10 @@ def test_the_oldest_runs_go_until_the_rest_fit_but_none_that_has_just_ended(stor
 
 def test_only_a_new_folder_removes_runs(tmp_path):
     released = read_coordinator_folder(RELEASED)
-    assert not released.retention.is_on
+    assert not released.settings.removes_runs
     for name, content in coordinator_files(released.public, {}).items():
         (tmp_path / name).write_bytes(content)
-    assert read_coordinator_folder(tmp_path).retention.is_on
+    assert read_coordinator_folder(tmp_path).settings.removes_runs
     (tmp_path / SETTINGS_FILE).write_text("keep_runs_days = 0\n")
     with pytest.raises(InputError, match=r"coordinator\.toml: keep_runs_days must be positive"):
         read_coordinator_folder(tmp_path)

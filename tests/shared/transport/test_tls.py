@@ -67,7 +67,7 @@ def test_an_agent_answers_only_its_coordinator(folders, credentials):
     with serving(AgentServer(folders.areas["1"], ANY_PORT, OURS.issue(AREA_1))) as agent:
         with pytest.raises((CallLost, AreaFault)):
             open_run(agent, credentials)
-        assert agent.agent.open_runs == 0
+        assert agent.agent.open_run_ids == []
         assert open_run(agent, OURS.issue(tls.COORDINATOR)).area == "1"
 
 

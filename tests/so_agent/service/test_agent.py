@@ -8,14 +8,15 @@ from shared.messages.area import FinishRequest, Outcome, RunKind
 from shared.messages.common import AreaFault, Fault, Header
 from shared.messages.rpc import Rpc
 from so_agent.service.agent import Agent
-from so_agent.service.disclosure import PieceMeter
+from so_agent.service.disclosure import CutMeter
+from so_agent.service.opening import AreaData
 from so_agent.service.policy import ALLOW_ALL, Policy
 from tests.support.deployment import wait_until
 from tests.support.requests import opening, probing
 
 
 def opened(study, **policy):
-    agent = Agent("1", study.grids["1"], study.public, policy=Policy(**policy))
+    agent = Agent(AreaData("1", study.public, study.grids["1"]), policy=Policy(**policy))
     agent.handle(Header("run", 1), opening())
     return agent
 
@@ -40,7 +41,7 @@ def test_late_requests_change_nothing(study):
     assert fault_of(agent.handle, Header("run", 2, 1), probing()) is Fault.OUTDATED
     agent.handle(Header("run", 4, 1), FinishRequest(Outcome.ABANDONED))
     agent.handle(Header("run", 1), opening())
-    assert agent.open_runs == 0
+    assert agent.open_run_ids == []
 
 
 def test_a_request_that_builds_on_a_missing_one_is_not_answered(study):
@@ -85,7 +86,7 @@ def test_the_default_policy_withholds(needs, fault):
 
 def test_the_hourly_cap_spans_runs_and_restarts_and_then_lifts(tmp_path):
     def meter(at_s):
-        return PieceMeter(Policy(max_pieces_per_hour=10), tmp_path, lambda: at_s)
+        return CutMeter(Policy(max_pieces_per_hour=10), tmp_path, lambda: at_s)
 
     meter(30).release("first", 6)
     meter(1800).release("second", 4)

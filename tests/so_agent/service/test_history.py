@@ -15,8 +15,9 @@ from shared.messages.common import Fault, Header
 from shared.model.horizon import Horizon
 from so_agent.service.agent import Agent
 from so_agent.service.handlers.table import HANDLERS
-from so_agent.service.history.records import RunRecord, own_runs, read_own_run
+from so_agent.service.history.records import OwnRecord, own_runs, read_own_run
 from so_agent.service.history.retention import RunKeeper
+from so_agent.service.opening import AreaData
 from so_agent.service.policy import Policy
 from so_agent.service.results import write_summary
 from so_agent.service.server import AgentServer
@@ -56,7 +57,7 @@ def test_a_withdrawn_plan_cannot_be_followed_and_the_one_before_stays_in_force(t
 
 
 def test_a_run_abandoned_while_its_results_are_written_ends_as_failed(study, tmp_path, monkeypatch):
-    agent = Agent("1", study.grids["1"], study.public, tmp_path)
+    agent = Agent(AreaData("1", study.public, study.grids["1"]), tmp_path)
 
     def overtaken(run, request):
         agent.handle(Header("run", 3), ABANDON)
@@ -70,7 +71,7 @@ def test_a_run_abandoned_while_its_results_are_written_ends_as_failed(study, tmp
 
 def test_late_messages_leave_a_schedule_standing(study, tmp_path, monkeypatch):
     def agent():
-        return Agent("1", study.grids["1"], study.public, tmp_path)
+        return Agent(AreaData("1", study.public, study.grids["1"]), tmp_path)
 
     monkeypatch.setitem(
         HANDLERS, FinishRequest, lambda run, _: write_summary(run.folder, status="scheduled")
@@ -85,7 +86,7 @@ def test_late_messages_leave_a_schedule_standing(study, tmp_path, monkeypatch):
 
 
 def test_an_idle_run_says_so_until_it_is_taken_up_again(study, tmp_path):
-    agent = Agent("1", study.grids["1"], study.public, tmp_path, Policy(idle_run_s=0.01))
+    agent = Agent(AreaData("1", study.public, study.grids["1"]), tmp_path, Policy(idle_run_s=0.01))
     agent.handle(Header("run", 1), opening())
     assert read_own_run(tmp_path, "run").status == "unfinished"
     wait_until(agent.drop_idle_runs)
@@ -108,7 +109,7 @@ def keep(home, run_id, age_days, status="scheduled", files=(), **record):
     folder, at = home / "runs" / run_id, time.time() - age_days * DAY_S
     folder.mkdir(parents=True)
     record = {"kind": "deterministic", "ended_at": at, **record}
-    (folder / "record.json").write_bytes(to_json(RunRecord(at, **record)))
+    (folder / "record.json").write_bytes(to_json(OwnRecord(at, **record)))
     (folder / "ledger.jsonl").write_bytes(bytes(100_000))
     for name in files:
         (folder / name).touch()

@@ -14,7 +14,7 @@ from shared.model.ties import BusRef, Interconnection, Tie
 from shared.transport.ledger import ledger_path, read_ledger
 from so_agent.dispatch.parametric import ParametricLp
 from so_agent.grid import Bus, Generator, Grid, Line, Load, Range, Wind
-from so_agent.service.disclosure import metered_pieces
+from so_agent.service.disclosure import metered_cuts
 from so_agent.service.policy import ALLOW_ALL, Policy
 from tests.support.commands import command
 from tests.support.random_grids import random_study
@@ -196,7 +196,7 @@ def test_the_pieces_of_a_warm_start_are_counted(tmp_path, start):
         entries = read_ledger(ledger_path(tmp_path / "warm" / f"area-{area.area}", result.run_id))
         replies = [entry.message() for entry in entries if entry.kind == "reply"]
         assert any(getattr(reply, "pieces", ()) for reply in replies)
-        assert area.disclosed.pieces == sum(map(metered_pieces, replies))
+        assert area.disclosed.pieces == sum(map(metered_cuts, replies))
 
 
 def test_a_reply_missing_from_the_operators_ledger_is_reported(kept, tmp_path):

@@ -10,7 +10,7 @@ import pytest
 
 from coordinator.service.folder import read_coordinator_folder
 from shared.errors import InputError
-from so_agent.service.folder import read_area_folder
+from so_agent.service.folder import read_area_data
 from tieline.parties.split import split_study
 
 
@@ -43,7 +43,7 @@ def test_a_fault_in_a_grid_is_named_by_its_place(study, tmp_path, place, value, 
     folder = split_study(study, tmp_path / "split").areas["1"]
     overwrite(folder / "grid.json", place, value)
     with pytest.raises(InputError, match=re.escape(complaint)):
-        read_area_folder(folder)
+        read_area_data(folder)
 
 
 def test_the_ties_are_checked_alike(study, tmp_path):

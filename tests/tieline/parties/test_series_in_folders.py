@@ -7,7 +7,7 @@ import pytest
 
 from shared.errors import InputError
 from shared.model.horizon import Horizon
-from so_agent.service.folder import read_area_folder
+from so_agent.service.folder import read_area_data
 from so_agent.time.series import NoData
 from tieline.inputs import load_study
 
@@ -59,7 +59,7 @@ def study(tieline):
 
 
 def served(horizon=AUTUMN):
-    return read_area_folder(Path("p/area-2")).series.means(horizon).ravel().tolist()
+    return read_area_data(Path("p/area-2")).series.means(horizon).ravel().tolist()
 
 
 def test_an_export_is_scheduled_through_a_clock_change(tieline, study):

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from pypower.case39 import case39
 
-from so_agent.service.folder import read_area_folder
+from so_agent.service.folder import read_area_data
 from tests.support.case_files import case_text, six_buses
 from tieline.inputs import load_study
 from tieline.inputs.loading import load_own_area
@@ -53,25 +53,25 @@ def test_a_bare_case_is_read_with_the_folders_settings(tieline, north):
     assert content(north) == before
     assert "keeps its series" in tieline("update north pypower:case30")
     Path("next.toml").write_text(NORTH.replace("case14", "case30"))
-    assert read_area_folder(north).grid == load_own_area("next.toml").grid
+    assert read_area_data(north).grid == load_own_area("next.toml").grid
 
 
 def test_a_series_alone_gets_the_folders_scale_and_leaves_the_grid(tieline, north):
     Path("day.csv").write_text(SERIES.format(100))
     assert json.loads(tieline("update north day.csv --json"))["changed"] == ["series.csv"]
-    assert read_area_folder(north).series.values[:].ravel() == pytest.approx([110, 275])
+    assert read_area_data(north).series.values[:].ravel() == pytest.approx([110, 275])
     tieline("update north --drop-series")
-    assert read_area_folder(north).series is None
+    assert read_area_data(north).series is None
 
 
 def test_a_file_brings_its_own_settings_and_what_goes_is_named(tieline, north):
     Path("plain.toml").write_text('[[area]]\nname = "north"\ncase = "pypower:case14"\n')
     assert "had wind farms" in tieline("update north plain.toml")
     tieline("update north pypower:case14")
-    assert read_area_folder(north).grid == load_own_area("pypower:case14", costs="linear").grid
+    assert read_area_data(north).grid == load_own_area("pypower:case14", costs="linear").grid
     tieline("update north pypower:case14 --costs as-given")
     tieline("update north pypower:case14")
-    assert read_area_folder(north).grid == load_own_area("pypower:case14").grid
+    assert read_area_data(north).grid == load_own_area("pypower:case14").grid
 
 
 def test_a_unit_that_returns_is_told_to_have_no_series(tieline, north):
@@ -90,7 +90,7 @@ def test_a_folder_without_settings_says_what_is_not_applied(tieline, north, new)
 def test_new_ties_leave_the_grid(tieline, north):
     Path("ties.toml").write_text(TIES.replace("50", "20"))
     assert json.loads(tieline("update north --ties ties.toml --json"))["changed"] == ["area.json"]
-    assert read_area_folder(north).public.ties[0].branch.limit_mw == 20
+    assert read_area_data(north).public.ties[0].branch.limit_mw == 20
 
 
 @pytest.mark.parametrize(
@@ -145,7 +145,7 @@ def test_a_split_folder_takes_its_own_part_of_the_new_data(tieline, source, opti
     tieline(f"split {source} --out split " + " ".join(f"--{k} {v}" for k, v in options.items()))
     printed = tieline(f"update split/area-1 {case} --demand-scale 1.05")
     expected = load_study(source, demand_scale=1.05, **options).grids["1"]
-    assert read_area_folder(Path("split/area-1")).grid == expected
+    assert read_area_data(Path("split/area-1")).grid == expected
     assert "differ" not in printed
 
 
@@ -153,14 +153,14 @@ def test_a_released_folder_keeps_its_linear_costs_and_its_runs_keep_their_data(t
     shutil.copytree(RELEASED, "stored")
     before = tieline("audit stored/clearing --json")
     tieline("update stored/clearing/area-1 stored/grid.m --demand-scale 0.5")
-    grid = read_area_folder(Path("stored/clearing/area-1")).grid
+    grid = read_area_data(Path("stored/clearing/area-1")).grid
     assert grid == load_study("stored/grid.m", demand_scale=0.5).grids["1"]
     assert tieline("audit stored/clearing --json") == before
 
     tieline("split two-area-44 --out split")
     Path("split/area-1/settings.toml").unlink()
     assert "--costs linear" in tieline("update split/area-1 pypower:case14")
-    assert read_area_folder(Path("split/area-1")).grid == load_study("two-area-44").grids["1"]
+    assert read_area_data(Path("split/area-1")).grid == load_study("two-area-44").grids["1"]
 
 
 def test_offers_are_remembered_and_no_area_gets_anothers(tieline):
@@ -175,7 +175,7 @@ def test_offers_are_remembered_and_no_area_gets_anothers(tieline):
 
 
 def interface_limits(folder):
-    return [limit.max_mw for limit in read_area_folder(Path(folder)).grid.flowgates]
+    return [limit.max_mw for limit in read_area_data(Path(folder)).grid.flowgates]
 
 
 def write_interface(branches, limit_mw):
@@ -260,7 +260,7 @@ def test_offers_of_several_areas_are_neither_mixed_nor_kept(tieline):
     assert "all.csv" in refusal and "is for area 2" in refusal
     tieline("update all/area-1 two-area-44 --offers all.csv")
     expected = load_study("two-area-44", offers="all.csv").grids["1"]
-    assert read_area_folder(Path("all/area-1")).grid == expected
+    assert read_area_data(Path("all/area-1")).grid == expected
     assert not Path("all/area-1/offers.csv").exists()
     assert "--offers" in tieline("update all/area-1 pypower:case14", status=2)
 
@@ -275,5 +275,5 @@ def test_demand_that_only_a_series_has_can_be_shed(tieline, north, source):
         tieline(f"update {folder} {words}")
         if "drop" in words:
             tieline(f"update {folder} day.csv")
-        loads = read_area_folder(Path(folder)).grid.loads
+        loads = read_area_data(Path(folder)).grid.loads
         assert [load.shed_cost for load in loads if load.bus == 7] == [100]

@@ -1,7 +1,7 @@
 """The container files of a split study: written with it, or again from its folders."""
 
 import contextlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 
 import yaml
@@ -11,7 +11,7 @@ from shared.errors import InputError
 from shared.files.folders import CLIENT_FOLDER, COORDINATOR_FOLDER, Files, area_folder_names
 from shared.transport import tls
 from shared.transport.upkeep.durable import make_folder, replace_file
-from so_agent.service.folder import read_area_folder
+from so_agent.service.folder import read_area_data, read_policy
 from tieline.parties.containers.compose import COMPOSE_FILE, compose_file
 from tieline.parties.containers.kubernetes import KUBERNETES_FOLDER, kubernetes_files, left_out
 from tieline.parties.containers.workloads import (
@@ -26,9 +26,12 @@ from tieline.parties.roles import role_of_folder
 def write_again(split: Path, image: str | None = None) -> list[str]:
     """From the folders as they are now, with their keys. Returns notices."""
     areas = read_coordinator_folder(split / COORDINATOR_FOLDER).public.areas
-    for name in area_folder_names(areas).values():
-        read_area_folder(split / name)
-    files = {name: _files_of(split / name) for name in _folder_names(areas)}
+    operators = area_folder_names(areas).values()
+    for name in operators:
+        read_area_data(split / name)
+        read_policy(split / name)
+    names = *operators, COORDINATOR_FOLDER, CLIENT_FOLDER
+    files = {name: _files_of(split / name) for name in names}
     parties = parties_of(areas, files, _image_in_use(split) if image is None else image)
     written = {
         Path(KUBERNETES_FOLDER, name): data for name, data in kubernetes_files(parties).items()
@@ -43,21 +46,16 @@ def write_again(split: Path, image: str | None = None) -> list[str]:
 
 
 def series_notices(split: Path, areas: Iterable[str]) -> list[str]:
-    folders: Mapping[str, str] = area_folder_names(areas)
-    sizes = {
-        area: {path.name: path.stat().st_size for path in (split / name).glob("*.csv")}
-        for area, name in folders.items()
-    }
-    large = [area for area in folders if left_out(sizes[area])]
+    large = [
+        area
+        for area, name in area_folder_names(areas).items()
+        if left_out({path.name: path.stat().st_size for path in (split / name).glob("*.csv")})
+    ]
     notice = (
         f"The series of area {', '.join(large)} are too large for Kubernetes Secrets, so the"
         " manifests leave them out. Send them to the running pods, as docs/deployment.md shows."
     )
     return [notice] if large else []
-
-
-def _folder_names(areas: Iterable[str]) -> list[str]:
-    return [*area_folder_names(areas).values(), COORDINATOR_FOLDER, CLIENT_FOLDER]
 
 
 def _files_of(folder: Path) -> Files:

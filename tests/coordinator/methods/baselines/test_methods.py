@@ -13,6 +13,7 @@ from coordinator.spec import RunSpec
 from shared.messages.area import FinishRequest, Outcome
 from shared.messages.baseline import ProposeReply, ProposeRequest
 from so_agent.service.agent import Agent
+from so_agent.service.opening import AreaData
 from so_agent.service.policy import Policy
 from tests.support.random_grids import random_study
 from tests.support.reference_costs import BY_CASE, STUDY_COSTS
@@ -163,7 +164,7 @@ def test_runs_repeat_exactly_and_start_from_an_earlier_schedule(study):
 )
 def test_the_operators_policy_holds(study, policy, named):
     areas = {
-        name: LocalArea(Agent(name, grid, study.public, policy=policy))
+        name: LocalArea(Agent(AreaData(name, study.public, grid), policy=policy))
         for name, grid in study.grids.items()
     }
     result = execute(study.public, RunSpec(method="admm"), areas, run_id="run", parallel=False)

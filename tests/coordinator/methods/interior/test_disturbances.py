@@ -13,6 +13,7 @@ from shared.messages.area import Piece
 from shared.messages.interior import AssessReply, FactoriseReply
 from shared.transport import wire
 from so_agent.service.agent import Agent
+from so_agent.service.opening import AreaData
 from so_agent.service.policy import ALLOW_ALL, DEFAULT_POLICY
 from tests.support.random_grids import random_study
 from tieline.central.dispatch import solve_central
@@ -34,7 +35,9 @@ class DirectLink:
         self.restart()
 
     def restart(self):
-        self._agent = Agent(self.area, STUDY.grids[self.area], STUDY.public, policy=self._policy)
+        self._agent = Agent(
+            AreaData(self.area, STUDY.public, STUDY.grids[self.area]), policy=self._policy
+        )
 
     def send(self, rpc, data, timeout_s, is_aborted):
         header, request = wire.decode_request(rpc, data)

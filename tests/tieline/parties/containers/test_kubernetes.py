@@ -13,7 +13,7 @@ import kubernetes_validate
 import pytest
 
 from shared.files.folders import area_label
-from so_agent.service.folder import read_area_folder
+from so_agent.service.folder import read_area_data, read_policy
 from tests.support.commands import command
 from tests.support.deployment import set_setting
 from tests.support.manifests import mounted_files, only, pod_of, read_manifests
@@ -155,11 +155,12 @@ def test_a_pods_start_keeps_newer_data_until_the_manifests_bring_other_data(tmp_
     split = tmp_path / "split"
     command("split", "two-area-44", "--out", split, "--image", "own:1")
     data = start_pod(split, tmp_path)
-    assert read_area_folder(data) == read_area_folder(split / "area-1")
+    assert read_area_data(data) == read_area_data(split / "area-1")
+    assert read_policy(data) == read_policy(split / "area-1")
     assert time.time() - (data / "grid.json").stat().st_mtime < 600
     command("update", data, "pypower:case14", "--demand-scale", 1.1)
-    newer = read_area_folder(data).grid
-    assert read_area_folder(start_pod(split, tmp_path)).grid == newer
+    newer = read_area_data(data).grid
+    assert read_area_data(start_pod(split, tmp_path)).grid == newer
 
     authority = (split / "authority" / "ca.pem").read_bytes()
     command(
@@ -171,9 +172,9 @@ def test_a_pods_start_keeps_newer_data_until_the_manifests_bring_other_data(tmp_
     assert folder_in_pod(manifests) == folder_on_disk(split / "area-1")
     assert folder_in_pod(manifests)["tls/ca.pem"] == authority
     assert pod_of(manifests)["spec"]["containers"][0]["image"] == "own:1"
-    started = read_area_folder(start_pod(split, tmp_path))
-    assert (started.grid, started.policy.max_open_runs) == (newer, 7)
+    started = start_pod(split, tmp_path)
+    assert (read_area_data(started).grid, read_policy(started).max_open_runs) == (newer, 7)
 
     command("update", split / "area-1", "pypower:case14", "--demand-scale", 0.9)
     command("manifests", split)
-    assert read_area_folder(start_pod(split, tmp_path)) == read_area_folder(split / "area-1")
+    assert read_area_data(start_pod(split, tmp_path)) == read_area_data(split / "area-1")
