@@ -8,9 +8,7 @@ from coordinator.boundary import BoundaryProblem
 from shared.arrays import Vector
 from shared.messages.area import Piece
 from shared.numerics.linear_program import LinearProgram
-
-# On a column with no limits of its own, a reduced cost this small is rounding.
-_NO_SLOPE = 1e-9
+from shared.tolerances import FREE_REDUCED_COST
 
 
 @dataclass(frozen=True)
@@ -38,8 +36,10 @@ def prove(problem: BoundaryProblem, pieces: dict[str, Piece], duals: Vector | No
         duals = np.zeros(len(public.row_lower))
     elif duals is None:
         data = replace(public, cost=cost, lower=lower, upper=upper)
-        duals = LinearProgram(data, dual_feasibility_tolerance=_NO_SLOPE).optimum().row_duals
+        duals = (
+            LinearProgram(data, dual_feasibility_tolerance=FREE_REDUCED_COST).optimum().row_duals
+        )
     reduced = cost - public.matrix.T @ duals
-    reduced[np.isinf(public.upper - public.lower) & (np.abs(reduced) <= _NO_SLOPE)] = 0.0
+    reduced[np.isinf(public.upper - public.lower) & (np.abs(reduced) <= FREE_REDUCED_COST)] = 0.0
     least = np.minimum(reduced * lower, reduced * upper).sum()
     return Proof(float(constant + duals @ public.row_lower + least), pieces, duals, reduced)

@@ -57,8 +57,8 @@ LEAST_SHORTFALL_MW = 1e-5
 VIOLATED_MW = 1e-6
 # A column of a simplex solution is at its bound within this.
 AT_BOUND_MW = 1e-7
-# Two clearings whose bids differ by no more are the same.
-SAME_CLEARING_MW = 1e-6
+# Two amounts that differ by no more are the same, such as two points of a cost curve.
+SAME_MW = 1e-6
 # An interior-point solver leaves up to this much in a bid that should be empty or full.
 BID_RESIDUE_MW = 1e-4
 # A limit counts as reached within this where a state or a plan, with its rounding, is given.
@@ -89,6 +89,18 @@ ZERO_COEFFICIENT = 1e-9
 CANCELLED_ENTRY = 1e-11
 # The audit takes entries of cuts and regions as equal, or as zero, within this.
 AUDIT_ROUNDING = 1e-7
+
+# Reports
+
+# As a share of their distance from the schedule, areas' states that agree are one trial point.
+SAME_TRIAL_POINT = 1e-5
+# A polygon's corner is inside a face within this.
+POLYGON_ROUNDING = 1e-9
+# As shares of the dearest price and of the range, a supply curve's smaller steps are rounding.
+SUPPLY_PRICE_ROUNDING = 1e-6
+SUPPLY_FLOW_ROUNDING = 1e-9
+# As a share of half a digit, so that a value exactly between two printed ones matches both.
+PRINTED_ROUNDING = 1e-9
 
 # Ties and bids
 

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 
 from shared.model.branches import DcLink
 from shared.model.ties import Interconnection
+from shared.tolerances import SAME_MW
 from tieline.results.tables import Tables
-
-IDLE_MW = 1e-6
 
 # A time or None, an area and a bus.
 _Place = tuple[str | None, str, int]
@@ -47,7 +46,7 @@ def area_payments(
         return None
 
     def worth(place: _Place, mw: float) -> float:
-        if prices[place] is None and abs(mw) > IDLE_MW:
+        if prices[place] is None and abs(mw) > SAME_MW:
             raise _NoPriceError
         return (prices[place] or 0.0) * mw / len(times)
 

@@ -6,12 +6,9 @@ import numpy as np
 
 from shared.arrays import Vector
 from shared.errors import InputError
+from shared.tolerances import SUPPLY_FLOW_ROUNDING, SUPPLY_PRICE_ROUNDING
 from tieline.analysis.markets.curves import CostCurve
 from tieline.game.spread import Spread
-
-# Costs come from a solver: smaller shares of the dearest price or of the range are its rounding.
-PRICE_ROUNDING = 1e-6
-FLOW_ROUNDING = 1e-9
 
 
 class TradedInterface(NamedTuple):
@@ -49,7 +46,7 @@ def _saving_steps(*curves: CostCurve) -> tuple[Vector, Vector]:
     if least_mw >= most_mw:
         names = " and ".join(curve.area for curve in curves)
         raise InputError(f"there is no range of interchange that areas {names} can both serve")
-    rounding_mw = FLOW_ROUNDING * (most_mw - least_mw)
+    rounding_mw = SUPPLY_FLOW_ROUNDING * (most_mw - least_mw)
     flows_mw = np.sort(np.concatenate([corners for corners, _ in steps]).clip(least_mw, most_mw))
     flows_mw[np.abs(flows_mw) <= rounding_mw] = 0.0
     flows_mw = flows_mw[np.diff(flows_mw, prepend=-np.inf) > rounding_mw]
@@ -57,7 +54,7 @@ def _saving_steps(*curves: CostCurve) -> tuple[Vector, Vector]:
     middles = (flows_mw[:-1] + flows_mw[1:]) / 2
     marginals = [slopes[np.searchsorted(corners, middles) - 1] for corners, slopes in steps]
     prices = -np.sum(marginals, axis=0)
-    prices[np.abs(prices) <= PRICE_ROUNDING * np.abs(marginals).sum(axis=0)] = 0.0
+    prices[np.abs(prices) <= SUPPLY_PRICE_ROUNDING * np.abs(marginals).sum(axis=0)] = 0.0
     return flows_mw, np.minimum.accumulate(prices)
 
 
@@ -69,7 +66,7 @@ def _marginal_costs(curve: CostCurve) -> tuple[Vector, Vector]:
     if not is_sound or (np.diff(corners) <= 0).any():
         raise InputError(f"area {curve.area}'s curve needs rising flows, each with a finite cost")
     slopes = np.diff(costs) / np.diff(corners)
-    for at in np.flatnonzero(np.diff(slopes) < -PRICE_ROUNDING * np.abs(slopes).max()):
+    for at in np.flatnonzero(np.diff(slopes) < -SUPPLY_PRICE_ROUNDING * np.abs(slopes).max()):
         raise InputError(f"area {curve.area}'s cost is not convex at {corners[at + 1]:g} MW")
     return corners, slopes
 

@@ -11,12 +11,12 @@ from coordinator.tie_model import TieModel
 from shared.arrays import Matrix, Vector
 from shared.messages.area import Answer
 from shared.model.ties import Interconnection
+from shared.tolerances import SAME_TRIAL_POINT
 from tieline.report.conversation import Asked, Conversation
 
 # How much a probe's distance counts, if it is off the path, and if an area cannot meet it.
 OFF_PATH_WEIGHT = 0.3
 INFEASIBLE_WEIGHT = 1e-3
-_SAME_STATE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class BoundarySpace:
         changes = np.hstack([asked[area].states[:count] - at for area, at in self.states.items()])
         moves = changes @ self._inverse.T
         misfits = np.abs(moves @ self._stacked.T - changes).max(axis=1)
-        agree = misfits <= _SAME_STATE * (1 + np.abs(changes).max(axis=1))
+        agree = misfits <= SAME_TRIAL_POINT * (1 + np.abs(changes).max(axis=1))
         moves = moves[:, : self.size]
         return [
             JointProbe(round_, moves[n], {area: each.answers[n] for area, each in asked.items()})

@@ -3,8 +3,7 @@
 import numpy as np
 
 from shared.arrays import Matrix, Vector
-
-_ROUNDING = 1e-9
+from shared.tolerances import POLYGON_ROUNDING
 
 
 def rectangle(low: Vector, high: Vector) -> Matrix:
@@ -16,13 +15,13 @@ def clipped(polygon: Matrix, faces: Matrix) -> Matrix:
     while len(polygon) and len(faces):
         excess = faces[:, :2] @ polygon.T + faces[:, 2:]
         worst = excess.max(axis=1)
-        if worst.max() <= _ROUNDING:
+        if worst.max() <= POLYGON_ROUNDING:
             break
         # The deepest cut makes most of the other faces idle.
         deepest = worst.argmax()
         polygon = _cut(polygon, excess[deepest])
         worst[deepest] = 0.0
-        faces = faces[worst > _ROUNDING]
+        faces = faces[worst > POLYGON_ROUNDING]
     return polygon
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from enum import StrEnum
 
-# So that a value exactly between two printed ones matches both.
-ROUNDING = 1e-9
+from shared.tolerances import PRINTED_ROUNDING
+
 # Two means of independent draws lie farther apart than this in 0.3% of trials.
 STANDARD_ERRORS = 3.0
 
@@ -56,7 +56,7 @@ def agrees(printed: str, ours: float | None) -> bool:
         case [least, "to", most]:
             return float(least) <= ours <= float(most)
     half_digit = 10.0 ** int(Decimal(printed).as_tuple().exponent) / 2
-    return abs(ours - float(printed)) <= half_digit * (1 + ROUNDING)
+    return abs(ours - float(printed)) <= half_digit * (1 + PRINTED_ROUNDING)
 
 
 def compared(

@@ -25,7 +25,7 @@ from shared.tolerances import (
     BID_RESIDUE_MW,
     EXACT_GAP,
     FREE_REDUCED_COST,
-    SAME_CLEARING_MW,
+    SAME_MW,
     ZERO_PRICE,
 )
 
@@ -146,7 +146,7 @@ class _OptimalFace:
         if snapped.any():
             with suppress(SolverError):
                 point = self._step(vertex, weights, free & ~snapped)
-        return vertex if np.abs(point - vertex)[weights > 0].max() < SAME_CLEARING_MW else point
+        return vertex if np.abs(point - vertex)[weights > 0].max() < SAME_MW else point
 
     def _step(self, start: Vector, weights: Vector, free: np.ndarray) -> Vector:
         data, moving = self._data, np.flatnonzero(free)

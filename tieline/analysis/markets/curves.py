@@ -14,6 +14,7 @@ from shared.arrays import Vector
 from shared.errors import InputError
 from shared.model.branches import AcBranch
 from shared.model.ties import BusRef
+from shared.tolerances import SAME_MW
 from so_agent.dispatch.formulation import formulate
 from so_agent.dispatch.parametric import ParametricLp
 from so_agent.model.parts import untimed_program
@@ -33,7 +34,6 @@ ACCURACY = 0.01
 END_ACCURACY = 1e-3  # in $/h
 # Every solve leaves tangents of quadratic costs behind, which slow the next.
 MOST_TANGENTS = 1000
-SAME_MW = 1e-6
 
 
 class CostCurve(NamedTuple):

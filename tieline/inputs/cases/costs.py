@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import Literal
 
 from shared.model.branches import Cost
+from shared.tolerances import SAME_MW
 from tieline.inputs.cases.case import LARGEST_VALUE, Matrix
 from tieline.inputs.cases.matpower.columns import COST_MODELS
 
@@ -14,7 +15,6 @@ _PIECEWISE, _POLYNOMIAL = COST_MODELS["PW_LINEAR"], COST_MODELS["POLYNOMIAL"]
 _FIRST_PARAMETER = 4
 # How far, as a share of a curve's span in $/h, rounding may lift one segment above another.
 _ROUNDED_SHARE = 1e-3
-_SAME_MW = 1e-6
 _LINEAR_HINT = "--costs linear keeps only the linear coefficient"
 
 
@@ -90,12 +90,12 @@ def _polynomial(coefficients: list[float], mode: CostMode) -> Cost:
 def _single_point(mw: float, cost: float, range_mw: tuple[float, float]) -> Cost:
     """One point is enough for a unit that is held there, or that is fixed and costs nothing."""
     low, high = range_mw
-    if not math.isclose(low, high, abs_tol=_SAME_MW):
+    if not math.isclose(low, high, abs_tol=SAME_MW):
         raise _CostRowError(
             "a piecewise cost needs at least two points, unless the unit's output is fixed; this"
             f" one runs from {low:g} to {high:g} MW"
         )
-    if cost and not math.isclose(mw, low, rel_tol=_ROUNDED_SHARE, abs_tol=_SAME_MW):
+    if cost and not math.isclose(mw, low, rel_tol=_ROUNDED_SHARE, abs_tol=SAME_MW):
         raise _CostRowError(f"its only point is at {mw:g} MW, but the unit is fixed at {low:g} MW")
     return Cost(((0.0, cost),))
 

@@ -10,12 +10,11 @@ from shared.model.branches import AcBranch, Cost, DcLink
 from shared.model.costs import UNLIMITED_MW, finite_limits, upper_envelope
 from shared.model.ties import Tie
 from shared.numerics.power_flow import Groups
+from shared.tolerances import SAME_MW
 from so_agent.grid import Flowgate, Generator, Grid, Line
 from tieline.inputs.cases.matpower.columns import BUS_TYPES, COLUMNS, COST_MODELS, new_row
 from tieline.labels import printable
 
-# Points of a cost curve that are closer than this would give a slope made of rounding.
-_SAME_MW = 1e-6
 # MATPOWER reads an angle limit beyond a full turn as none.
 _NO_ANGLE_LIMIT = 361.0
 _ABOUT = """\
@@ -129,10 +128,10 @@ def _cost_row(cost: Cost, min_mw: float, max_mw: float) -> list[float]:
     if len(segments) == 1:
         only = segments[0]
         return [COST_MODELS["POLYNOMIAL"], 0, 0, 3, cost.quadratic, only.slope, only.intercept]
-    bends = [_tidy(each.end) for each in segments[:-1] if each.end - each.start > _SAME_MW]
+    bends = [_tidy(each.end) for each in segments[:-1] if each.end - each.start > SAME_MW]
     low, high = finite_limits(min_mw, max_mw)
-    low = low if low < bends[0] - _SAME_MW else bends[0] - 1
-    high = high if high > bends[-1] + _SAME_MW else bends[-1] + 1
+    low = low if low < bends[0] - SAME_MW else bends[0] - 1
+    high = high if high > bends[-1] + SAME_MW else bends[-1] + 1
     points = [value for mw in (low, *bends, high) for value in (mw, cost.at(mw))]
     return [COST_MODELS["PW_LINEAR"], 0, 0, len(points) // 2, *points]
 
