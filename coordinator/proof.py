@@ -13,24 +13,24 @@ from shared.tolerances import FREE_REDUCED_COST
 
 @dataclass(frozen=True)
 class Proof:
-    """The slopes of `pieces` are the multipliers of the areas' boundary states.
+    """The slopes of `cuts` are the multipliers of the areas' boundary states.
 
     `row_duals` and `reduced_costs` price the rows and the columns of the public program.
     """
 
     lower_bound: float
-    pieces: dict[str, Piece]
+    cuts: dict[str, Piece]
     row_duals: Vector
     reduced_costs: Vector
 
 
-def prove(problem: BoundaryProblem, pieces: dict[str, Piece], duals: Vector | None = None) -> Proof:
+def prove(problem: BoundaryProblem, cuts: dict[str, Piece], duals: Vector | None = None) -> Proof:
     """The bound is worked out by weak duality, so it does not rest on the solver being right.
 
     It holds for any `duals` of the public rows. Without them, the best are found.
     """
     public = problem.public
-    cost, constant = problem.total_of(pieces)
+    cost, constant = problem.total_of(cuts)
     lower, upper = problem.outer_bounds
     if duals is None and not public.matrix.nnz:
         duals = np.zeros(len(public.row_lower))
@@ -42,4 +42,4 @@ def prove(problem: BoundaryProblem, pieces: dict[str, Piece], duals: Vector | No
     reduced = cost - public.matrix.T @ duals
     reduced[np.isinf(public.upper - public.lower) & (np.abs(reduced) <= FREE_REDUCED_COST)] = 0.0
     least = np.minimum(reduced * lower, reduced * upper).sum()
-    return Proof(float(constant + duals @ public.row_lower + least), pieces, duals, reduced)
+    return Proof(float(constant + duals @ public.row_lower + least), cuts, duals, reduced)

@@ -53,7 +53,7 @@ def schedules_for_areas(
         area: FinishRequest(
             Outcome.SCHEDULED,
             found.states.get(area, state),
-            proof.pieces[area].slope if proof and not found.stop_reason else np.empty(0),
+            proof.cuts[area].slope if proof and not found.stop_reason else np.empty(0),
             found.penalties[area],
         )
         for area, state in states.items()

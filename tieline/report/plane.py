@@ -10,6 +10,7 @@ from coordinator.results.schedule import Schedule
 from coordinator.tie_model import TieModel
 from shared.arrays import Matrix, Vector
 from shared.messages.area import Answer
+from shared.model.boundary import ANGLE
 from shared.model.ties import Interconnection
 from shared.tolerances import SAME_TRIAL_POINT
 from tieline.report.conversation import Asked, Conversation
@@ -52,7 +53,7 @@ class BoundarySpace:
         self.states = {area: np.array(result.boundary_states[area]) for area in views}
         self.state_by_move = {area: view.matrix @ basis for area, view in views.items()}
         # A market holds other angles at zero. Turning all of an area's angles changes no cost.
-        turns = [np.repeat([[1.0], [0.0]], len(at) // 2, axis=0) for at in self.states.values()]
+        turns = [view.boundary.holds(ANGLE)[:, None] for view in views.values()]
         moves = np.vstack(list(self.state_by_move.values()))
         self._stacked = np.hstack([moves, linalg.block_diag(*turns)])
         self._inverse = linalg.pinv(self._stacked)

@@ -24,7 +24,7 @@ def minimise(task: Task) -> Found:
     doubted = False
     try:
         try:
-            while not descent.visit():
+            while not descent.assess():
                 descent.step()
                 if descent.seems_infeasible and not doubted:
                     doubted = True
@@ -41,7 +41,7 @@ def minimise(task: Task) -> Found:
         return Found(lower_bound=descent.lower_bound, stop_reason=reason, nearest=nearest)
     if not reason:
         task.problem.check_well_inside(best.point)
-    penalties = penalties_above(task.problem, best.proof.pieces)
+    penalties = penalties_above(task.problem, best.proof.cuts)
     return Found(best.point, best.value, descent.lower_bound, reason, proof, penalties)
 
 

@@ -66,29 +66,29 @@ class Descent:
         ran_away |= (self.lower_bound or 0.0) - self._first_bound > self._first / 4
         return self.incumbent is None and (stuck or ran_away or self._failed_proofs > 2)
 
-    def visit(self) -> bool:
+    def assess(self) -> bool:
         """The first half of an iteration. Returns whether it proves the optimum."""
         path = self.path
-        visit = self._note(path.factorise())
+        assessed = self._note(path.factorise())
         if path.complementarity <= self._least:
-            self.nearest, self._least = visit.point, path.complementarity
-        size = abs(visit.value if visit.feasible else visit.proof.lower_bound)
+            self.nearest, self._least = assessed.point, path.complementarity
+        size = abs(assessed.value if assessed.feasible else assessed.proof.lower_bound)
         self._goal = self._gap * min(max(size, 1.0) / 4, path.limits)
         if path.complementarity <= self._goal:
-            if visit.feasible and (self._proves(visit) or self.sharpen()):
+            if assessed.feasible and (self._proves(assessed) or self.sharpen()):
                 return True
             self._failed_proofs += 1
         return False
 
     def sharpen(self) -> bool:
-        """Take rounding errors out of the last visit's bound, until it proves the optimum."""
+        """Take rounding errors out of the last iterate's bound, until it proves the optimum."""
         last = -np.inf
-        for visit in map(self._note, self.path.assessments()):
-            if self._proves(visit):
+        for assessed in map(self._note, self.path.assessments()):
+            if self._proves(assessed):
                 return True
-            if visit.proof.lower_bound <= last:
+            if assessed.proof.lower_bound <= last:
                 break
-            last = visit.proof.lower_bound
+            last = assessed.proof.lower_bound
         return False
 
     def step(self) -> None:
@@ -101,11 +101,11 @@ class Descent:
         if length is not None:
             self._careful_steps.append(length)
 
-    def _proves(self, visit: Assessment) -> bool:
+    def _proves(self, assessed: Assessment) -> bool:
         """The iterate's own multipliers must prove it, since they become the prices."""
-        if not (visit.feasible and self._closes(visit.value, visit.proof.lower_bound)):
+        if not (assessed.feasible and self._closes(assessed.value, assessed.proof.lower_bound)):
             return False
-        self.incumbent, self.proof = visit, visit.proof
+        self.incumbent, self.proof = assessed, assessed.proof
         return True
 
     def _closes(self, value: float, bound: float) -> bool:
@@ -128,10 +128,10 @@ class Descent:
                 " The method explore may get further"
             )
 
-    def _note(self, visit: Assessment) -> Assessment:
-        if visit.feasible and (self.incumbent is None or visit.value <= self.incumbent.value):
-            self.incumbent = visit
-        if self.proof is None or visit.proof.lower_bound > self.proof.lower_bound:
-            self.proof = visit.proof
+    def _note(self, assessed: Assessment) -> Assessment:
+        if assessed.feasible and (self.incumbent is None or assessed.value <= self.incumbent.value):
+            self.incumbent = assessed
+        if self.proof is None or assessed.proof.lower_bound > self.proof.lower_bound:
+            self.proof = assessed.proof
         self._on_round()
-        return visit
+        return assessed

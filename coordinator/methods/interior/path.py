@@ -93,9 +93,9 @@ class JointPath:
         self.complementarity = float(products) * self._unit
         self._slopes = {area: reply.slopes for area, reply in replies.items()}
         self._standings = {area: reply.standing for area, reply in replies.items()}
-        visit = self._visit(self._standings, iterate.duals)
+        assessed = self._assessment(self._standings, iterate.duals)
         self._system.factorise(iterate.diagonal(), curvatures)
-        return visit
+        return assessed
 
     def step(self, *, bold: bool, retreats: bool, least_complementarity: float) -> float | None:
         """Mehrotra's predictor and corrector. Returns a careful step's primal length.
@@ -150,7 +150,7 @@ class JointPath:
                 for area, shifts in self._system.changes(values).items()
             }
             standings = {area: each.standing for area, each in self._areas.ask(requests).items()}
-            yield self._visit(standings, duals)
+            yield self._assessment(standings, duals)
 
     def _arrive(self, mix: Vector, primal: float, dual: float, changes: dict[str, Matrix]) -> None:
         self.point, self._moves = self._iterate.original_values(), {}
@@ -167,7 +167,7 @@ class JointPath:
                 changes.get(area),
             )
 
-    def _visit(self, standings: dict[str, Standing], duals: Vector) -> Assessment:
+    def _assessment(self, standings: dict[str, Standing], duals: Vector) -> Assessment:
         problem, program = self._problem, self._iterate.program
         cuts = {area: each.piece for area, each in standings.items()}
         for area, cut in cuts.items():

@@ -59,7 +59,7 @@ def rule_out_shortfall(task: Task, cost_bound: float | None) -> None:
 def _descend(descent: Descent) -> None:
     """A weak bound is sharpened on the way too, since rounding may spoil it near the optimum."""
     path, left = descent.path, LAST_ITERATIONS
-    while not (descent.visit() or descent.is_proven or descent.seems_infeasible):
+    while not (descent.assess() or descent.is_proven or descent.seems_infeasible):
         is_weak = (descent.lower_bound or 0.0) < path.estimate / 2
         if is_weak and path.estimate / 10 < path.complementarity < 2 * path.estimate:
             descent.sharpen()
@@ -73,9 +73,9 @@ def _descend(descent: Descent) -> None:
 
 def _shortfalls(descent: Descent, master: MasterProblem) -> tuple[Vector, dict[str, float]] | None:
     """The point of least violation that is known, with each area's part of that."""
-    visit, tried = descent.incumbent, master.incumbent
-    if tried and not (visit and visit.value <= tried.value):
+    assessed, tried = descent.incumbent, master.incumbent
+    if tried and not (assessed and assessed.value <= tried.value):
         return tried.point, {area: answer.value for area, answer in tried.answers.items()}
-    if visit is None:
+    if assessed is None:
         return None
-    return visit.point, {area: each.value for area, each in visit.standings.items()}
+    return assessed.point, {area: each.value for area, each in assessed.standings.items()}

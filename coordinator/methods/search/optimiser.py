@@ -170,7 +170,7 @@ class Optimiser:
 
     def _slack_in_use(self) -> bool:
         assert self.master.proof
-        cuts, penalties = self.master.proof.pieces, self.master.penalties()
+        cuts, penalties = self.master.proof.cuts, self.master.penalties()
         return any(
             (np.abs(cuts[area].slope) >= SLACK_IN_USE_SHARE * penalties[area]).any()
             for area in cuts

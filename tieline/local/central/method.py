@@ -49,7 +49,7 @@ class CentralMethod:
             reason = f"the solver's rounding leaves a gap of {gap:.1e}, so {task.gap:g} is unproven"
         task.on_bounds(bound, cost)
         joint.hand_to_areas(solution)
-        found = Found(point, cost, bound, reason, proof, penalties_above(problem, proof.pieces))
+        found = Found(point, cost, bound, reason, proof, penalties_above(problem, proof.cuts))
         return found, Choice(point, cost, proof, "all" if least else "")
 
     def _optimum(
