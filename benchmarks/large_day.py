@@ -10,43 +10,37 @@ Its cost is then a lower bound, which only an optimal dispatch can meet.
 """
 
 import math
-import re
 import tempfile
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 
-import matpower
-import numpy as np
 import pandas as pd
 
 from benchmarks.scaling import measure
 from coordinator.spec import RunSpec
 from shared.model.horizon import Horizon
 from so_agent.grid import Generator
-from so_agent.time.series import Series
 from tieline.central.dispatch import solve_central
 from tieline.inputs import load_study
-from tieline.study import Study
+from tieline.inputs.series import read_series
+from tieline.study import Study, cut_to
 
 HOURS = 24
 RAMP_SHARE_PER_HOUR = 0.2
 MOST_SECONDS = 600.0
-YEAR_START = datetime(2016, 1, 1, tzinfo=UTC).timestamp()
+SCENARIOS = "matpower:scenarios_ACTIVSg2000"
+YEAR_START = datetime(2016, 1, 1)
 
 
 def peak_day() -> tuple[Study, Horizon]:
     study = load_study("matpower:case_ACTIVSg2000")
-    text = (Path(matpower.path_matpower) / "data" / "scenarios_ACTIVSg2000.m").read_text("utf-8")
-    demands = np.array(re.findall(r"CT_REP\s+([\d.]+);", text), dtype=float)
-    demands = demands.reshape(-1, len(study.grids))
-    first = demands.sum(axis=1).argmax() // HOURS * HOURS
-    edges = int(YEAR_START) + 3600 * np.arange(first, first + HOURS + 1)
-    series = {}
-    for area in study.grids:
-        series[area] = Series(edges, ("demand",), demands[first : first + HOURS, [int(area) - 1]])
-    start = datetime.fromtimestamp(edges[0], UTC).strftime("%Y-%m-%dT%H:%M")
-    return replace(study, series=series), Horizon(start, HOURS, 60)
+    series = {area: read_series(SCENARIOS, area, grid)[0] for area, grid in study.grids.items()}
+    demand_mw = sum(each.values[:].sum(axis=1) for each in series.values())
+    first = int(demand_mw.argmax()) // HOURS * HOURS
+    start = YEAR_START + timedelta(hours=first)
+    horizon = Horizon(f"{start:%Y-%m-%dT%H:%M}", HOURS, 60)
+    return cut_to(replace(study, series=series), horizon), horizon
 
 
 def with_ramps(study: Study, rows: set[int]) -> Study:
