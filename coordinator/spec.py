@@ -91,7 +91,7 @@ class RunSpec:
             needed = " or ".join(able[:2])
             raise InputError(
                 f"a {self.kind_name} run needs the method {needed}, not {self.method},"
-                " because it builds on the Benders cuts that only those keep"
+                " because it builds on the Benders cuts that those keep"
             )
 
     def require_private_method(self) -> None:

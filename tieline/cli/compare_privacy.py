@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from shared.errors import InputError
-from tieline.cli.display import EXIT_STATUS, cents, show_notices, show_table
+from tieline.cli.display import EXIT_STATUS, cents, show_notices, show_progress_line, show_table
 from tieline.cli.options import (
     JsonOption,
     MethodOption,
@@ -55,7 +55,7 @@ def privacy(
         method=method,
         plot=plot,
         out=out,
-        on_progress=_show_progress,
+        on_progress=lambda done, total: show_progress_line(f"run {done:,} of {total:,}"),
         **options.given(),
     )
     if sys.stderr.isatty():
@@ -74,11 +74,6 @@ def _scales(listed: str | None) -> list[float] | None:
         return None if listed is None else list(map(float, listed.split(",")))
     except ValueError:
         raise InputError(f"--scales takes numbers such as 0.5,1,2, not {listed!r}") from None
-
-
-def _show_progress(done: int, total: int) -> None:
-    end = "\x1b[K\r" if sys.stderr.isatty() else "\n"
-    print(f"run {done:,} of {total:,}", end=end, file=sys.stderr, flush=True)
 
 
 def _show(result: "PrivacyComparison") -> None:

@@ -1,9 +1,8 @@
 """`tieline compare robust`."""
 
-import sys
 from typing import TYPE_CHECKING
 
-from tieline.cli.display import cents, conclude, show_progress, show_table
+from tieline.cli.display import cents, conclude, show_progress, show_progress_line, show_table
 from tieline.cli.options import (
     ComparisonOptions,
     JsonOption,
@@ -30,17 +29,13 @@ def robust(
     """Sample wind and demand, and cost the robust schedule, the mid-range one and foresight."""
     from tieline.api import comparing
 
-    def show_draws(done: int) -> None:
-        end = "\x1b[K\r" if sys.stderr.isatty() else "\n"
-        print(f"sample {done:,} of {samples:,}", end=end, file=sys.stderr, flush=True)
-
     given = comparison.given() | options.given()
     result = comparing.robust(
         study,
         samples=samples,
         in_parallel=True,
         on_progress=show_progress,
-        on_draws=show_draws,
+        on_draws=lambda done: show_progress_line(f"sample {done:,} of {samples:,}"),
         **given,
     )
     conclude(result, as_json, _show)

@@ -39,12 +39,16 @@ def tolerate_any_name() -> None:
 
 
 def show_progress(bounds: Bounds) -> None:
-    """A terminal keeps one line, rewritten each round."""
     lower, cost = bounds.lower_bound, bounds.cost
     gap = "-" if lower is None or cost is None else f"{relative_gap(lower, cost):.1e}"
     line = f"round {bounds.round:3}  lower bound {_money(lower):>17}  best {_money(cost):>15}"
-    end = "\x1b[K\r" if sys.stderr.isatty() else "\n"
-    print(f"{line}  gap {gap}", end=end, file=sys.stderr, flush=True)
+    show_progress_line(f"{line}  gap {gap}")
+
+
+def show_progress_line(line: str, *, kept: bool = False) -> None:
+    """A terminal writes the next line over it, unless it is `kept`."""
+    end = "\n" if not sys.stderr.isatty() else "\x1b[K\n" if kept else "\x1b[K\r"
+    print(printable(line), end=end, file=sys.stderr, flush=True)
 
 
 def conclude(result: Result, as_json: bool, show: Callable[[Result], None]) -> NoReturn:
@@ -182,7 +186,7 @@ def show_savings(result: Schedule) -> None:
 
 def show_summary(result: Schedule, *costs: tuple[str, float | None]) -> None:
     """`costs` are named parts of the cost."""
-    lines = [("Status", f"{result.status}: {result.reason}" if result.reason else result.status)]
+    lines = [status_line(result)]
     robust, count = result.outer_iterations is not None, len(result.intervals)
     cost = "Worst-case cost" if robust else "Mean cost" if count > 1 else "Cost"
     cost += "" if result.true_cost is None else ", as declared"
@@ -201,10 +205,23 @@ def show_summary(result: Schedule, *costs: tuple[str, float | None]) -> None:
     lines += _saving_lines(result)
     if robust:
         lines.append(("Outer iterations", str(result.outer_iterations)))
-    traffic = f"{result.messages:,} messages, {result.bytes:,} bytes"
-    lines.append(("Exchange", f"{result.rounds} rounds, {traffic}, {result.seconds:.2f} s"))
+    lines.append(exchange_line(result))
     if result.verification:
         lines.append(("Central model", _verdict(result)))
+    show_lines(lines)
+
+
+def status_line(result: Schedule) -> tuple[str, str]:
+    return "Status", f"{result.status}: {result.reason}" if result.reason else result.status
+
+
+def exchange_line(result: Schedule) -> tuple[str, str]:
+    traffic = f"{result.messages:,} messages, {result.bytes:,} bytes"
+    return "Exchange", f"{result.rounds} rounds, {traffic}, {result.seconds:.2f} s"
+
+
+def show_lines(lines: Sequence[tuple[str, str]]) -> None:
+    """Names and their texts, in two columns."""
     width = max(len(name) for name, _ in lines)
     for name, text in lines:
         print(printable(f"{name:{width}}  {text}"))

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import typer
 
 from shared.errors import TielineError
-from tieline.cli.display import show_notices
+from tieline.cli.display import show_lines, show_notices
 from tieline.cli.options import (
     CREDENTIALS_VARIABLE,
     IflimsOption,
@@ -119,9 +119,7 @@ def split(
     }
     if issuer:
         del contents[out / AUTHORITY_FOLDER]
-    width = max(len(str(path)) for path in contents)
-    for path, content in contents.items():
-        print(f"{path!s:{width}}  {content}")
+    show_lines([(str(path), content) for path, content in contents.items()])
     show_notices([*loaded.notices, *series_notices(out, loaded.grids)])
 
 

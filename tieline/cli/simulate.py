@@ -14,11 +14,15 @@ from coordinator.spec import DEFAULT_GAP
 from tieline.cli.display import (
     cents,
     conclude,
+    exchange_line,
     show_areas,
     show_intervals,
+    show_lines,
     show_most,
+    show_progress_line,
     show_savings,
     show_ties,
+    status_line,
 )
 from tieline.cli.options import (
     DerateOption,
@@ -31,7 +35,6 @@ from tieline.cli.options import (
     pairs_of,
     with_groups,
 )
-from tieline.labels import printable
 
 if TYPE_CHECKING:
     from tieline.analysis.simulation.result import Simulation
@@ -105,8 +108,7 @@ class _Progress:
         line += f"  {step.rounds} rounds  about {left} left"
         if step.reason:
             line += f"  ({step.reason})"
-        end = "\n" if not sys.stderr.isatty() else "\x1b[K\n" if step.reason else "\x1b[K\r"
-        print(printable(line), end=end, file=sys.stderr, flush=True)
+        show_progress_line(line, kept=bool(step.reason))
 
 
 def _show(result: "Simulation") -> None:
@@ -125,7 +127,7 @@ def _show(result: "Simulation") -> None:
         "worst marked steps",
     )
     lines = [
-        ("Status", f"{result.status}: {result.reason}" if result.reason else result.status),
+        status_line(result),
         ("Steps", f"{len(steps):,} of {result.minutes} minutes, from {steps[0].time}"),
     ]
     if result.total_cost is not None:
@@ -137,7 +139,4 @@ def _show(result: "Simulation") -> None:
         proven = f"{len(steps) - len(marked):,} plans are optimal for their own look-ahead"
         lines.append(("Proven", f"{proven}, to a gap of {result.largest_gap:.1e}"))
         lines.append(("Not proven", "the total, since no step sees past its look-ahead"))
-    traffic = f"{result.messages:,} messages, {result.bytes:,} bytes"
-    lines.append(("Exchange", f"{result.rounds} rounds, {traffic}, {result.seconds:.2f} s"))
-    for name, text in lines:
-        print(printable(f"{name:10}  {text}"))
+    show_lines([*lines, exchange_line(result)])

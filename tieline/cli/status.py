@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from shared.model.horizon import utc_text
-from tieline.cli.display import show_table
+from tieline.cli.display import show_lines, show_table
 from tieline.cli.options import CoordinatorOptions, JsonOption, with_groups
-from tieline.labels import printable
 
 if TYPE_CHECKING:
     from coordinator.service.status import ClockStatus, CoordinatorStatus
@@ -76,9 +75,7 @@ def _show(found: "CoordinatorStatus", ends: dict[str, str | None], notices: list
     if found.clock:
         lines += _clock_lines(found.clock)
     lines += [("Warning", notice) for notice in notices]
-    width = max(len(name) for name, _ in lines)
-    for name, text in lines:
-        print(printable(f"{name:{width}}  {text}"))
+    show_lines(lines)
 
 
 def _clock_lines(clock: "ClockStatus") -> list[tuple[str, str]]:

@@ -3,24 +3,18 @@
 import math
 from collections.abc import Sequence
 from statistics import fmean, stdev
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 from tieline.labels import NAMES
+
+if TYPE_CHECKING:
+    from tieline.analysis.markets.comparison import MarketSample
 
 # A mean difference within so many standard errors may be chance.
 STANDARD_ERRORS = 2.0
 
 
-class _Sample(Protocol):
-    @property
-    def cost(self) -> float: ...
-    @property
-    def penalty(self) -> float: ...
-    @property
-    def overloaded_lines(self) -> int: ...
-
-
-def real_time_headline(samples: dict[str, Sequence[_Sample]]) -> list[str]:
+def real_time_headline(samples: dict[str, Sequence["MarketSample"]]) -> list[str]:
     """`samples` has each mechanism that was dispatched, under the same demands."""
     totals = {name: [each.cost + each.penalty for each in own] for name, own in samples.items()}
     if len(totals) < 2:
