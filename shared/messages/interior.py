@@ -4,11 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from shared.arrays import Indices, Matrix, Vector
+from shared.arrays import Matrix, Vector
 from shared.messages.area import Objective, Piece
 from shared.messages.common import Request
 from shared.messages.rpc import Rpc
-from shared.model.states import by_interval
 
 # In one request, and in one iteration.
 MOST_MIXES = 64
@@ -74,11 +73,6 @@ class AssessReply:
 class AssessRequest(Request[AssessReply]):
     move: Move
     shift: Vector
-
-
-def curvature_places(size: int, blocks: int) -> Indices:
-    """A curvature is one block, or one for each interval. Each row has a block's state entries."""
-    return by_interval(np.arange(size, dtype=float), blocks).astype(np.int32)
 
 
 def packed_length(size: int, blocks: int) -> int:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from shared.arrays import Matrix, Vector
+from shared.arrays import Indices, Matrix, Vector
 from shared.messages.area import FinishRequest, Objective
 from shared.messages.common import AreaFault, Fault
 from shared.messages.interior import (
@@ -11,7 +11,6 @@ from shared.messages.interior import (
     SearchReply,
     SearchRequest,
     Standing,
-    curvature_places,
     fits_a_message,
     packed,
 )
@@ -42,8 +41,10 @@ class Paths:
     def after(self, move: Move) -> "AreaPath":
         if move.objective not in self._paths:
             run = self._run
-            blocks = 1 if run.program.links_intervals else run.program.intervals
-            if not fits_a_message(len(move.state), blocks):
+            blocks = run.program.boundary.entries_by_interval
+            if run.program.links_intervals:
+                blocks = np.sort(blocks, axis=None)[None]
+            if not fits_a_message(len(move.state), len(blocks)):
                 raise AreaFault(Fault.CURVATURE_TOO_LARGE)
             program = AreaProgram(run.program, move.objective, move.penalty)
             self._paths[move.objective] = path = AreaPath(program, blocks)
@@ -56,14 +57,15 @@ class Paths:
 class AreaPath:
     """Requests and replies are in MW, centiradians and dollars, and all else in scaled units.
 
-    The curvature has one block, or one for each interval if nothing links them.
+    The curvature has one block, or one for each interval if nothing links them. Each row of
+    `places` holds a block's entries of the state.
     """
 
-    def __init__(self, program: AreaProgram, blocks: int) -> None:
+    def __init__(self, program: AreaProgram, places: Indices) -> None:
         self._program, scaled = program, program.scaled
         self._iterate = Iterate(scaled)
         self._rows = program.state_rows
-        self._places = curvature_places(len(self._rows), blocks)
+        self._places = places
         self._system = NewtonSystem(scaled.matrix, program.buses(), self._rows[self._places])
         self._state_units = scaled.row_units[program.state_rows]
         self._slope_units = scaled.cost_unit / self._state_units
