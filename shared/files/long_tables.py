@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from itertools import islice
+from operator import itemgetter
 
 import numpy as np
 
@@ -15,8 +16,8 @@ from shared.errors import InputError
 from shared.files.tables import Row, clean, decimal_marks, find_header, is_remark, readable
 
 _LINE = re.compile(r".*\n|.+")
-_NOT_IN_A_PLAIN_NUMBER = re.compile(r"[^0-9.eE+\-]")
-_CELLS_AT_ONCE = 100_000
+_IN_PLAIN_NUMBERS = b"0123456789.eE+-\0"
+_CELLS_AT_ONCE = 10_000
 
 
 class LongTable:
@@ -31,7 +32,7 @@ class LongTable:
             self.delimiter, self.header_line, self.header = find_header(text, score)
             self._columns: list[list[str]] = [[] for _ in self.header]
             rows = self._rows(text.replace("\0", "\N{REPLACEMENT CHARACTER}"))
-            while part := list(islice(rows, 1 + _CELLS_AT_ONCE // max(len(self.header), 1))):
+            while part := list(islice(rows, 64 + _CELLS_AT_ONCE // max(len(self.header), 1))):
                 for column, cells in zip(self._columns, zip(*part, strict=True), strict=True):
                     column.append("\0".join(cells))
 
@@ -74,7 +75,7 @@ class LongTable:
 
     def _rows(self, text: str) -> Iterator[list[str]]:
         """Each with the header's width. Comments, a row of units and a repeated header are none."""
-        lines = (found[0] for found in _LINE.finditer(text))
+        lines = map(itemgetter(0), _LINE.finditer(text))
         reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
         width, after = len(self.header), 0
 
@@ -117,9 +118,9 @@ def number_fault(name: str, cell: str, mark: str) -> str:
 def _numbers(part: str, mark: str) -> Vector:
     plain = part.replace(",", ".") if mark == "," and "." not in part else part
     is_plain = mark == "." or "." not in part
-    if is_plain and not _NOT_IN_A_PLAIN_NUMBER.search(plain.replace("\0", "")):
+    if is_plain and plain.isascii() and not plain.encode().translate(None, _IN_PLAIN_NUMBERS):
         with suppress(ValueError):
-            values = np.array(plain.split("\0"), dtype=float)
+            values = np.fromiter(map(float, plain.split("\0")), dtype=float)
             return np.where(np.isfinite(values), values, np.nan)
     cells = part.split("\0")
     known = dict.fromkeys(cells, np.nan)

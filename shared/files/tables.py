@@ -259,7 +259,8 @@ def decimal_marks(
     doubtful = {mark: cell for marks in found.values() for mark, cell in marks.doubtful.items()}
     usual, assumed = "," if delimiter == ";" else ".", None
     if doubtful and not in_file:
-        in_file = set().union(*(_Marks.of(cells).shown for cells in others))
+        amounts = ((cell.strip(" $€£%") for cell in cells) for cells in others)
+        in_file = set().union(*(_Marks.of(cells).shown for cells in amounts))
         (mark, cell), *more = doubtful.items()
         if not (in_file or more) and any(marks.passes_1000 for marks in found.values()):
             in_file, assumed = set(".,") - {mark}, (cell, ".,".replace(mark, ""))

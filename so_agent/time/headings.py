@@ -23,16 +23,16 @@ _WORDS = {
     "zone": "offset timezone tz",
     "time": "time stamp snapshot mtu zeit uhrzeit",
     "date": "date dt datum",
-    "hour": "hour hr he hb",
+    "hour": "hour hours hr he hb stunde",
     "minute": "minute",
     "day": "day",
     "month": "month",
     "year": "year",
-    "period": "period interval sp",
+    "period": "period interval sp halfhour quarterhour",
     "start": "start starting begin beginning from hb von",
     "end": "end ending ended to until he bis",
-    "": "delivery settlement trading trade opr oper operating market mkt local utc gmt of and id"
-    " number nr no",
+    "": "delivery settlement trading trade opr oper operating market mkt local utc gmt of at and id"
+    " data number nr no",
 }
 _WORD = re.compile("|".join(sorted(" ".join(_WORDS.values()).split(), key=len, reverse=True)))
 # A file that has one of these means it to be its time, whatever other columns it has.
@@ -109,6 +109,6 @@ def time_heading(heading: str) -> TimeHeading | None:
         roles = [role for role in _WORDS if role and set(words) & set(_WORDS[role].split())]
         if roles and "".join(words) == key:
             side = next((role for role in roles if role in ("start", "end")), "")
-            role = "time" if roles[0] == side else roles[0]
+            role = "time" if side and roles[0] in (side, "period") else roles[0]
             return TimeHeading(role, side, zone, bool(_PLAIN.fullmatch(column_key(name))))
     return None

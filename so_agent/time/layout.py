@@ -34,16 +34,20 @@ class Layout:
     year: int | None = None
 
 
-def lines_to_add(**keys: str | int | Mapping[str, str]) -> str:
+def lines_to_add(**keys: object) -> str:
     """The end of a message: settings that can be pasted below a study's `series` as they are."""
     lines = []
     for key, value in keys.items():
         if isinstance(value, Mapping):
-            lines += [f"{key}.{_toml(name)} = {_toml(each)}" for name, each in value.items()]
+            lines += [f"{key}.{_key(name)} = {_toml(each)}" for name, each in value.items()]
         else:
             lines.append(f"{key} = {_toml(value)}")
     return "add to its [[area]]:" + "".join(f"\n  series_layout.{line}" for line in lines)
 
 
-def _toml(value: str | int) -> str:
+def _key(name: str) -> str:
+    return name if name.isascii() and name.isalnum() else _toml(name)
+
+
+def _toml(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)

@@ -1,5 +1,6 @@
 """Some rows of a table, such as one zone's, put in the order of time with their flaws."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -55,6 +56,7 @@ class SeriesTable:
         } or headings
         self._lines = np.array(table.lines, dtype=np.int64)
         self._cells = cache(lambda at: np.array(table.cells(at), dtype=object))
+        self._keys = cache(lambda at: {cell: _cell_key(cell) for cell in set(self._cells(at))})
         self._known: dict[tuple[str, ...], tuple[Times, Timeline]] = {}
         self._others = [at for at in range(len(table.header)) if at not in {*columns, *headings}]
         self.notices: list[str] = []
@@ -86,7 +88,9 @@ class SeriesTable:
         if 3 * len(starts) <= 2 * len(order):
             self._refuse_if_long(read[order], found.starts[order])
         own = order[firsts]
-        durations = _durations(starts, found.lengths[own])
+        # In a file with a column of flaws, Tieline has noted the gaps already.
+        lengths = found.lengths[own] if self._noted is None else np.append(np.diff(starts), 0)
+        durations = _durations(starts, lengths)
         times, lines = _series_at(starts, durations, found, own), self._lines[read[own]]
 
         def flaws_at(faulty: Mask, cause: Callable[[int], str]) -> list[Flaw]:
@@ -136,9 +140,12 @@ class SeriesTable:
 
     def _rows_of(self, selection: Selection) -> Positions:
         rows = np.arange(len(self._lines))
-        for at, wanted in selection:
+        for at, wanted in selection if len(rows) else ():
             cells = self._cells(at)[rows]
-            if not (matches := cells == wanted).any():
+            keys = self._keys(at)
+            alike = {cell for cell in keys if keys[cell] == _cell_key(wanted)}
+            matches = np.fromiter(map(alike.__contains__, cells), dtype=bool)
+            if not matches.any():
                 raise InputError(
                     f"{self._table.source}: series_layout selects the rows with {wanted!r} in"
                     f" column {self._table.header[at]!r}, and there is none;"
@@ -191,11 +198,14 @@ class SeriesTable:
             return
         name, cells = self._table.header[-best[3]], self._cells(-best[3])[np.sort(rows)]
         kinds = list(dict.fromkeys(cells))
+        remedy = f"To read one of them, or the sum of a list, {lines_to_add(rows={name: kinds[0]})}"
+        if kinds[0][:1].isdigit() and not (starts % DAY_S).any():
+            dates = [self._table.header[at] for at in sorted(self.time_columns)]
+            remedy = f"If it gives the time of day, {lines_to_add(time=[*dates, name])}"
         raise self._table.error(
             self._lines[rows[1 + (np.diff(starts) == 0).argmax()]],
             f"the table has several rows for each time, which the column {name!r} tells apart:"
-            f" {', '.join(kinds[:12])}{', ...' * (len(kinds) > 12)}. To read one of them, or the"
-            f" sum of a list of them, {lines_to_add(rows={name: kinds[0]})}",
+            f" {', '.join(kinds[:12])}{', ...' * (len(kinds) > 12)}. {remedy}",
         )
 
     def _noted_flaws(self, rows: Positions, edges: Seconds) -> list[Flaw]:
@@ -228,6 +238,14 @@ class SeriesTable:
             return fault
 
         return cause
+
+
+def _cell_key(cell: str) -> str:
+    """A name in any letter case and spacing, or a whole number as a spreadsheet may show it."""
+    cell = " ".join(cell.casefold().split())
+    if re.fullmatch(r"[1-9]\d{0,2}([., ]\d{3})+", cell):
+        return re.sub(r"\D", "", cell)
+    return re.sub(r"^(\d+)[.,]0$", r"\1", cell)
 
 
 def _durations(starts: Seconds, lengths: Seconds) -> Seconds:

@@ -20,7 +20,6 @@ from so_agent.time.headings import (
     is_mistyped,
     quantity_of,
     time_heading,
-    unit_of,
 )
 from so_agent.time.layout import Layout, Term, lines_to_add
 from so_agent.time.selections import Selected, Selection, SeriesTable
@@ -64,7 +63,7 @@ def parse_series(
     named = [_position(table, name, "time") for name in layout.time]
     headings = time_headings(table.header, named)
     has_days = named or {each.role for each in headings.values()} & {"time", "date", "day"}
-    if not (has_days or any(map(time_heading, _dated(table)))):
+    if not (has_days or headings.keys() & _dated(table)):
         raise _no_time(table)
     noted = table.header.index(FLAW_COLUMN) if version and FLAW_COLUMN in table.header else None
     selections: dict[Selection, list[int]] = {} if terms else {(): []}
@@ -201,19 +200,16 @@ def _has_days_alone(table: LongTable) -> bool:
     )
 
 
-def _dated(table: LongTable) -> list[str]:
-    """The headings of the columns that hold dates."""
-    return [
-        name
-        for at, name in enumerate(table.header[:20])
-        if any(time_of_day(cell) is not None for cell in table.cells(at)[:3])
-    ]
+def _dated(table: LongTable) -> set[int]:
+    """The positions of the columns that hold dates."""
+    columns = range(min(len(table.header), 20))
+    return {at for at in columns if {*map(time_of_day, table.cells(at)[:3])} - {None}}
 
 
 def _no_time(table: LongTable) -> InputError:
     cause = "no header row names a column `time`. A series has `time`, or `date` and `time`, and"
     cause += f" any of {QUANTITIES}"
-    for name in [name for name in _dated(table) if name][:1]:
+    for name in [table.header[at] for at in sorted(_dated(table))][:1]:
         cause += f". If {name!r} gives the time, {lines_to_add(time=name)}"
     return InputError(f"{table.source}: {cause}")
 
@@ -221,10 +217,16 @@ def _no_time(table: LongTable) -> InputError:
 def _no_quantity(table: LongTable, others: Sequence[int]) -> InputError:
     cause = f"a series has no column such as {_listed(table, others)}; it takes `time` and any of"
     cause += f" {QUANTITIES}"
-    if names := [table.header[at] for at in others if table.header[at] and _has_numbers(table, at)]:
-        name = max(names, key=lambda n: (bool(re.search("(?i)load|demand", n)), bool(unit_of(n))))
+    if numbers := [at for at in others if table.header[at] and _has_numbers(table, at)]:
+        name = table.header[max(numbers[:50], key=partial(_likeness_to_demand, table))]
         cause += f". If {name!r} is the demand, {lines_to_add(columns={TOTAL_DEMAND: name})}"
     return table.error(table.header_line, cause)
+
+
+def _likeness_to_demand(table: LongTable, at: int) -> tuple[bool, ...]:
+    name, varies = table.header[at].lower(), len(set(table.cells(at))) > 1
+    words = ("load|demand", "actual", "total", "mw")
+    return varies, "forecast" not in name, *(bool(re.search(word, name)) for word in words)
 
 
 def _listed(table: LongTable, columns: Sequence[int]) -> str:

@@ -9,6 +9,7 @@ from shared.errors import InputError
 from shared.files.documents import FORMAT_VERSION
 from shared.files.text import read_text
 from so_agent.grid import Grid
+from so_agent.time.flaws import skipped_steps
 from so_agent.time.series import Series
 from so_agent.time.series_file import FLAW_COLUMN, TITLE, parse_series
 
@@ -46,7 +47,9 @@ def _as_csv(series: Series) -> bytes:
         starts = np.append(starts, starts[-1] + (steps[-1] + 1) // 2)
         values = np.vstack([values, values[-1]])
     header = ["time (local)" if series.is_local else "time", *series.columns]
-    header += [FLAW_COLUMN] * bool(series.flaws)
+    # The column also tells the reader that a long row among short ones is no gap.
+    if series.flaws or skipped_steps(np.diff(starts)).any():
+        header.append(FLAW_COLUMN)
     parts = [f"{TITLE} {FORMAT_VERSION}\n{','.join(header)}\n".encode()]
     # The last row may have been halved.
     owners = dict(

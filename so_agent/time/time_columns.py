@@ -18,7 +18,7 @@ _CLOCKS = ("time", "hour", "period")
 # The Australian market operator's stamps, which are the ends of their intervals.
 _KNOWN_ENDS = ("settlementdate", "intervaldatetime")
 _PERIOD_MINUTES = (60, 30, 15, 10, 5)
-_NUMBER = re.compile(r"(\d{1,3})(?:[.,]0)? ?(?:x|\*|dst)?", re.ASCII | re.IGNORECASE)
+_NUMBER = re.compile(r"(?:he? ?)?(\d{1,3})(?:[.,]0)? ?(?:x|\*|dst)?", re.ASCII | re.IGNORECASE)
 _SAMPLE = 40
 
 
@@ -44,7 +44,8 @@ def time_headings(header: Sequence[str], named: Sequence[int]) -> dict[int, Time
     found = {at: heading for at, name in enumerate(header) if (heading := time_heading(name))}
     if not named:
         # pandas saves an index without a name so.
-        return found or ({0: TimeHeading("time")} if header[:1] == [""] else {})
+        has_index = header[:1] == [""] and not any(each.is_plain for each in found.values())
+        return {0: TimeHeading("index", is_plain=True), **found} if has_index else found
     roles = (*_CALENDAR, "hour", "minute") if len(named) > 2 else ("", "")
     return {at: each for at, each in found.items() if each.role in ("zone", "flag")} | {
         at: found.get(at) or TimeHeading(role, zone=zone_in(header[at]))
@@ -69,17 +70,17 @@ class TimeColumns:
         self._dated = {
             at: clocks
             for at, cells_of in samples.items()
-            if headings[at].role in ("", "date", "day", *_CLOCKS)
+            if headings[at].role in ("", "index", "date", "day", *_CLOCKS)
             and (clocks := {time_of_day(_without_first_day(cell)) for cell in cells_of} - {None})
         }
-        for at in (at for at, heading in headings.items() if not heading.role):
-            is_numbered = at not in self._dated and self._numbers(at) is not None
-            self._headings[at] = replace(headings[at], role="period" if is_numbered else "time")
+        for at, heading in headings.items():
+            if heading.role in ("", "time") and at not in self._dated:
+                self._headings[at] = replace(heading, role=self._role_of_clock(at, heading))
         self._clocks = [
             at
             for role in _CLOCKS
             for at in self._with(role)
-            if at not in self._dated and any(cell[:1].isdigit() for cell in samples[at])
+            if at not in self._dated and any(re.match(r"(?i)(he? ?)?\d", c) for c in samples[at])
         ]
 
     def read(self) -> Written:
@@ -100,8 +101,20 @@ class TimeColumns:
                 written = self._compared(written, at, days)
         return written
 
+    def _role_of_clock(self, at: int, heading: TimeHeading) -> str:
+        """Whole numbers count hours or periods, unless they are times such as 100 for 1:00."""
+        numbers = self._numbers(at)
+        if numbers is None or usual_step(numbers) != 1 or heading.side:
+            return "time"
+        is_period = self._layout.period_minutes or numbers.max() > 25
+        return "period" if is_period and not heading.role else "hour"
+
     def _with(self, role: str) -> list[int]:
         return [at for at, heading in self._headings.items() if heading.role == role]
+
+    def _minutes(self, clock: int) -> list[int]:
+        heading = self._headings[clock]
+        return self._with("minute")[:1] if heading.role == "hour" and heading.side != "end" else []
 
     def _sample(self, at: int) -> list[str]:
         cells = self._cells(at)
@@ -124,11 +137,12 @@ class TimeColumns:
         )
 
     def _divides_days(self, clock: int, days: list[int]) -> bool:
-        """A column `period` may also name a tariff or a month."""
-        if self._headings[clock].role != "period":
-            return True
+        """A column such as `period` may also name a tariff or a month."""
+        heading, varies = self._headings[clock], len(set(self._cells(clock))) > 1
+        if heading.role != "period":
+            return heading.is_plain or varies
         dates = self._day_texts(clock, days)[1]
-        return len(set(dates)) < len(dates) and len(set(self._cells(clock))) > 1
+        return varies and len(set(dates)) < len(dates)
 
     def _stamps(self, at: int) -> Written:
         heading, name = self._headings[at], self._header[at]
@@ -169,7 +183,7 @@ class TimeColumns:
         if role != "time" and (numbered := self._numbered(clock, columns, dates)):
             return numbered
         clocks = list(map(_without_first_day, self._cells(clock)))
-        for at in self._with("minute")[: role == "hour"]:
+        for at in self._minutes(clock):
             pairs = zip(clocks, self._cells(at), strict=True)
             clocks, columns = [f"{hour}:{minute:0>2}" for hour, minute in pairs], (*columns, at)
         pairs = zip(dates, clocks, strict=True)
@@ -192,10 +206,10 @@ class TimeColumns:
     def _numbered(self, clock: int, columns: tuple[int, ...], dates: list[str]) -> Written | None:
         """Rows that are counted from each midnight. None for hours as a clock shows them."""
         heading, numbers = self._headings[clock], self._numbers(clock)
-        if numbers is None:
+        if numbers is None or (heading.role == "hour" and np.median(numbers) > 25):
             return None
         first, last = int(numbers[numbers >= 0].min()), int(numbers.max())
-        minutes = self._with("minute")[: heading.role == "hour"]
+        minutes = self._minutes(clock)
         if heading.role == "period":
             base, length = min(first, 1), self._period_s(clock, numbers, dates)
             notice = (
@@ -205,7 +219,7 @@ class TimeColumns:
         else:
             side, length = self._layout.stamp or heading.side, 3600
             is_inferred = first > 0 and (last >= 24 or (first == 1 and not side and not minutes))
-            if (side == "end" and (minutes or first == 0)) or self._layout.stamp == "start":
+            if (side == "end" and (minutes or not first)) or self._layout.stamp == "start":
                 return None
             base = int(side == "end" or is_inferred)
             notice = _hours_notice(first, last, base) if side != "end" and first else ""

@@ -45,6 +45,8 @@ def timeline(written: Written, names: Sequence[str], flagged: Mask, layout: Layo
     else:
         found = _placed(written, zone, given, flagged, 0)
     is_local = bool(written.zone) and zones.offset_of(written.zone) is None and not layout.time_zone
+    if is_local and zone:
+        notices.append(f"a run's time without an offset is taken to be in {written.zone.upper()}")
     return replace(found, is_local=is_local, notices=(*written.notices, *notices))
 
 
@@ -214,7 +216,10 @@ def _counted_days(
                 cause = "the numbers of this day's 25 hours are out of order, so their times are"
                 doubts |= dict.fromkeys(rows.tolist(), f"{cause} unclear. Use a column in UTC")
         elif last > DAY_S or (
-            zone is None and is_whole and last == DAY_S - _HOUR_S and _is_spring_sunday(day)
+            zone is None
+            and is_whole
+            and last == DAY_S - _HOUR_S
+            and _may_be_short(day, day == days[-1])
         ):
             cause = f"{time_at(day)[:10]} has {last / _HOUR_S:g} hours"
             hint = f", which it has not in {zone}" if zone else clock_change_hint(day)
@@ -222,9 +227,10 @@ def _counted_days(
     return counted, doubts
 
 
-def _is_spring_sunday(day: int) -> bool:
+def _may_be_short(day: int, is_last: bool) -> bool:
+    """Whether clocks may go forward on that day. A file's last day may also just be cut short."""
     time = datetime(1970, 1, 1) + timedelta(seconds=day)
-    return time.weekday() == 6 and time.month in (3, 9, 10)
+    return time.weekday() == 6 and time.month in ((3,) if is_last else (3, 9, 10))
 
 
 def _from_ends(ends: Timeline, longest: int) -> Timeline:

@@ -46,9 +46,9 @@ _CLOCK = re.compile(
 )
 _PLAIN_CLOCK = r"\d\d?(?:[:.]\d\d){0,2}(?: ?[ap]m)?"
 _PERIOD = re.compile(
-    rf"(?P<day>.{{6,30}}?[ t])(?P<start>{_PLAIN_CLOCK})(?P<zone> ?\(?[a-z]{{3,4}}\)?)??"
-    rf"(?P<dash> ?- ?| to )(?P<end_day>[\d./-]{{6,10}}[ t])?(?P<end>{_PLAIN_CLOCK})"
-    r"(?P<end_zone> ?\(?(?:(?:utc|gmt)[+-][\d:]+|[a-z][a-z/_]*)\)?)?",
+    rf"(?P<day>.{{6,30}}?[ t])(?P<start>{_PLAIN_CLOCK})(?P<zone>z|\+[\d:]+| ?\(?[a-z]{{3,4}}\)?)??"
+    rf"(?P<dash> ?[-/] ?| to )(?P<end_day>[\d./-]{{6,10}}[ t])?(?P<end>{_PLAIN_CLOCK})"
+    r"(?P<end_zone> ?\(?(?:(?:utc|gmt)?[+-][\d:]+|[a-z][a-z/_]*)\)?)?",
     re.ASCII,
 )
 _DOTTED_CLOCK = re.compile(r"(?<= )\d\d?[.,]\d\d(?=$| )", re.ASCII | re.MULTILINE)
@@ -117,6 +117,9 @@ def read_times(texts: Sequence[str], date_order: str | None = None) -> Times:
 def time_of_day(text: str) -> int | None:
     """The seconds into the day of a cell that has a date, and None for any other cell."""
     text = _plain(text)
+    # 22.10-05 is a time with an offset.
+    if re.match(r"\d\d?\.\d\d-", text):
+        return None
     period = _PERIOD.fullmatch(text)
     with suppress(ValueError):
         return _stamp(period["day"] + period["start"] if period else text)[2]
@@ -133,7 +136,7 @@ def _periods(texts: list[str]) -> tuple[list[str], Seconds | None]:
     if not any(map(_PERIOD.fullmatch, texts[:: len(texts) // 20 + 1])):
         return texts, None
     starts, lengths, spans = list(texts), np.zeros(len(texts), dtype=np.int64), set()
-    is_certain = False
+    certain = 0
     for index, found in enumerate(map(_PERIOD.fullmatch, texts)):
         if found:
             with suppress(ValueError):
@@ -142,8 +145,8 @@ def _periods(texts: list[str]) -> tuple[list[str], Seconds | None]:
                 starts[index] = found["day"] + found["start"] + zone
                 lengths[index] = (end - start - 1) % DAY_S + 1
                 spans.add((start % DAY_S, end % DAY_S))
-                is_certain |= bool(found["end_day"] or found["dash"][-1] == " " or end > 14 * 3600)
-    if 2 * np.count_nonzero(lengths) > len(texts) and (is_certain or _are_periods(spans)):
+                certain += bool(found["end_day"] or found["dash"][-1] == " " or end > 14 * 3600)
+    if 2 * certain > np.count_nonzero(lengths) or _are_periods(spans):
         return starts, lengths
     return texts, None
 

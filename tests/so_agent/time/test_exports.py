@@ -68,7 +68,13 @@ def suggested(message):
         ("time,load_area,wind speed,max_temp,demand", "{start},NORTH,3,30,{mw}", 6, ""),
         ("time,demand", "{start:%F %H:%M}-{end:%H:%M} UTC,{mw}", 8, "Z"),
         ("Area,time,demand", "XX,{start:%d.%m.%Y %H:%M} - {end:%d.%m.%Y %H:%M} (UTC),{mw}", 6, "Z"),
-        ("Date,Hours,Time,demand", "{start:%F},x,{start:%H} - {end:%H},{mw}", 24, ""),
+        ("time,demand", "{start:%FT%H:%MZ}/{end:%FT%H:%MZ},{mw}", 6, "Z"),
+        ("time,demand", "{start:%F %H:%M}-{end:%H:%M} +02:00,{mw}", 6, "+02:00"),
+        ("Date,Hour,demand", "{start:%F},HE{n:02},{mw}", 24, ""),
+        ("Date,Hour Ending,demand", "{start:%F},{n:02}00,{mw}", 24, ""),
+        (",demand,To,Interval", "{start},{mw},FR,60", 6, ""),
+        ("UTC Time at End of Hour,demand", "{end},{mw}", 6, "Z"),
+        ("Date,Hours,demand", "{start:%F},{start:%H} - {end:%H},{mw}", 24, ""),
         ("Date,From,To,demand", "{start:%F,%H:%M},{end:%H:%M},{mw}", 24, ""),
         ("Time,Interval Start,Interval End,Load", "{start}Z,{start}Z,{end}Z,{mw}", 6, "Z"),
         ("Time,Interval End,Load", "{end},{end},{mw}", 6, ""),
@@ -154,6 +160,9 @@ def test_a_long_table_is_refused_by_the_column_that_tells_its_rows_apart():
 
 def test_rows_of_a_long_table_are_added_up_or_go_to_their_buses():
     assert demands(LONG, "2024-07-15T00:00", 2, rows={"PTID": [61, 62]}) == [1013, 1050]
+    assert demands(LONG.replace(",61,", ",61.0,"), "2024-07-15T00:00", 1, rows={"PTID": 61}) == [
+        613
+    ]
     columns = {
         f"demand:{bus}": {"column": "Load", "rows": {"Name": name}}
         for bus, name in ((1, "WEST"), (2, "EAST"))
@@ -169,6 +178,7 @@ def test_rows_of_a_long_table_are_added_up_or_go_to_their_buses():
     ("text", "cause"),
     [
         (export("Fecha,demand", "{start},{mw}"), "no header row names"),
+        (export("Date,Heure,demand", "{start:%F},{n},{mw}"), "gives the time of day"),
         (export("time,RRP,TOTALDEMAND", "{start},80,{mw}"), "no column such as"),
         (export("time,Demand (kW)", "{start},{mw}000"), "not understood"),
         (export("time,demand,wind", "{start},{mw},5"), "not understood"),
@@ -350,3 +360,10 @@ def test_one_series_in_any_form_is_read_right_or_refused_with_its_cause(form, se
         assert all("time_zone" in cause for cause in causes), seed
         assert len(causes) * minutes <= (25 * 60 if form == "numbered" else 3 * 60), seed
         assert np.isfinite(series.values[:]).sum() >= len(rows) / 2
+
+
+def test_a_long_period_among_short_ones_is_no_gap_in_a_folder_either(tmp_path):
+    periods = ("00:00 - 01:00", "01:00 - 02:00", "02:00 - 04:00", "04:00 - 05:00", "05:00 - 06:00")
+    text = "time,demand\n" + "".join(f"2024-07-15 {at},{mw(n)}\n" for n, at in enumerate(periods))
+    (tmp_path / "series.csv").write_bytes(series_files(parsed(text)[0])["series.csv"])
+    assert read_folder_series(tmp_path, GRID).means(Horizon("2024-07-15T03:00")) == mw(2)

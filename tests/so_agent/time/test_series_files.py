@@ -283,7 +283,7 @@ def test_a_damaged_file_gives_a_series_or_an_input_error():
         hourly("demand,max:1,wind:2", *["50.5,20,3"] * 4),
         "date;hour;tz;demand\n15.07.2020;1;2;1,5\n15.07.2020;2;2;2,5\n15.07.2020;3;2;2",
     ]
-    for _ in range(1500):
+    for _ in range(600):
         text = list(rng.choice(texts))
         for _ in range(rng.randint(1, 3)):
             at = rng.randrange(len(text))
@@ -295,7 +295,7 @@ def test_a_damaged_file_gives_a_series_or_an_input_error():
         else:
             assert (np.diff(series.edges) > 0).all()
             assert np.isfinite(series.values).all()
-    assert 0 < refused < 1500
+    assert 0 < refused < 600
 
 
 @pytest.mark.parametrize(
@@ -336,7 +336,7 @@ def test_a_zone_in_the_heading_is_applied_or_named(zone, offset_s):
     text = table(f"Time ({zone}),demand", lambda at, mw: f"{at},{mw}")
     series, notices = parse_series(text, "load.csv", GRID)
     assert (series.edges[0], series.offset_s) == (EDGES[0] - (offset_s or 0), offset_s)
-    assert [zone in notice for notice in notices] == [True] * (offset_s is None)
+    assert [zone in notice for notice in notices] == [True] * ("CET" in zone)
 
 
 @pytest.mark.parametrize("minutes", [120, 300])

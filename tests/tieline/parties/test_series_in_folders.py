@@ -6,8 +6,11 @@ from pathlib import Path
 import pytest
 
 from shared.errors import InputError
+from shared.messages.common import AreaFault
 from shared.model.horizon import Horizon
+from so_agent.service.data import serving
 from so_agent.service.folder import read_area_data
+from so_agent.service.opening import area_at
 from so_agent.time.series import NoData
 from tieline.inputs import load_study
 
@@ -82,6 +85,20 @@ def test_a_folder_reads_the_next_export_as_its_study_did(tieline, study):
     Path("kept.csv").write_bytes(Path("p/area-2/series.csv").read_bytes())
     tieline("update p/area-2 kept.csv")
     assert served() == [1013, 1050, 1087, 1124]
+
+
+def test_an_agent_logs_what_it_passes_over_in_a_file_put_in_its_folder(tieline, study, monkeypatch):
+    tieline("split day.toml --out p")
+    logged, agent = [], serving.ServedData(Path("p/area-2"), durable=False)
+    monkeypatch.setattr(serving, "log_warning", lambda _, notice: logged.append(notice))
+    rows = (f"2024-07-15 0{hour}:00,{mw},9" for hour, mw in enumerate((700, 800, "")))
+    Path("p/area-2/series.csv").write_text("\n".join(["time,demand,price", *rows]))
+    data = agent.for_run("run", None)
+    assert "'price' is not used" in logged[0] and "row 4: the cell of demand is empty" in logged[1]
+    assert area_at(data, Horizon("2024-07-15T01:00")).grids[0].loads[0].mw.middle == 800
+    with pytest.raises(AreaFault) as refusal:
+        area_at(data, Horizon("2024-07-15T02:00"))
+    assert "empty" not in str(refusal.value)
 
 
 @pytest.mark.parametrize(
