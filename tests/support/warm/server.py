@@ -39,11 +39,24 @@ def import_tieline():
                 if not module.name.endswith("__main__"):
                     importlib.import_module(module.name)
     with contextlib.suppress(Exception):
-        importlib.import_module("pandas")
-        typer.main.get_command = functools.cache(typer.main.get_command)
-        typer.main.get_command(sys.modules["tieline.cli"].app)
+        fill_caches()
     # Collections then leave these pages alone, so that the forks share them.
     gc.freeze()
+
+
+def fill_caches():
+    """What nearly every program would otherwise work out for itself."""
+    from shared.messages.protocol import RPCS
+    from shared.transport.wire import message_classes
+    from tieline.cli import app
+    from tieline.inputs import load_study
+
+    importlib.import_module("pandas")
+    typer.main.get_command = functools.cache(typer.main.get_command)
+    typer.main.get_command(app)
+    load_study("two-area-44")
+    for rpc in RPCS:
+        message_classes(rpc)
 
 
 def next_client(listener, folder):
