@@ -54,7 +54,7 @@ class Server:
         role: str,
         callers: Collection[str],
         workers: int,
-        disk: Disk | None = None,
+        disk: Disk,
     ) -> None:
         self.run_ended = threading.Event()
         self.disk = disk
@@ -76,7 +76,7 @@ class Server:
 
     def problem(self) -> str | None:
         """Why the server cannot do its work now. Its callers are told, so nothing private."""
-        cause = self.disk and self.disk.problem()
+        cause = self.disk.problem()
         return f"it cannot write to its disk ({cause})" if cause else None
 
     def expiries(self) -> dict[str, float]:
@@ -86,10 +86,9 @@ class Server:
 
     def metrics(self) -> Iterator[Metric]:
         yield Metric("tieline_healthy", "1 if the health check passes.", self.problem() is None)
-        if self.disk:
-            writable, free = self.disk.problem() is None, self.disk.free_bytes()
-            yield Metric("tieline_disk_writable", "1 if the folder can be written.", writable)
-            yield Metric("tieline_disk_free_bytes", "Space left on the folder's disk.", free)
+        writable, free = self.disk.problem() is None, self.disk.free_bytes()
+        yield Metric("tieline_disk_writable", "1 if the folder can be written.", writable)
+        yield Metric("tieline_disk_free_bytes", "Space left on the folder's disk.", free)
         yield Metric(
             "tieline_certificate_expiry_timestamp_seconds",
             "When the server's own certificate and its authority's expire.",

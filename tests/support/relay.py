@@ -13,6 +13,7 @@ from shared.messages.protocol import RPCS
 from shared.messages.rpc import Rpc
 from shared.transport import tls, wire
 from shared.transport.addresses import Address
+from shared.transport.upkeep.disk import Disk
 
 ANY_PORT = Address("127.0.0.1", 0)
 
@@ -30,7 +31,9 @@ class Relay(Server):
     def __init__(self, area, agent, folders):
         role = tls.area_role(area)
         credentials = tls.read_credentials(folders.areas[area], role)
-        super().__init__(ANY_PORT, credentials, role=role, callers=[tls.COORDINATOR], workers=32)
+        super().__init__(
+            ANY_PORT, credentials, role=role, callers=[tls.COORDINATOR], workers=32, disk=Disk()
+        )
         self.link = Link(area, agent, tls.read_credentials(folders.coordinator, tls.COORDINATOR))
         self.carry = lambda call: call.forward()
         for rpc in RPCS:

@@ -45,9 +45,9 @@ class RunKeeper:
         """As of the last sweep."""
         return [seen.run for seen in self._seen.values() if seen.run.record.ended_at is None]
 
-    def sweep(self, open_runs: Collection[str] = (), now: float | None = None) -> list[str]:
+    def sweep(self, open_runs: Collection[str] = ()) -> list[str]:
         """Returns the runs that it removed."""
-        now = time.time() if now is None else now
+        now = time.time()
         self._seen = dict(self._look())
         newest_first = sorted(self._seen.values(), key=lambda seen: -seen.run.record.opened_at)
         needed = self._needed(newest_first, set(open_runs), now)

@@ -31,9 +31,14 @@ KEYS = {
 def serve():
     servers = []
 
-    def started(credentials, disk=None):
+    def started(credentials, *folders):
         server = Server(
-            ANY_PORT, credentials, role=AREA, callers=[tls.COORDINATOR], workers=2, disk=disk
+            ANY_PORT,
+            credentials,
+            role=AREA,
+            callers=[tls.COORDINATOR],
+            workers=2,
+            disk=Disk(*folders),
         )
         server.start()
         servers.append(server)
@@ -103,7 +108,7 @@ def test_a_kind_of_key_is_refused_exactly_if_grpc_cannot_use_it(serve, tmp_path,
 
 
 def test_health_follows_the_disk_and_leaves_nothing_on_it(serve, tmp_path):
-    server = serve(None, Disk(tmp_path / "runs"))
+    server = serve(None, tmp_path / "runs")
     assert problem(server, None) is None
     (tmp_path / "runs").touch()
     assert "cannot write to its disk" in problem(server, None)

@@ -91,7 +91,7 @@ def _server(party: Party, image: str) -> list[Manifest]:
     config = _manifest("v1", "ConfigMap", party, "-settings", data=settings)
     secrets = _data_secrets(party)
     sources = [{"configMap": _reference(config)}, *({"secret": _reference(s)} for s in secrets)]
-    pod = _pod(party, image, literal(party.arguments))
+    pod = _pod(party, image)
     unpack = _container("unpack", image) | {
         "command": ["sh", "-ec", _UNPACK],
         "volumeMounts": [_mount("data", DATA), _mount("source", _SOURCE)],
@@ -112,12 +112,12 @@ def _server(party: Party, image: str) -> list[Manifest]:
         "template": pod,
         "volumeClaimTemplates": [{"metadata": {"name": "data"}, "spec": claim}],
     }
-    service: Manifest = {
+    service = {
         "selector": _labels(party),
         "ports": [{"name": "grpc", "port": party.port}],
+        # There is no other replica to turn to, and a server that is not ready can still say why.
+        "publishNotReadyAddresses": True,
     }
-    # There is no other replica to turn to, and a server that is not ready can still say why.
-    service["publishNotReadyAddresses"] = True
     return [
         _tls_secret(party),
         config,
@@ -141,17 +141,17 @@ def _probes(party: Party) -> Manifest:
 
 def _job(parties: Parties) -> Manifest:
     """Asks for one schedule, and tries again while the servers start."""
-    pod = _pod(parties.client, parties.image, literal(parties.client.arguments))
+    pod = _pod(parties.client, parties.image)
     pod["spec"]["restartPolicy"] = "OnFailure"
     pod["spec"]["containers"][0]["env"] = [{"name": "TIELINE_CREDENTIALS", "value": DATA}]
     return _manifest("batch/v1", "Job", parties.client, spec={"template": pod})
 
 
-def _pod(party: Party, image: str, arguments: list[str]) -> Manifest:
+def _pod(party: Party, image: str) -> Manifest:
     keys = [{"key": key, "path": PurePosixPath(path).name} for key, path in _TLS_KEYS.items()]
     secret = {"secretName": f"{party.name}-tls", "items": keys, "defaultMode": 0o440}
     container = _container("tieline", image) | {
-        "args": arguments,
+        "args": literal(party.arguments),
         "volumeMounts": [_mount("tls", f"{DATA}/tls"), _mount("tmp", "/tmp")],
     }
     spec = {
