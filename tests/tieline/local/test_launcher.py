@@ -95,7 +95,7 @@ def test_agents_are_separate_private_processes(study, tmp_path, monkeypatch, for
             hosts = {connection.laddr.ip for connection in agent.net_connections()}
             assert {host.removeprefix("::ffff:") for host in hosts} == {"127.0.0.1"}
         with closing(Link("1", parties.links["1"].address, None)) as stranger:
-            assert stranger.problem(30)
+            assert stranger.health(30).problem
         assert not list(tmp_path.rglob("*.pem"))
         assert all(folder.stat().st_mode & 0o77 == 0 for folder in tmp_path.iterdir())
     assert all(map(is_gone, agents))
