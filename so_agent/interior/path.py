@@ -42,7 +42,7 @@ class Paths:
         if move.objective not in self._paths:
             run = self._run
             blocks = run.program.boundary.entries_by_interval
-            if run.program.links_intervals:
+            if run.program.linking_equations.any():
                 blocks = np.sort(blocks, axis=None)[None]
             if not fits_a_message(len(move.state), len(blocks)):
                 raise AreaFault(Fault.CURVATURE_TOO_LARGE)

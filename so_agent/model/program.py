@@ -150,9 +150,11 @@ class Program:
         return matrix
 
     @property
-    def links_intervals(self) -> bool:
+    def linking_equations(self) -> np.ndarray:
+        """Which equations hold a variable of another interval."""
         terms = self.matrix.tocoo()
-        return any(self.equation_intervals[terms.row] != self.variable_intervals[terms.col])
+        differs = self.equation_intervals[terms.row] != self.variable_intervals[terms.col]
+        return np.bincount(terms.row, differs, len(self.sides)) > 0
 
     def holding_carried(self, values: Vector) -> "Program":
         """The same program with its `carried` variables fixed at these values."""

@@ -16,7 +16,7 @@ from tests.support.books import random_book, weighted_study_file
 from tests.support.random_days import random_day
 from tests.support.random_grids import random_study
 from tests.support.runs import run_in_process
-from tests.support.small_day import START, write_day
+from tests.support.small_day import CASE, START, write_day
 from tests.tieline.analysis.markets.test_published_tables import TABLE_4_2
 from tieline.central.dispatch import solve_central
 from tieline.central.market import clear_central
@@ -82,6 +82,21 @@ def test_random_grids(seed):
 def test_random_days(seed):
     study, horizon = random_day(seed)
     assert_agrees(central(study, horizon=horizon), solve_central(study, horizon))
+
+
+def test_ramps_join_a_quadratic_program_when_they_are_broken(tmp_path, monkeypatch):
+    sizes, optimum = [], solvers._optimum
+
+    def counted(data, *more):
+        sizes.append(len(data.row_lower))
+        return optimum(data, *more)
+
+    monkeypatch.setattr(solvers, "_optimum", counted)
+    path, horizon = write_day(tmp_path), Horizon(START, 12, 15)
+    (tmp_path / "grid.m").write_text(CASE.replace("2 0 0 2 ", "2 0 0 3 0.01 "))
+    study = load_study(path)
+    assert_agrees(central(study, horizon=horizon), solve_central(study, horizon))
+    assert sizes[0] < sizes[-1]
 
 
 @pytest.mark.parametrize(("seed", "mechanism"), [(0, "gcts"), (1, "cts"), (23, "to")])

@@ -26,8 +26,8 @@ from so_agent.model.program import Dispatch
 from so_agent.run import Run
 from tieline.local.central.solvers import WarmSimplex, by_interior_point
 
-# In one interval. On a larger grid an interior point is found many times sooner than a vertex.
-MOST_SIMPLEX_ROWS = 10_000
+# In a larger program an interior point is found many times sooner than a vertex.
+MOST_SIMPLEX_ROWS = 25_000
 
 
 def stacked(problem: BoundaryProblem, areas: Mapping[str, tuple[LpData, Indices]]) -> LpData:
@@ -80,10 +80,9 @@ class JointProgram:
         """The deadline can interrupt the simplex method, but not an interior-point solver."""
         areas.stop_if_due()
         data = self.data
-        is_large = len(data.row_lower) > MOST_SIMPLEX_ROWS * self._problem.intervals
         try:
-            if is_large or self.quadratic.any():
-                found = by_interior_point(data, self.quadratic, self._is_angle)
+            if len(data.row_lower) > MOST_SIMPLEX_ROWS or self.quadratic.any():
+                found = by_interior_point(data, self.quadratic, self._is_angle, self._linking())
             else:
                 found = simplex.solve(data, areas.seconds_left)
         except SolverError:
@@ -118,6 +117,11 @@ class JointProgram:
         """They write their tables from it when the run ends."""
         for area, share in self._shares(solution).items():
             self._runs[area].final_dispatch = partial(_dispatch, self._programs[area], *share)
+
+    def _linking(self) -> np.ndarray:
+        """Which rows are an area's, and hold variables of more than one interval."""
+        areas = (run.program.linking_equations for run in self._runs.values())
+        return np.concatenate([np.zeros(self._row_ends[0], dtype=bool), *areas])
 
     def _shares(self, solution: LpSolution) -> dict[str, tuple[Vector, Vector]]:
         """Each area's values and duals."""

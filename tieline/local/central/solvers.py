@@ -1,5 +1,7 @@
 """The two solvers of the method `central`. Both raise SolverError if there is no optimum."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -11,6 +13,8 @@ from shared.numerics.quadratic_program import ProximalProgram
 
 # An island's angles can all turn together, which leaves the polishing's equations singular.
 DAMPING, POLISHING_STEPS = 1e-13, 2
+# A limit that is within this share of its sum joins with those that are broken, to save passes.
+NEAR_LIMIT = 0.1
 
 
 class WarmSimplex:
@@ -36,8 +40,36 @@ class WarmSimplex:
         return solution
 
 
-def by_interior_point(data: LpData, quadratic: Vector, is_angle: np.ndarray) -> LpSolution:
-    """It takes quadratic costs exactly, but gains nothing from an earlier optimum."""
+def by_interior_point(
+    data: LpData, quadratic: Vector, is_angle: np.ndarray, linking: np.ndarray
+) -> LpSolution:
+    """It takes quadratic costs exactly, but gains nothing from an earlier optimum.
+
+    Rows `linking` two intervals fill its factors, so one that only limits a sum, as a ramp's does,
+    is left out until a solution breaks it.
+    """
+    by_column = sparse.csc_array(data.matrix)
+    is_sum = (np.diff(by_column.indptr) == 1) & (data.cost == 0) & (quadratic == 0)
+    sums = np.flatnonzero(is_sum & (data.lower < data.upper))
+    rows, first = np.unique(by_column.indices[by_column.indptr[sums]], return_index=True)
+    rows, sums = rows[linking[rows]], sums[first][linking[rows]]
+    while True:
+        kept = ~np.isin(np.arange(len(linking)), rows)
+        sides, duals = data.row_lower[kept], np.zeros(len(kept))
+        relaxed = replace(data, matrix=data.matrix[kept], row_lower=sides, row_upper=sides)
+        values, duals[kept] = _optimum(relaxed, quadratic, is_angle)
+        errors = (data.row_lower - data.matrix @ values)[rows]
+        values[sums] += errors / by_column.data[by_column.indptr[sums]]
+        room = np.minimum(values - data.lower, data.upper - values)[sums]
+        if (room >= 0).all():
+            cost = (data.cost + quadratic * values) @ values + data.offset
+            return LpSolution(float(cost), values, duals)
+        idle = room > NEAR_LIMIT * np.abs(values[sums])
+        rows, sums = rows[idle], sums[idle]
+
+
+def _optimum(data: LpData, quadratic: Vector, is_angle: np.ndarray) -> tuple[Vector, Vector]:
+    """The values and the row duals."""
     # Costs stay in $/h, since the solver's accuracy is absolute.
     scaled = ScaledProgram.of(data, quadratic, is_angle, 1.0)
     sides, none = scaled.sides, np.empty(0)
@@ -45,9 +77,7 @@ def by_interior_point(data: LpData, quadratic: Vector, is_angle: np.ndarray) -> 
     program = ProximalProgram(posed, scaled.curvature / 2, np.empty(0, dtype=np.int32))
     found, values = program.solve(none, none, none), scaled.fixed.copy()
     values[scaled.moving] = found.values * scaled.units
-    cost = float((data.cost + quadratic * values) @ values + data.offset)
-    duals = _polished(scaled, found.row_duals)
-    return LpSolution(cost, values, duals / scaled.row_units)
+    return values, _polished(scaled, found.row_duals) / scaled.row_units
 
 
 def _polished(program: ScaledProgram, duals: Vector) -> Vector:
