@@ -89,6 +89,8 @@ ZERO_COEFFICIENT = 1e-9
 CANCELLED_ENTRY = 1e-11
 # The audit takes entries of cuts and regions as equal, or as zero, within this.
 AUDIT_ROUNDING = 1e-7
+# As a share of the strongest: a weaker link that the audit finds in an equivalent is rounding.
+WEAKEST_LINK = 1e-6
 
 # Reports
 
@@ -112,3 +114,16 @@ TIE_OVERLOAD_MW = 1e-4
 CONGESTED_WITHIN_MW, CONGESTED_WITHIN_SHARE = 1e-2, 5e-3
 # A bid that clears less than both, the second as a share of its size, counts as not cleared.
 EMPTY_BID_MW, EMPTY_BID_SHARE = 1e-2, 1e-5
+
+# The game, the audit and the publication's experiments, all as shares
+
+# Of P(0) × Q_TO: bids are an equilibrium if no bidder gains more by deviating.
+NASH_GAIN = 1e-9
+# A bid this close to the equilibrium's counts as the Nash action: 4882 for 4881.7, say.
+SAME_BID = 1e-3
+# A curious coordinator's guess matches a private value within this.
+GUESSED_WITHIN = 1e-6
+# An experiment's cost must equal the central model's within this.
+REPRODUCED_WITHIN = 1e-5
+# So that a value exactly between two printed ones matches both.
+HALF_DIGIT_ROUNDING = 1e-9

@@ -9,16 +9,12 @@ import typer
 
 from tieline.cli.game_options import (
     CsvFile,
-    Fee,
-    Forecast,
-    ForecastError,
     Ftrs,
     Liquidity,
+    MarketOptions,
     PlotFile,
     RuleOption,
     SpreadOptions,
-    build_game,
-    chosen_forecast,
     parse_affine,
     parse_numbers,
 )
@@ -46,11 +42,7 @@ def equilibrium(
     liquidity: Liquidity,
     source: SpreadOptions,
     study_options: StudyOptions,
-    fee: Fee = 0.0,
-    ftr: Ftrs = None,
-    rule: RuleOption = Rule.SIGNED,
-    forecast: Forecast = None,
-    forecast_error: ForecastError = None,
+    market: MarketOptions,
     conjecture: Annotated[
         str | None, typer.Option(metavar="ALPHA,BETA", help="The spread that the bidders expect.")
     ] = None,
@@ -65,11 +57,10 @@ def equilibrium(
     from tieline.game.equilibrium import find_equilibrium
 
     export.check_new_files(csv)
-    spread = source.chosen(study_options)
-    game = build_game(spread, liquidity, fee, ftr, rule)
+    game = market.game(source.chosen(study_options), liquidity)
     result = find_equilibrium(
         game,
-        forecast=chosen_forecast(game.spread, forecast, forecast_error),
+        forecast=market.forecast_of(game.spread),
         conjecture=parse_affine("--conjecture", conjecture),
         approximate=approximate,
     )
@@ -89,11 +80,7 @@ def learn(
     liquidity: Liquidity,
     source: SpreadOptions,
     study_options: StudyOptions,
-    fee: Fee = 0.0,
-    ftr: Ftrs = None,
-    rule: RuleOption = Rule.SIGNED,
-    forecast: Forecast = None,
-    forecast_error: ForecastError = None,
+    market: MarketOptions,
     noise: Annotated[
         float,
         typer.Option(metavar="SD", help="The realised spread's standard deviation, in $/MWh."),
@@ -117,9 +104,8 @@ def learn(
     from tieline.game.learning import learn_bids, summarise
 
     export.check_new_files(csv, plot)
-    spread = source.chosen(study_options)
-    game = build_game(spread, liquidity, fee, ftr, rule)
-    cleared_on = chosen_forecast(game.spread, forecast, forecast_error)
+    game = market.game(source.chosen(study_options), liquidity)
+    cleared_on = market.forecast_of(game.spread)
     bids = None if actions is None else parse_numbers("--actions", actions)
     plays = [
         learn_bids(
@@ -163,9 +149,8 @@ def sweep(
     from tieline.game.sweep import LIQUIDITY_RATIOS, sweep_equilibria
 
     export.check_new_files(csv, plot)
-    spread = source.chosen(study_options)
     points = sweep_equilibria(
-        build_game(spread, liquidity, 0.0, ftr, rule),
+        MarketOptions(ftr=ftr, rule=rule).game(source.chosen(study_options), liquidity),
         parse_numbers("--fees", fees),
         LIQUIDITY_RATIOS if ratios is None else parse_numbers("--ratios", ratios),
     )

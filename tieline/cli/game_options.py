@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from tieline.game.spread import Spread
 
 
-def _spread_option(flag: str, metavar: str, text: str) -> Any:
+def _source(flag: str, metavar: str, text: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="The spread: one source")
 
 
@@ -27,21 +27,7 @@ def _check_plot_format(path: Path | None) -> Path | None:
     return path
 
 
-Alpha = Annotated[
-    float | None, _spread_option("--alpha", "A", "The spread at zero flow, in $/MWh.")
-]
-Beta = Annotated[float | None, _spread_option("--beta", "B", "Its fall with each MW of flow.")]
-SpreadTable = Annotated[
-    Path | None, _spread_option("--spread", "FILE", "A CSV of flow_mw,spread: any falling spread.")
-]
-HistoryFile = Annotated[
-    Path | None, _spread_option("--history", "FILE", "A CSV of flow_mw,price_a,price_b to fit.")
-]
-SpreadStudy = Annotated[
-    str | None, _spread_option("--study", "STUDY", "A study of two areas: their supply curves.")
-]
 Liquidity = Annotated[str, typer.Option(metavar="MW,MW,...", help="Each bidder's liquidity.")]
-Fee = Annotated[float, typer.Option(metavar="C", help="The transaction fee, in $/MWh.")]
 Ftrs = Annotated[
     list[str] | None,
     typer.Option(
@@ -51,13 +37,6 @@ Ftrs = Annotated[
 ]
 RuleOption = Annotated[
     Rule, typer.Option(help="signed lets an allocation go negative, as the closed forms do.")
-]
-Forecast = Annotated[
-    str | None, typer.Option(metavar="ALPHA,BETA", help="The spread that the operators clear on.")
-]
-ForecastError = Annotated[
-    float | None,
-    typer.Option(metavar="FRACTION", help="The operators overrate alpha by this, such as 0.1."),
 ]
 CsvFile = Annotated[Path | None, typer.Option("--csv", metavar="FILE", help="Write a CSV table.")]
 PlotFile = Annotated[
@@ -70,11 +49,19 @@ PlotFile = Annotated[
 class SpreadOptions(OptionGroup):
     """The four ways to give the spread."""
 
-    alpha: Alpha = None
-    beta: Beta = None
-    table: SpreadTable = None
-    history: HistoryFile = None
-    study: SpreadStudy = None
+    alpha: Annotated[
+        float | None, _source("--alpha", "A", "The spread at zero flow, in $/MWh.")
+    ] = None
+    beta: Annotated[float | None, _source("--beta", "B", "Its fall with each MW of flow.")] = None
+    table: Annotated[
+        Path | None, _source("--spread", "FILE", "A CSV of flow_mw,spread: any falling spread.")
+    ] = None
+    history: Annotated[
+        Path | None, _source("--history", "FILE", "A CSV of flow_mw,price_a,price_b to fit.")
+    ] = None
+    study: Annotated[
+        str | None, _source("--study", "STUDY", "A study of two areas: their supply curves.")
+    ] = None
 
     def chosen(self, options: StudyOptions) -> "Spread":
         from tieline.game.spread import Spread
@@ -95,8 +82,38 @@ class SpreadOptions(OptionGroup):
         )
 
 
+@dataclass(frozen=True)
+class MarketOptions(OptionGroup):
+    """What the bidders pay and hold, and how their offers are cleared."""
+
+    fee: Annotated[float, typer.Option(metavar="C", help="The transaction fee, in $/MWh.")] = 0.0
+    ftr: Ftrs = None
+    rule: RuleOption = Rule.SIGNED
+    forecast: Annotated[
+        str | None,
+        typer.Option(metavar="ALPHA,BETA", help="The spread that the operators clear on."),
+    ] = None
+    forecast_error: Annotated[
+        float | None,
+        typer.Option(metavar="FRACTION", help="The operators overrate alpha by this, such as 0.1."),
+    ] = None
+
+    def game(self, spread: "Spread", liquidity: str) -> "CtsGame":
+        from tieline.game.model import CtsGame
+
+        ftrs = [parse_numbers("--ftr", text, "BIDDER,MW,ALPHA,BETA") for text in self.ftr or []]
+        return CtsGame(spread, parse_numbers("--liquidity", liquidity), self.fee, ftrs, self.rule)
+
+    def forecast_of(self, spread: "Spread") -> "Spread | None":
+        if self.forecast_error is None:
+            return parse_affine("--forecast", self.forecast)
+        if self.forecast is not None:
+            raise InputError("give --forecast or --forecast-error, not both")
+        return spread.misjudged(self.forecast_error)
+
+
 def _spread_of(study: str, options: StudyOptions) -> "Spread":
-    from tieline.game.study import study_interface
+    from tieline.game.supply import study_interface
     from tieline.study import run_notices
 
     loaded = options.load(study)
@@ -140,20 +157,3 @@ def parse_affine(flag: str, text: str | None) -> "Spread | None":
         return Spread.affine(alpha, beta)
     except InputError as error:
         raise InputError(f"{flag}: {error}") from None
-
-
-def chosen_forecast(spread: "Spread", forecast: str | None, error: float | None) -> "Spread | None":
-    if error is None:
-        return parse_affine("--forecast", forecast)
-    if forecast is not None:
-        raise InputError("give --forecast or --forecast-error, not both")
-    return spread.misjudged(error)
-
-
-def build_game(
-    spread: "Spread", liquidity: str, fee: float, ftrs: list[str] | None, rule: Rule
-) -> "CtsGame":
-    from tieline.game.model import CtsGame
-
-    positions = [parse_numbers("--ftr", text, "BIDDER,MW,ALPHA,BETA") for text in ftrs or []]
-    return CtsGame(spread, parse_numbers("--liquidity", liquidity), fee, positions, rule)

@@ -100,13 +100,13 @@ def find_equilibrium(
             f"{least_mw:z.1f} MW, with an efficiency of {game.spread.efficiency(least_mw):z.2%}."
         )
 
+    negative = [
+        f"Bidder {bidder} is allocated {mw:.1f} MW, but no real market clears below zero."
+        for bidder, mw in enumerate(clearing.allocation_mw, start=1)
+        if mw < -game.rounding_mw
+    ]
     bounded = None
-    for bidder, mw in enumerate(clearing.allocation_mw, start=1):
-        if mw < -game.rounding_mw:
-            notes.append(
-                f"Bidder {bidder} is allocated {mw:.1f} MW, but no real market clears below zero."
-            )
-    if min(clearing.allocation_mw) < -game.rounding_mw:
+    if negative:
         bounded = find_equilibrium(
             replace(game, rule=Rule.BOUNDED),
             forecast=forecast,
@@ -135,7 +135,7 @@ def find_equilibrium(
         deviation_gain=gains,
         max_deviation_gain=max(gains),
         is_equilibrium=max(gains) <= played.gain_tolerance,
-        notes=tuple(notes),
+        notes=(*notes, *negative),
         forecast=_forecast_outcome(game, forecast, theta) if forecast else None,
         bounded=bounded,
     )

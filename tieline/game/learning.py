@@ -9,6 +9,7 @@ import numpy as np
 
 from shared.arrays import Matrix, Vector
 from shared.errors import InputError
+from shared.tolerances import SAME_BID
 from tieline.game.checks import not_negative
 from tieline.game.equilibrium import Equilibrium, Regime, find_equilibrium
 from tieline.game.model import CtsGame
@@ -18,8 +19,6 @@ from tieline.game.spread import Spread
 ACTIONS = 10
 MOST_ROUNDS = 10_000_000
 TIE_BREAK = "uniformly at random, from the seed"
-# Bids this close to the equilibrium's count as the Nash action: 4882 for 4881.7, say.
-NASH_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class Play:
     @property
     def cumulative_nash_share(self) -> Matrix:
         """The share of the rounds so far in which each bidder played the Nash action."""
-        is_nash = np.isclose(self.theta, self.equilibrium.theta, rtol=NASH_TOLERANCE)
+        is_nash = np.isclose(self.theta, self.equilibrium.theta, rtol=SAME_BID)
         return is_nash.cumsum(axis=0) / np.arange(1, len(is_nash) + 1)[:, None]
 
     @property
@@ -85,8 +84,11 @@ def learn_bids(
     equilibrium = find_equilibrium(game)
     if actions is None:
         choices = _default_actions(game, equilibrium.theta)
+    elif len(actions) == 0:
+        raise InputError("bidders need at least one action")
     else:
-        choices = np.tile(_checked_actions(actions), (game.bidders, 1))
+        distinct = {not_negative(action, "an action") for action in actions}
+        choices = np.tile(sorted(distinct), (game.bidders, 1))
 
     # Play soon settles on a few sets of bids, so each is cleared only once.
     @lru_cache(maxsize=4096)
@@ -181,12 +183,6 @@ def summarise(plays: Sequence[Play]) -> LearningSummary:
         realised_price=float(np.mean([play.realised_price for play in plays])),
         efficiency=float(np.mean([play.efficiency for play in plays])),
     )
-
-
-def _checked_actions(actions: Sequence[float]) -> list[float]:
-    if len(actions) == 0:
-        raise InputError("bidders need at least one action")
-    return sorted({not_negative(action, "an action") for action in actions})
 
 
 def _default_actions(game: CtsGame, nash_theta: Sequence[float]) -> Matrix:

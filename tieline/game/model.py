@@ -8,6 +8,7 @@ import numpy as np
 
 from shared.arrays import Vector
 from shared.errors import InputError
+from shared.tolerances import NASH_GAIN
 from tieline.game.checks import finite, not_negative, positive
 from tieline.game.clearing import GameClearing, clear
 from tieline.game.rule import Rule
@@ -69,10 +70,8 @@ class CtsGame:
         return self._by_holder([beta * mw for _, mw, _, beta in self.ftrs])
 
     def _by_holder(self, values: list[float]) -> Vector:
-        totals = np.zeros(self.bidders)
-        for (bidder, *_), value in zip(self.ftrs, values, strict=True):
-            totals[int(bidder) - 1] += value
-        return totals
+        holders = [int(bidder) - 1 for bidder, *_ in self.ftrs]
+        return np.bincount(holders, values, self.bidders).astype(float)
 
     @property
     def effective_liquidity_mw(self) -> Vector:
@@ -93,8 +92,8 @@ class CtsGame:
 
     @property
     def gain_tolerance(self) -> float:
-        """A gain below this many $/h is rounding: a billionth of P(0) × Q_TO."""
-        return 1e-9 * self.spread.alpha * self.spread.optimal_mw
+        """A gain below this many $/h is rounding."""
+        return NASH_GAIN * self.spread.alpha * self.spread.optimal_mw
 
     def clear(self, theta: Sequence[float], forecast: Spread | None = None) -> GameClearing:
         return clear(forecast or self.spread, self.liquidity_mw, theta, self.rule)

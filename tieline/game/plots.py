@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from shared.arrays import Vector
 from tieline.game import FORMAT_VERSION
 from tieline.game.equilibrium import Equilibrium
 from tieline.game.export import creating
@@ -19,6 +18,11 @@ from tieline.game.sweep import liquidity_ratio
 
 SMOOTHING_ROUNDS = 50
 MOST_IN_LEGEND = 10
+SERIES_LABELS = {
+    "schedule_mw": "Schedule (MW)",
+    "schedule_ratio": "$Q_{CTS}$ / $Q_{TO}$",
+    "realised_price": "Realised spread ($/MWh)",
+}
 
 
 def save_figure(figure: Figure, path: Path) -> None:
@@ -37,42 +41,33 @@ def draw_nash_share(axes: Axes, play: Play) -> None:
     _finish(axes)
 
 
-def draw_schedule_ratios(axes: Axes, plays: Mapping[str, Play]) -> None:
-    """Figure 2.4, the schedules."""
-    _draw_series(axes, {label: play.schedule_ratio for label, play in plays.items()})
-    axes.set_ylabel("$Q_{CTS}$ / $Q_{TO}$")
-    _finish(axes)
+def draw_series(axes: Axes, series: str, plays: Mapping[str, Play]) -> None:
+    """Figures 2.4 and 2.6: each round as a faint dot, under the mean of the latest rounds.
 
-
-def draw_spreads(axes: Axes, plays: Mapping[str, Play]) -> None:
-    """Figure 2.4, the spreads."""
-    _draw_series(axes, {label: play.realised_price for label, play in plays.items()})
-    axes.set_ylabel("Realised spread ($/MWh)")
-    _finish(axes)
-
-
-def draw_schedules(axes: Axes, plays: Mapping[str, Play]) -> None:
-    """Figure 2.6, for runs that share a spread and a forecast."""
-    _draw_series(axes, {label: play.schedule_mw for label, play in plays.items()})
-    play = next(iter(plays.values()))
-    axes.axhline(play.game.spread.optimal_mw, color="black", linestyle="--", label="Best schedule")
-    if play.forecast != play.game.spread:
-        axes.axhline(
-            play.forecast.optimal_mw, color="black", linestyle=":", label="Forecast's best"
-        )
-    axes.set_ylabel("Schedule (MW)")
+    The runs share a spread and a forecast.
+    """
+    for label, play in plays.items():
+        values = getattr(play, series)
+        rounds = np.arange(1, len(values) + 1)
+        sums = np.convolve(values, np.ones(SMOOTHING_ROUNDS))[: len(values)]
+        (line,) = axes.plot(rounds, sums / np.minimum(rounds, SMOOTHING_ROUNDS), label=label)
+        axes.scatter(rounds, values, s=2, color=line.get_color(), alpha=0.15, rasterized=True)
+    if series == "schedule_mw":
+        spread, forecast = play.game.spread, play.forecast
+        axes.axhline(spread.optimal_mw, color="black", linestyle="--", label="Best schedule")
+        if forecast != spread:
+            axes.axhline(forecast.optimal_mw, color="black", linestyle=":", label="Forecast's best")
+    axes.set(xlabel="Round", ylabel=SERIES_LABELS[series])
     _finish(axes)
 
 
 def learning_figure(play: Play) -> Figure:
     nash = play.equilibrium
     title = f"Repeated play: {nash.regime} liquidity, {nash.rule} rule, seed {play.seed}"
-    figure, (shares, schedules, ratios, spreads) = _page(title, rows=2, columns=2)
-    plays = {f"Mean of the last {SMOOTHING_ROUNDS} rounds": play}
+    figure, (shares, *others) = _page(title, rows=2, columns=2)
     draw_nash_share(shares, play)
-    draw_schedules(schedules, plays)
-    draw_schedule_ratios(ratios, plays)
-    draw_spreads(spreads, plays)
+    for axes, series in zip(others, SERIES_LABELS, strict=True):
+        draw_series(axes, series, {f"Mean of the last {SMOOTHING_ROUNDS} rounds": play})
     return figure
 
 
@@ -121,16 +116,6 @@ def _page(title: str, rows: int, columns: int) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(5.5 * columns, 3.8 * rows), layout="constrained")
     figure.suptitle(title)
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
-
-
-def _draw_series(axes: Axes, series: Mapping[str, Vector]) -> None:
-    """Each round as a faint dot, under the mean of the latest rounds."""
-    for label, values in series.items():
-        rounds = np.arange(1, len(values) + 1)
-        sums = np.convolve(values, np.ones(SMOOTHING_ROUNDS))[: len(values)]
-        (line,) = axes.plot(rounds, sums / np.minimum(rounds, SMOOTHING_ROUNDS), label=label)
-        axes.scatter(rounds, values, s=2, color=line.get_color(), alpha=0.15, rasterized=True)
-    axes.set_xlabel("Round")
 
 
 def _finish(axes: Axes) -> None:

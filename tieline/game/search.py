@@ -23,7 +23,7 @@ SWEEPS = 25
 LEVEL = 1e30
 
 
-class _Point(NamedTuple):
+class _SpreadPoint(NamedTuple):
     flow_mw: float
     price: float
     mw_per_dollar: float
@@ -68,7 +68,7 @@ def _stationary_bids(game: CtsGame) -> Iterator[list[float]]:
     yield [game.spread.alpha * mw for mw in game.liquidity_mw]
 
 
-def _points_along_spread(game: CtsGame) -> Iterator[_Point]:
+def _points_along_spread(game: CtsGame) -> Iterator[_SpreadPoint]:
     """Points in order of rising price. A corner comes twice, with the slope of each side."""
     last = game.spread.segments[-1]
     # Beyond this price, no bidder's first-order condition asks for any withholding.
@@ -82,18 +82,18 @@ def _points_along_spread(game: CtsGame) -> Iterator[_Point]:
     for segment in game.spread.segments:
         start_mw = segment.flow_mw(segment.low_price)
         if flow_mw - start_mw > 1e-12 * game.spread.optimal_mw:
-            yield from (_Point(mw, segment.low_price, LEVEL) for mw in (flow_mw, start_mw))
+            yield from (_SpreadPoint(mw, segment.low_price, LEVEL) for mw in (flow_mw, start_mw))
         high_price = min(segment.high_price, top_price)
         for price in np.linspace(segment.low_price, high_price, SAMPLES_PER_EDGE).tolist():
             flow_mw = segment.flow_mw(price)
-            yield _Point(flow_mw, price, segment.mw_per_dollar)
+            yield _SpreadPoint(flow_mw, price, segment.mw_per_dollar)
 
 
-def _withheld_mw(game: CtsGame, point: _Point) -> float:
+def _withheld_mw(game: CtsGame, point: _SpreadPoint) -> float:
     return sum(game.liquidity_mw) - point.flow_mw
 
 
-def _wanted_mw(game: CtsGame, point: _Point) -> Vector:
+def _wanted_mw(game: CtsGame, point: _SpreadPoint) -> Vector:
     """The w = θ/p that each bidder wants, where W is withheld in all and the spread's slope is 1/s.
 
     The first-order condition is c w = p (B − W) + c W + p s (c + Σ β_in f − p).
@@ -110,14 +110,16 @@ def _wanted_mw(game: CtsGame, point: _Point) -> Vector:
     return np.where(urge >= game.fee * most_mw, most_mw, np.maximum(urge, 0.0) / game.fee)
 
 
-def _excess_mw(game: CtsGame, point: _Point) -> float:
+def _excess_mw(game: CtsGame, point: _SpreadPoint) -> float:
     return float(_wanted_mw(game, point).sum()) - _withheld_mw(game, point)
 
 
-def _bids_between(game: CtsGame, below: _Point, above: _Point) -> list[float]:
+def _bids_between(game: CtsGame, below: _SpreadPoint, above: _SpreadPoint) -> list[float]:
     if below.mw_per_dollar == above.mw_per_dollar:
         for _ in range(BISECTIONS):
-            middle = _Point(*((one + other) / 2 for one, other in zip(below, above, strict=True)))
+            middle = _SpreadPoint(
+                *((one + other) / 2 for one, other in zip(below, above, strict=True))
+            )
             below, above = (middle, above) if _excess_mw(game, middle) >= 0 else (below, middle)
     # Wishes jump at a corner, and with no fee. Any mix of the two sides is stationary there.
     surplus, shortfall = _excess_mw(game, below), -_excess_mw(game, above)

@@ -7,14 +7,27 @@ import numpy as np
 from shared.arrays import Vector
 from shared.errors import InputError
 from shared.tolerances import SUPPLY_FLOW_ROUNDING, SUPPLY_PRICE_ROUNDING
-from tieline.analysis.markets.curves import CostCurve
+from tieline.analysis.markets.curves import CostCurve, supply_curves
 from tieline.game.spread import Spread
+from tieline.study import Study
 
 
 class TradedInterface(NamedTuple):
     exporter: str
     importer: str
     spread: Spread
+
+
+def study_interface(study: Study) -> TradedInterface:
+    """Which area exports, and the `spread` for a game."""
+    if study.public.corridors:
+        raise InputError(
+            f"{study.name}: the game's supply curves cannot hold a corridor;"
+            " give the spread as a table with --spread"
+        )
+    if any(study.offer_noise.values()):
+        raise InputError(f"{study.name}: the game uses the true offers, so it takes no offer noise")
+    return interface_between(*supply_curves(study))
 
 
 def interface_between(first: CostCurve, second: CostCurve) -> TradedInterface:
