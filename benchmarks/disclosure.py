@@ -103,7 +103,7 @@ def mapped_share(study, folders, result):
     """How often the highest released piece gives an area's cost at a state never asked about."""
     hits = []
     for area, folder in folders.items():
-        pieces = [each.piece for each in read_transcript([ledger_path(folder, RUN_ID)]).answers]
+        pieces = [each.piece for each in read_transcript(ledger_path(folder, RUN_ID)).answers]
         for state, cost in fresh_states(study, area, np.array(result.boundary_states[area])):
             known = max(piece.at(state) for piece in pieces)
             hits.append(cost - known <= MAPPED_WITHIN * max(abs(cost), 1.0))

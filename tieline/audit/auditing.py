@@ -79,7 +79,7 @@ def _with_their_data(home: Path, ledgers: list[Path]) -> list[AuditedRun]:
     versions: dict[str | None, AreaData] = {}
     runs = []
     for ledger in ledgers:
-        transcript = read_transcript([ledger])
+        transcript = read_transcript(ledger)
         if not transcript.has_content:
             continue
         run_id = ledger.parent.name

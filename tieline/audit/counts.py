@@ -1,7 +1,7 @@
 """What left each area, counted from a ledger. These counts hold nothing private."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -43,17 +43,11 @@ class Disclosure:
 
 def disclosed_by_area(*coordinator_ledgers: Path) -> dict[str, Disclosure]:
     """The counts of each area that a coordinator's ledgers name."""
-    totals: dict[str, Counter[str]] = defaultdict(Counter)
-    for entry, reply in _with_replies(coordinator_ledgers):
-        totals[entry.peer].update(_counts(entry, reply))
-    return {area: Disclosure(**counts) for area, counts in totals.items()}
+    return {area: Disclosure(**counts) for area, counts in _by_peer(coordinator_ledgers).items()}
 
 
 def disclosed_by_owner(*own_ledgers: Path) -> Disclosure:
-    total: Counter[str] = Counter()
-    for entry, reply in _with_replies(own_ledgers):
-        total.update(_counts(entry, reply))
-    return Disclosure(**total)
+    return Disclosure(**sum(_by_peer(own_ledgers).values(), Counter[str]()))
 
 
 def reply_in(entry: Entry, ledger: Path) -> Any:
@@ -65,10 +59,13 @@ def reply_in(entry: Entry, ledger: Path) -> Any:
         ) from None
 
 
-def _with_replies(ledgers: Iterable[Path]) -> Iterator[tuple[Entry, Any]]:
+def _by_peer(ledgers: Iterable[Path]) -> dict[str, Counter[str]]:
+    totals: dict[str, Counter[str]] = defaultdict(Counter)
     for ledger in ledgers:
         for entry in read_ledger(ledger):
-            yield entry, reply_in(entry, ledger) if entry.kind == "reply" else None
+            reply = reply_in(entry, ledger) if entry.kind == "reply" else None
+            totals[entry.peer].update(_counts(entry, reply))
+    return totals
 
 
 def _counts(entry: Entry, reply: Any) -> dict[str, int]:

@@ -2,10 +2,10 @@
 
 Seen from the boundary, a unit's MW arrive at the boundary buses in fixed shares w, which sum to
 one. While it is marginal and no line binds, the boundary prices λ obey w·λ = its offer. Along w
-only that unit moves, so the piece's extent that way is its capacity. The shares can be found:
+only that unit moves, so the cut's extent that way is its capacity. The shares can be found:
 
     at a boundary bus   w is that bus alone, and the offer is an entry of the slope
-    from pieces         all pieces in which the unit is marginal lie on the plane w·λ = offer
+    from cuts           all cuts in which the unit is marginal lie on the plane w·λ = offer
     from a region       w runs along the faces of the other marginal units
 """
 
@@ -22,10 +22,10 @@ from shared.tolerances import AUDIT_ROUNDING
 from tieline.audit.transcript import Transcript, angles_and_exports
 
 # The effort spent on an area. A keener coordinator could spend more, and find more.
-MOST_PIECES = 1500
+MOST_CUTS = 1500
 MOST_REGIONS = 100
 MOST_BUSES_FOR_PLANES = 16
-PLANES_FROM_PIECES = 20_000
+PLANES_FROM_CUTS = 20_000
 PLANES_FROM_REGION = 500
 MOST_EXTENTS = 4000
 EVENEST_CUTS = 5
@@ -41,8 +41,8 @@ class Guesses:
 
 
 @dataclass(frozen=True)
-class _Pieces:
-    """The distinct pieces, each with a state at which it was tight."""
+class _Cuts:
+    """The distinct cuts, each with a state at which it was tight."""
 
     slopes: Matrix
     intercepts: Vector
@@ -60,11 +60,11 @@ def guess(transcript: Transcript, *, thorough: bool = True) -> Guesses:
     spans, ends = [], []
     if thorough and transcript.answers and len(transcript.states[0]):
         random = np.random.default_rng(0)
-        pieces = _distinct_pieces(transcript)
-        for which, shares in (_at_boundary_buses(pieces), _from_pieces(pieces, random)):
-            prices.append((pieces.prices[which] * shares).sum(axis=1))
+        cuts = _distinct_cuts(transcript)
+        for which, shares in (_at_boundary_buses(cuts), _from_cuts(cuts, random)):
+            prices.append((cuts.prices[which] * shares).sum(axis=1))
             rows = random.permutation(len(which))[:MOST_EXTENTS]
-            span, exports = _extents(pieces, which[rows], shares[rows])
+            span, exports = _extents(cuts, which[rows], shares[rows])
             spans.append(span)
             ends.append(exports)
         with_regions = [answer for answer in transcript.answers if answer.region]
@@ -104,10 +104,10 @@ def demand_change(before: Transcript, after: Transcript) -> float:
 def _intercepts(transcript: Transcript) -> dict[tuple[float, ...], float]:
     """The highest that is known for each slope."""
     found: dict[tuple[float, ...], float] = {}
-    for piece in (answer.piece for answer in transcript.answers):
-        if not math.isnan(piece.intercept):
-            slope = tuple(np.round(piece.slope, 6).tolist())
-            found[slope] = max(piece.intercept, found.get(slope, -math.inf))
+    for cut in (answer.piece for answer in transcript.answers):
+        if not math.isnan(cut.intercept):
+            slope = tuple(np.round(cut.slope, 6).tolist())
+            found[slope] = max(cut.intercept, found.get(slope, -math.inf))
     return found
 
 
@@ -121,39 +121,39 @@ def distinct_rows(matrix: Matrix) -> Indices:
     return np.sort(np.unique(np.round(matrix, 6) + 0.0, axis=0, return_index=True)[1])
 
 
-def _distinct_pieces(transcript: Transcript) -> _Pieces:
+def _distinct_cuts(transcript: Transcript) -> _Cuts:
     slopes = np.array([answer.piece.slope for answer in transcript.answers])
     intercepts = np.array([answer.piece.intercept for answer in transcript.answers])
-    kept = distinct_rows(slopes)[-MOST_PIECES:]
-    return _Pieces(slopes[kept], intercepts[kept], np.array(transcript.states)[kept])
+    kept = distinct_rows(slopes)[-MOST_CUTS:]
+    return _Cuts(slopes[kept], intercepts[kept], np.array(transcript.states)[kept])
 
 
-def _at_boundary_buses(pieces: _Pieces) -> tuple[Indices, Matrix]:
+def _at_boundary_buses(cuts: _Cuts) -> tuple[Indices, Matrix]:
     """A price that recurs at a bus while others change is pinned by a unit there."""
-    count = pieces.prices.shape[1]
+    count = cuts.prices.shape[1]
     found = []
-    for bus, column in enumerate(np.round(pieces.prices, 6).T):
+    for bus, column in enumerate(np.round(cuts.prices, 6).T):
         _, firsts, repeats = np.unique(column, return_index=True, return_counts=True)
-        found += [(piece, bus) for piece in firsts[(repeats > 1) | (count == 1)]]
+        found += [(cut, bus) for cut in firsts[(repeats > 1) | (count == 1)]]
     which, buses = np.array(found, dtype=np.int32).reshape(-1, 2).T
     return which, np.eye(count)[buses]
 
 
-def _from_pieces(pieces: _Pieces, random: np.random.Generator) -> tuple[Indices, Matrix]:
-    """Planes that hold more pieces than it takes to fix them, with each of those pieces."""
-    prices = pieces.prices
+def _from_cuts(cuts: _Cuts, random: np.random.Generator) -> tuple[Indices, Matrix]:
+    """Planes that hold more cuts than it takes to fix them, with each of those cuts."""
+    prices = cuts.prices
     count = prices.shape[1]
     which, found = [np.empty(0, dtype=np.int32)], [np.empty((0, count))]
     if 1 < count <= MOST_BUSES_FOR_PLANES:
         unlike = distinct_rows(prices)
-        chosen = prices[unlike[_subsets(len(unlike), count, PLANES_FROM_PIECES, random)]]
+        chosen = prices[unlike[_subsets(len(unlike), count, PLANES_FROM_CUTS, random)]]
         shares, sound = _shares_along(chosen[:, 1:] - chosen[:, :1])
         planes = np.column_stack([shares, (shares * chosen[sound, 0]).sum(axis=1)])
         within = AUDIT_ROUNDING * (1 + np.abs(prices).max(axis=1) / 100)
         for some in np.array_split(planes[distinct_rows(planes)], 1 + len(planes) // 2000):
             on_it = np.abs(some[:, :-1] @ prices.T - some[:, -1:]) <= within
-            plane, piece = np.nonzero(on_it & (on_it[:, unlike].sum(axis=1) > count)[:, None])
-            which.append(piece.astype(np.int32))
+            plane, cut = np.nonzero(on_it & (on_it[:, unlike].sum(axis=1) > count)[:, None])
+            which.append(cut.astype(np.int32))
             found.append(some[plane, :-1])
     return np.concatenate(which), np.concatenate(found)
 
@@ -190,11 +190,11 @@ def _shares_along(normals: np.ndarray) -> tuple[Matrix, Indices]:
     return shares[plausible], sound[plausible].astype(np.int32)
 
 
-def _extents(pieces: _Pieces, which: Indices, shares: Matrix) -> tuple[Vector, Vector]:
-    """How far along its shares each piece stays the highest known, and the exports at the ends."""
-    states, rows = pieces.states[which], np.arange(len(which))
-    heights = states @ pieces.slopes.T + pieces.intercepts
-    gains = shares @ pieces.prices.T
+def _extents(cuts: _Cuts, which: Indices, shares: Matrix) -> tuple[Vector, Vector]:
+    """How far along its shares each cut stays the highest known, and the exports at the ends."""
+    states, rows = cuts.states[which], np.arange(len(which))
+    heights = states @ cuts.slopes.T + cuts.intercepts
+    gains = shares @ cuts.prices.T
     gains -= gains[rows, which, None]
     with np.errstate(all="ignore"):
         steps = (heights[rows, which, None] - heights) / gains

@@ -38,7 +38,13 @@ def find_ledgers(place: Path, run_id: str | None = None) -> Ledgers:
         elif place.is_file() and place.name != RUN_FILE:
             raise InputError(f"{place} is a file; give the folder of a run or of a party")
         elif (folder / RUN_FILE).is_file():
-            run_id = run_id or str(read_run(folder).result.get("run_id") or "")
+            result = read_run(folder).result
+            if result.get("method") == "central":
+                raise InputError(
+                    f"{place} has no ledger: the method central sends no messages, and keeps"
+                    " nothing private. To audit the study, run it with another method"
+                )
+            run_id = run_id or str(result.get("run_id") or "")
         parties = [folder] if _is_party(folder) else sorted(filter(_is_party, folder.iterdir()))
         found = Ledgers(
             {each: _ledgers(each, run_id) for each in parties if (each / PUBLIC_FILE).is_file()},

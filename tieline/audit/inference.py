@@ -35,7 +35,7 @@ class AuditedRun:
 
 
 @dataclass
-class _Interval:
+class _AuditedInterval:
     """What was said of one interval, in all runs that covered it. `grid` has its true values."""
 
     run: AuditedRun
@@ -71,7 +71,7 @@ def infer(runs: Sequence[AuditedRun]) -> dict[str, Score]:
     return scores
 
 
-def _scores_over_time(guesses: Guesses, intervals: list[_Interval]) -> dict[str, Score]:
+def _scores_over_time(guesses: Guesses, intervals: list[_AuditedInterval]) -> dict[str, Score]:
     ramps, stores, available = [], [], []
     for each in intervals:
         if horizon := each.run.transcript.horizon:
@@ -96,20 +96,20 @@ def _scores_over_time(guesses: Guesses, intervals: list[_Interval]) -> dict[str,
     }
 
 
-def _intervals(runs: Sequence[AuditedRun]) -> list[_Interval]:
+def _intervals(runs: Sequence[AuditedRun]) -> list[_AuditedInterval]:
     """In the order of their times, or else of their runs."""
-    found: dict[tuple[str, Hashable], _Interval] = {}
+    found: dict[tuple[str, Hashable], _AuditedInterval] = {}
     for run in runs:
         horizon, grid, series = run.transcript.horizon, run.data.grid, run.data.series
         grids = series.grids(grid, horizon) if horizon and series else (grid,)
         times = horizon.times if horizon else ("",)
         for time, own, part in zip(times, grids, run.transcript.by_interval(), strict=True):
             key = time, (id(run.data), run.declaration, horizon and horizon.minutes)
-            found.setdefault(key, _Interval(run, own)).transcript.extend(part)
+            found.setdefault(key, _AuditedInterval(run, own)).transcript.extend(part)
     return [found[key] for key in sorted(found, key=lambda key: key[0])]
 
 
-def _together(intervals: list[_Interval]) -> list[Transcript]:
+def _together(intervals: list[_AuditedInterval]) -> list[Transcript]:
     """Offers and the network show in slopes alone, so all intervals with the same ties add up."""
     found: dict[tuple[int, ...], Transcript] = {}
     for each in intervals:

@@ -1,7 +1,7 @@
 """What a curious coordinator learns of an area's network, even if its equivalent is withheld.
 
-While no line binds, a piece's slope in the angles is μ = ±B·λ, where λ is its slope in the exports
-and B is the network reduced to its boundary buses. B is symmetric, so any two such pieces obey
+While no line binds, a cut's slope in the angles is μ = ±B·λ, where λ is its slope in the exports
+and B is the network reduced to its boundary buses. B is symmetric, so any two such cuts obey
 λ·μ' = λ'·μ. That tells them from the others, and enough of them fix B.
 """
 
@@ -9,13 +9,11 @@ import numpy as np
 
 from shared.arrays import Matrix, Vector
 from shared.messages.market import EquivalentReply
-from shared.tolerances import AUDIT_ROUNDING
-from tieline.audit.curious import MOST_PIECES, distinct_rows, distinct_values
+from shared.tolerances import AUDIT_ROUNDING, WEAKEST_LINK
+from tieline.audit.curious import MOST_CUTS, distinct_rows, distinct_values
 from tieline.audit.transcript import MOST_CURVATURES, Transcript, angles_and_exports
 
 MOST_STARTS = 100
-# Weaker links than this share of the strongest are rounding.
-WEAKEST_LINK = 1e-6
 
 
 def susceptances(equivalent: EquivalentReply) -> Vector:
@@ -48,7 +46,7 @@ def _from_slopes(slopes: Matrix) -> list[Vector]:
 
 def _uneven_slopes(slopes: Matrix) -> tuple[Matrix, Matrix]:
     """μ and λ, with λ of mean zero and length one. Equal prices at all buses say nothing of B."""
-    by_angle, by_export = angles_and_exports(slopes[distinct_rows(slopes)[:MOST_PIECES]])
+    by_angle, by_export = angles_and_exports(slopes[distinct_rows(slopes)[:MOST_CUTS]])
     by_export = by_export - by_export.mean(axis=1, keepdims=True)
     lengths = np.linalg.norm(by_export, axis=1)
     uneven = lengths > 1e-3
@@ -57,15 +55,15 @@ def _uneven_slopes(slopes: Matrix) -> tuple[Matrix, Matrix]:
 
 def _agreeing_group(agree: np.ndarray, start: int) -> list[int]:
     group, candidates = [], agree[start].copy()
-    for piece in np.argsort(-agree[candidates].sum(axis=0), kind="stable").tolist():
-        if candidates[piece]:
-            group.append(piece)
-            candidates &= agree[piece]
+    for cut in np.argsort(-agree[candidates].sum(axis=0), kind="stable").tolist():
+        if candidates[cut]:
+            group.append(cut)
+            candidates &= agree[cut]
     return group
 
 
 def _fixed_links(by_angle: Matrix, by_export: Matrix) -> Vector:
-    """The entries of those rows of B that the pieces leave no doubt about."""
+    """The entries of those rows of B that the cuts leave no doubt about."""
     count = by_export.shape[1]
     inverse = np.linalg.pinv(by_export, 1e-6)
     doubt = np.eye(count) - 1 / count - inverse @ by_export

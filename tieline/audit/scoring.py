@@ -9,11 +9,10 @@ from numpy.typing import NDArray
 
 from shared.arrays import Vector
 from shared.model.branches import AcBranch
+from shared.tolerances import GUESSED_WITHIN
 from so_agent.grid import Grid
 from tieline.audit.curious import Guesses
 
-# A guess matches a value if it is within this share of it.
-MATCH_WITHIN = 1e-6
 # A single estimate of a value, as opposed to many guesses, must come within this share.
 ESTIMATE_WITHIN = 0.05
 # A match counts only if fewer than this share of the value's decoys are matched as well.
@@ -152,7 +151,7 @@ def _decoys(value: float, random: np.random.Generator) -> Vector:
 
 
 def _matched(values: Vector, ascending: Vector) -> NDArray[np.bool_]:
-    slack = MATCH_WITHIN * np.abs(values)
+    slack = GUESSED_WITHIN * np.abs(values)
     return np.searchsorted(ascending, values + slack) > np.searchsorted(ascending, values - slack)
 
 

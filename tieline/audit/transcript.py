@@ -1,7 +1,7 @@
 """What a coordinator has seen of one area's cost."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -155,11 +155,10 @@ class Transcript:
         self._note(state, Answer(math.nan, feasible, piece), levels)
 
 
-def read_transcript(own_ledgers: Iterable[Path]) -> Transcript:
+def read_transcript(own_ledger: Path) -> Transcript:
     transcript = Transcript()
-    for ledger in own_ledgers:
-        for _, request, reply in exchanges(ledger):
-            transcript.add(request, reply)
+    for _, request, reply in exchanges(own_ledger):
+        transcript.add(request, reply)
     return transcript
 
 

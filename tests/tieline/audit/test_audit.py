@@ -135,7 +135,7 @@ def test_guesses_recover_nothing_of_unrelated_areas(tmp_path):
 
     folders = split_study(plain(1), tmp_path)
     run_served(folders)
-    guesses = guess(read_transcript([ledger_path(folders.areas["1"], "run")]))
+    guesses = guess(read_transcript(ledger_path(folders.areas["1"], "run")))
     assert score_area(guesses, plain(1).grids["1"])["offer_prices"].recovered
     for seed in range(2, 12):
         assert not any(s.recovered for s in score_area(guesses, plain(seed).grids["1"]).values())
@@ -206,6 +206,12 @@ def test_a_reply_missing_from_the_operators_ledger_is_reported(kept, tmp_path):
     ledger.write_text("".join(lines[:3] + lines[4:]))
     assert [area.ledgers_agree for area in audit(copy).areas] == [False, True]
     assert "area 1's own ledger lacks" in audited(copy)
+
+
+def test_a_central_run_is_refused_with_the_cause(tmp_path):
+    tieline.solve("two-area-44", method="central", out=tmp_path)
+    with pytest.raises(InputError, match="central sends no messages, and keeps nothing private"):
+        audit(tmp_path)
 
 
 def test_bad_input_is_explained(kept, tmp_path):
