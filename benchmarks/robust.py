@@ -9,7 +9,7 @@ from tieline.analysis.sampling import compare_robust
 from tieline.central.robust import solve_over_searched_vertices
 from tieline.inputs import load_study
 from tieline.local.run import run_locally
-from tieline.reproduction.systems import joined_system, three_area_536
+from tieline.reproduction.systems import joined_system
 from tieline.study import Study
 
 AGREEMENT = 1e-5
@@ -69,7 +69,7 @@ def main() -> int:
     met = [
         schedule(load_study("two-area-44-wind"), 1),
         schedule(load_study("three-area-187-wind"), 5),
-        schedule(three_area_536(), 18),
+        schedule(joined_system(("case118", "case118", "case300"), 6, wind_farms=10), 18),
         schedule(load_study("two-area-44-wide")),
         schedule(with_budget(load_study("two-area-44-wide"), 1)),
         schedule(replace(many_ties, name=f"{many_ties.name}, 12 ties"), is_tight=False),

@@ -125,5 +125,3 @@ SAME_BID = 1e-3
 GUESSED_WITHIN = 1e-6
 # An experiment's cost must equal the central model's within this.
 REPRODUCED_WITHIN = 1e-5
-# So that a value exactly between two printed ones matches both.
-HALF_DIGIT_ROUNDING = 1e-9

@@ -12,7 +12,7 @@ from tieline.game.learning import Play, learn_bids
 from tieline.game.model import CtsGame
 from tieline.game.spread import Spread
 from tieline.game.sweep import liquidity_ratio, sweep_equilibria
-from tieline.reproduction.experiment import Experiment, Findings, panels
+from tieline.reproduction.experiment import Chapter, Findings, panels
 from tieline.reproduction.verdicts import (
     STANDARD_ERRORS,
     ComparedValue,
@@ -32,8 +32,16 @@ PRINTED_OPTIMAL_MW = 1493
 FTR_MW, FTR_ALPHA, FTR_BETA = 800, 35.7, 0.02
 FEES = (0, 8)
 SEEDS = 20
+CHAPTER = Chapter()
 
 
+@CHAPTER.experiment(
+    "Section 2.4",
+    "Equilibria of the two markets",
+    f"The spread is {ALPHA} − {BETA} Q. Its α and β were fitted to the printed Q_TO and θ of"
+    " bidder 5, with the square that (2.11) lacks, so those two rows are no independent test."
+    " The figure scales all liquidities alike.",
+)
 def equilibria() -> Findings:
     thin, liquid = (find_equilibrium(_game(liquidity)) for liquidity in LIQUIDITY_MW)
     by_formula = _schedule_by_formula(max(thin.liquidity_mw))
@@ -58,6 +66,12 @@ def equilibria() -> Findings:
     return Findings(rows, plots.sweep_figure(points), (header, data))
 
 
+@CHAPTER.experiment(
+    "Figure 2.3",
+    "Learning the Nash action",
+    f"3,000 rounds of UCB with ρ = 2 and ten actions. Values and lines are means over {SEEDS}"
+    " seeds; a band spans the middle half of them.",
+)
 def nash_shares() -> Findings:
     figure, both = panels(2)
     rows, columns = [], {}
@@ -87,6 +101,12 @@ def nash_shares() -> Findings:
     return Findings(rows, figure, _by_round(columns))
 
 
+@CHAPTER.experiment(
+    "Figure 2.4",
+    "Schedules and spreads while learning",
+    "The same runs. The figure shows the first seed, with a dot for each round under a moving"
+    " mean.",
+)
 def learnt_schedules() -> Findings:
     ratio, spread = (
         {name: np.array([getattr(play, series) for play in _plays(name)]) for name in LIQUIDITY_MW}
@@ -105,13 +125,19 @@ def learnt_schedules() -> Findings:
     figure, (ratios, spreads) = panels(2)
     first = {name: _plays(name)[0] for name in ("high", "intermediate")}
     labelled = {f"{name.capitalize()} liquidity": play for name, play in first.items()}
-    plots.draw_schedule_ratios(ratios, labelled)
-    plots.draw_spreads(spreads, labelled)
+    plots.draw_series(ratios, "schedule_ratio", labelled)
+    plots.draw_series(spreads, "realised_price", labelled)
     columns = {f"{name}_schedule_ratio": ratio[name][0] for name in first}
     columns |= {f"{name}_spread": spread[name][0] for name in first}
     return Findings(rows, figure, _by_round(columns))
 
 
+@CHAPTER.experiment(
+    "Section 2.5",
+    "A bidder with an FTR",
+    f"Bidder 1 of the intermediate market holds {FTR_MW} MW. As in Proposition 2, allocations"
+    " may be negative, and bidder 1's is.",
+)
 def ftr_example() -> Findings:
     without = find_equilibrium(_game("intermediate"))
     held = find_equilibrium(replace(_game("intermediate"), ftrs=[(1, FTR_MW, FTR_ALPHA, FTR_BETA)]))
@@ -139,6 +165,12 @@ def ftr_example() -> Findings:
     )
 
 
+@CHAPTER.experiment(
+    "Figure 2.5",
+    "When bidders correct a forecast",
+    "The text gives no numbers. We clear Proposition 3's bids of five equal bidders"
+    " against a forecast whose α is 10% too high.",
+)
 def correction() -> Findings:
     ratios = np.linspace(0.5, 2.5, 41).tolist()
     found = {fee: [_symmetric(ratio, fee) for ratio in ratios] for fee in FEES}
@@ -167,6 +199,12 @@ def correction() -> Findings:
     return Findings(rows, figure, (header, list(zip(ratios, *schedules.values(), strict=True))))
 
 
+@CHAPTER.experiment(
+    "Figure 2.6",
+    "Learning under a forecast error",
+    f"Values are over {SEEDS} seeds, and the figure shows the first. TO misses Q⋆ by"
+    f" {FORECAST.optimal_mw - SPREAD.optimal_mw:.0f} MW.",
+)
 def learning_under_error() -> Findings:
     own = OwnSystem(
         "The publication gives neither the liquidities nor the form of the error. We play both"
@@ -197,13 +235,19 @@ def learning_under_error() -> Findings:
             own.value("8 $/MWh: mean distance from Q⋆, MW", "", charged.mean(), case=case),
             own.claim("The fee moves it farther away", charged.mean() > free.mean(), case=case),
         ]
-        plots.draw_schedules(axes, {f"Fee {fee} $/MWh": each[0] for fee, each in plays.items()})
+        firsts = {f"Fee {fee} $/MWh": each[0] for fee, each in plays.items()}
+        plots.draw_series(axes, "schedule_mw", firsts)
         axes.set(title=case, ylim=(400, 1700))
         axes.legend(loc="lower right", fontsize="small")
         columns |= {f"{liquidity}_fee_{fee}_mw": each[0].schedule_mw for fee, each in plays.items()}
     return Findings(rows, figure, _by_round(columns))
 
 
+@CHAPTER.experiment(
+    "Figure 2.7",
+    "A history of spreads",
+    "The statistics and the regression of tieline game fit, on its synthetic example.",
+)
 def spread_history() -> Findings:
     history = synthetic_history()
     fit = fit_spread(history)
@@ -278,56 +322,3 @@ def _rivals_exploring(play: Play, bidder: int, printed: str) -> Reason:
 def _by_round(columns: dict[str, np.ndarray]) -> tuple[list[str], list[list[float]]]:
     values = np.column_stack(list(columns.values())).round(6).tolist()
     return ["round", *columns], [[number, *row] for number, row in enumerate(values, start=1)]
-
-
-EXPERIMENTS = (
-    Experiment(
-        "Section 2.4",
-        "Equilibria of the two markets",
-        f"The spread is {ALPHA} − {BETA} Q. Its α and β were fitted to the printed Q_TO and θ of"
-        " bidder 5, with the square that (2.11) lacks, so those two rows are no independent test."
-        " The figure scales all liquidities alike.",
-        equilibria,
-    ),
-    Experiment(
-        "Figure 2.3",
-        "Learning the Nash action",
-        f"3,000 rounds of UCB with ρ = 2 and ten actions. Values and lines are means over {SEEDS}"
-        " seeds; a band spans the middle half of them.",
-        nash_shares,
-    ),
-    Experiment(
-        "Figure 2.4",
-        "Schedules and spreads while learning",
-        "The same runs. The figure shows the first seed, with a dot for each round under a moving"
-        " mean.",
-        learnt_schedules,
-    ),
-    Experiment(
-        "Section 2.5",
-        "A bidder with an FTR",
-        f"Bidder 1 of the intermediate market holds {FTR_MW} MW. As in Proposition 2, allocations"
-        " may be negative, and bidder 1's is.",
-        ftr_example,
-    ),
-    Experiment(
-        "Figure 2.5",
-        "When bidders correct a forecast",
-        "The text gives no numbers. We clear Proposition 3's bids of five equal bidders"
-        " against a forecast whose α is 10% too high.",
-        correction,
-    ),
-    Experiment(
-        "Figure 2.6",
-        "Learning under a forecast error",
-        f"Values are over {SEEDS} seeds, and the figure shows the first. TO misses Q⋆ by"
-        f" {FORECAST.optimal_mw - SPREAD.optimal_mw:.0f} MW.",
-        learning_under_error,
-    ),
-    Experiment(
-        "Figure 2.7",
-        "A history of spreads",
-        "The statistics and the regression of tieline game fit, on its synthetic example.",
-        spread_history,
-    ),
-)

@@ -7,18 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from shared.tolerances import REPRODUCED_WITHIN
 from tieline.analysis.sampling import DrawCosts, compare_robust
 from tieline.central.dispatch import solve_central
 from tieline.inputs import load_study
 from tieline.reproduction import variants
-from tieline.reproduction.experiment import Experiment, Findings, panels
-from tieline.reproduction.runs import (
-    AGREEMENT,
-    baseline_trace,
-    first_fault,
-    milliseconds,
-    run_checked,
-)
+from tieline.reproduction.experiment import Chapter, Findings, panels
+from tieline.reproduction.runs import CheckedRun, baseline_trace, milliseconds, run_checked
 from tieline.reproduction.systems import joined_system
 from tieline.reproduction.verdicts import ComparedValue, OwnSystem
 from tieline.results.run_folder import table_of
@@ -34,6 +29,7 @@ TIMED_DRAWS = 15
 TIE_COUNTS = range(3, 11)
 # The publication stops the multiplier method at a mismatch of 0.01 p.u.
 PRINTED_MISMATCH_MW = 1.0
+CHAPTER = Chapter()
 
 
 class System(NamedTuple):
@@ -58,11 +54,17 @@ SYSTEMS = (
 )
 
 
+@CHAPTER.experiment(
+    "Table 3.1",
+    "The steps of Algorithm 2",
+    f"On {SMALL}. The publication's costs belong to other generators, and cannot be compared."
+    f" The figure adds {WIDE}, whose worst case is not the one that the run starts from.",
+)
 def robust_steps() -> Findings:
     study = load_study(SMALL)
     first = run_checked(variants.at_highest_demand(study), "classic")
     runs = {name: run_checked(load_study(name), "classic", robust=True) for name in (SMALL, WIDE)}
-    own, result = replace(OWN, fault=first_fault(first, *runs.values())), runs[SMALL].schedule
+    own, result = _own(first, *runs.values()), runs[SMALL].schedule
     rows = [
         own.value("Uncertain values", "36", variants.uncertain_values(study)),
         own.value("First step 3: cost, $/h", "9897.7", first.schedule.cost),
@@ -94,12 +96,17 @@ def robust_steps() -> Findings:
     return Findings(rows, figure, (("study", "round", "lower_bound", "cost"), data))
 
 
+@CHAPTER.experiment(
+    "Figure 3.4",
+    "Sampled costs",
+    f"{SAMPLES:,} uniform draws from the ranges of {SMALL}. P₁ is solved as one joint program.",
+)
 def sampled_costs() -> Findings:
     found = compare_robust(load_study(SMALL), SAMPLES, seed=0)
     fault = "" if found.status == "optimal" else f"The run ended as {found.status}: {found.reason}."
     own, worst = replace(OWN, fault=fault), found.cost or np.nan
     foresight, robust = np.array([(d.foresight, d.robust) for d in found.draws], dtype=float).T
-    rounding = AGREEMENT * worst
+    rounding = REPRODUCED_WITHIN * worst
     rows = [
         own.value("Robust cost, $/h", "9899.3", found.cost),
         own.value("Dearest draw under the robust schedule (P₂), $/h", "", robust.max()),
@@ -119,6 +126,12 @@ def sampled_costs() -> Findings:
     return Findings(rows, figure, (header, list(draws)))
 
 
+@CHAPTER.experiment(
+    "Section 3.5",
+    "What robustness takes",
+    f"The figures in the text of sections 3.5.1 and 3.5.2. P₁ is timed on {TIMED_DRAWS} draws,"
+    " with Algorithm 1.",
+)
 def robust_effort() -> Findings:
     rows = []
     for name, (uncertain, iterations, robust_ms, median_ms, ratio) in {
@@ -131,7 +144,7 @@ def robust_effort() -> Findings:
             run_checked(variants.at_a_draw(study, random), "classic") for _ in range(TIMED_DRAWS)
         ]
         median = float(np.median([each.ms for each in draws]))
-        value = partial(replace(OWN, fault=first_fault(run, *draws)).value, case=name)
+        value = partial(_own(run, *draws).value, case=name)
         rows += [
             value("Uncertain values", uncertain, variants.uncertain_values(study)),
             value("Iterations of Algorithm 2", iterations, run.schedule.outer_iterations),
@@ -142,6 +155,13 @@ def robust_effort() -> Findings:
     return Findings(rows)
 
 
+@CHAPTER.experiment(
+    "Figure 3.6",
+    "Growth with the number of ties",
+    f"Robust runs on {LARGE}, with ties of 100 MW and 0.25 p.u. added one by one at seeded"
+    " random buses. Rounds are summed over a run, and include the one or two"
+    " of each worst-case step. The text gives only the trend.",
+)
 def growth_with_ties() -> Findings:
     base = load_study(LARGE)
     studies = [variants.with_more_ties(base, count) for count in TIE_COUNTS]
@@ -153,14 +173,12 @@ def growth_with_ties() -> Findings:
         "Iterations of Algorithm 2": [run.schedule.outer_iterations or 0 for run in classic],
     }
     rows = [
-        replace(OWN, fault=first_fault(classic[at], explore[at])).value(
-            quantity, "", values[at], case=f"{count} ties"
-        )
+        _own(classic[at], explore[at]).value(quantity, "", values[at], case=f"{count} ties")
         for at, count in enumerate(TIE_COUNTS)
         for quantity, values in series.items()
     ]
     inner, default, outer = series.values()
-    own = replace(OWN, fault=first_fault(*classic))
+    own = _own(*classic)
     rows += [
         own.claim(
             "Algorithm 1's count grows with the ties", np.polyfit(TIE_COUNTS, inner, 1)[0] > 0
@@ -179,6 +197,12 @@ def growth_with_ties() -> Findings:
     return Findings(rows, figure, (header, list(zip(TIE_COUNTS, *series.values(), strict=True))))
 
 
+@CHAPTER.experiment(
+    "Table 3.2",
+    "Against a multiplier method",
+    "Demand and wind are at the middle of their ranges. The publication does not state its"
+    " multiplier method; ours is the method dual, timed to a proven optimum.",
+)
 def against_multipliers() -> Findings:
     rows = []
     for case, printed in {
@@ -191,7 +215,7 @@ def against_multipliers() -> Findings:
             dual = run_checked(study, "dual")
         close = [each.mismatch_mw < PRINTED_MISMATCH_MW for each in trace]
         to_match = close.index(True) + 1 if any(close) else None
-        own = replace(OWN, fault=first_fault(classic, explore, dual))
+        own = _own(classic, explore, dual)
         value, fewer = partial(own.value, case=case), classic.iterations < (to_match or 0)
         rows += [
             value("Iterations of Algorithm 1", printed[0], classic.iterations),
@@ -205,6 +229,13 @@ def against_multipliers() -> Findings:
     return Findings(rows)
 
 
+@CHAPTER.experiment(
+    "Table 3.3",
+    "Larger systems",
+    "IEEE cases joined into systems with the printed numbers of areas, buses and boundary"
+    " buses, solved with explore. The printed counts of uncertain values are one for each bus"
+    " and wind farm, or a tenth of that. We count only the buses that have a demand.",
+)
 def larger_systems() -> Findings:
     return Findings([row for system in SYSTEMS for row in system_rows(system)])
 
@@ -228,55 +259,12 @@ def system_rows(system: System) -> list[ComparedValue]:
         "Time of Algorithm 2, ms": run.ms,
         "Time of the joint problem, ms": milliseconds(lambda: solve_central(study)),
     }
-    own = replace(OWN, fault=run.fault)
     return [
-        own.value(quantity, printed, value, case=case)
+        _own(run).value(quantity, printed, value, case=case)
         for (quantity, value), printed in zip(ours.items(), system.printed, strict=True)
     ]
 
 
-EXPERIMENTS = (
-    Experiment(
-        "Table 3.1",
-        "The steps of Algorithm 2",
-        f"On {SMALL}. The publication's costs belong to other generators, and cannot be compared."
-        f" The figure adds {WIDE}, whose worst case is not the one that the run starts from.",
-        robust_steps,
-    ),
-    Experiment(
-        "Figure 3.4",
-        "Sampled costs",
-        f"{SAMPLES:,} uniform draws from the ranges of {SMALL}. P₁ is solved as one joint program.",
-        sampled_costs,
-    ),
-    Experiment(
-        "Section 3.5",
-        "What robustness takes",
-        f"The figures in the text of sections 3.5.1 and 3.5.2. P₁ is timed on {TIMED_DRAWS} draws,"
-        " with Algorithm 1.",
-        robust_effort,
-    ),
-    Experiment(
-        "Figure 3.6",
-        "Growth with the number of ties",
-        f"Robust runs on {LARGE}, with ties of 100 MW and 0.25 p.u. added one by one at seeded"
-        " random buses. Rounds are summed over a run, and include the one or two"
-        " of each worst-case step. The text gives only the trend.",
-        growth_with_ties,
-    ),
-    Experiment(
-        "Table 3.2",
-        "Against a multiplier method",
-        "Demand and wind are at the middle of their ranges. The publication does not state its"
-        " multiplier method; ours is the method dual, timed to a proven optimum.",
-        against_multipliers,
-    ),
-    Experiment(
-        "Table 3.3",
-        "Larger systems",
-        "IEEE cases joined into systems with the printed numbers of areas, buses and boundary"
-        " buses, solved with explore. The printed counts of uncertain values are one for each bus"
-        " and wind farm, or a tenth of that. We count only the buses that have a demand.",
-        larger_systems,
-    ),
-)
+def _own(*runs: CheckedRun) -> OwnSystem:
+    """Values that rest on these runs are unexplained if one of them has a fault."""
+    return replace(OWN, fault=next((run.fault for run in runs if run.fault), ""))

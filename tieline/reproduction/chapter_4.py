@@ -1,8 +1,8 @@
 """Chapter 4: GCTS beside joint dispatch and CTS."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,15 +12,15 @@ from coordinator.spec import Mechanism
 from shared.errors import TielineError
 from shared.model.bids import Bid
 from shared.model.branches import AcBranch
-from tieline.analysis.markets.comparison import MechanismResult, RealTimeMeans, compare_markets
+from shared.tolerances import REPRODUCED_WITHIN
+from tieline.analysis.markets.comparison import MechanismResult, compare_markets
 from tieline.analysis.markets.sweep import price_sweep
 from tieline.central.dispatch import solve_central
 from tieline.central.market import clear_central
 from tieline.inputs import load_study
 from tieline.inputs.bids import default_book, read_bids
 from tieline.local.in_process import clear_in_process
-from tieline.reproduction.experiment import Experiment, Findings, panels
-from tieline.reproduction.runs import AGREEMENT
+from tieline.reproduction.experiment import Chapter, Findings, panels
 from tieline.reproduction.variants import with_costs_scaled, with_ties
 from tieline.reproduction.verdicts import (
     ComparedValue,
@@ -68,19 +68,16 @@ OWN = OwnSystem(
     "Our copy of the publication lacks the figure that defines the three-area system, so the four"
     " ties are our own."
 )
+CHAPTER = Chapter()
 
 
-@dataclass(frozen=True)
-class _Outcome:
-    """A mechanism that was solved and sampled."""
-
-    result: MechanismResult
-    real_time: RealTimeMeans
-
-    def drawn(self, name: str) -> np.ndarray:
-        return np.array([getattr(sample, name) for sample in self.result.samples])
-
-
+@CHAPTER.experiment(
+    "Table 4.2",
+    "Clearing eight bids",
+    f"The bids of Table 4.1 on {SMALL}, with area 1's costs scaled by w. Our copy lacks"
+    " the figure with the ties' data: their reactances were fitted to this table's flows, and"
+    " one limit to Table 4.3's joint cost, so those rows are no independent test.",
+)
 def bid_clearing() -> Findings:
     study = load_study(SMALL)
     bids = read_bids(f"{SMALL}-bids", study.public)
@@ -125,6 +122,12 @@ def _misprint(text: str, implied: float, printed: float, ours: float | None) -> 
     return Reason(f"A misprint. {text}", fits and abs(printed - implied) > COLUMN_ROUNDING)
 
 
+@CHAPTER.experiment(
+    "Table 4.3",
+    "Joint dispatch (JED), CTS and GCTS on two areas",
+    f"All bids are 100 MW at 0.1 $/MWh. Real time is {DRAWS} normal draws of demand, with a"
+    " deviation of 5%; its costs leave out the penalty for relaxed limits.",
+)
 def two_area_comparison() -> Findings:
     study = load_study(SMALL)
     book = default_book(study.public)
@@ -159,16 +162,16 @@ def two_area_comparison() -> Findings:
     lowered_mw = abs(lowered.interfaces[0].interchange_mw)
     free = _cleared(study, default_book(study.public, price=0.0), "cts")
     rows = [
-        interchange("JED", joint.result),
-        by_limit("Net interchange, MW", "80.3", cts.result.interchange_mw, lowered_mw),
-        interchange("GCTS", gcts.result),
-        compared(generation, "4039.8", joint.result.generation_cost, case="JED"),
-        by_limit(generation, "4109.9", cts.result.generation_cost, lowered.generation_cost),
-        compared(generation, "4039.8", gcts.result.generation_cost, case="GCTS"),
-        by_limit(total, "4118.0", cts.result.cost, lowered.cost),
-        compared(total, "4048.5", gcts.result.cost, case="GCTS"),
+        interchange("JED", joint),
+        by_limit("Net interchange, MW", "80.3", cts.interchange_mw, lowered_mw),
+        interchange("GCTS", gcts),
+        compared(generation, "4039.8", joint.generation_cost, case="JED"),
+        by_limit(generation, "4109.9", cts.generation_cost, lowered.generation_cost),
+        compared(generation, "4039.8", gcts.generation_cost, case="GCTS"),
+        by_limit(total, "4118.0", cts.cost, lowered.cost),
+        compared(total, "4048.5", gcts.cost, case="GCTS"),
         *(
-            _mean("Mean real-time cost, $/h", printed, each.drawn("cost"), case)
+            _mean("Mean real-time cost, $/h", printed, _drawn(each, "cost"), case)
             for case, printed, each in zip(
                 ("JED", "CTS", "GCTS"), ("4096.2", "4139.8", "4115.7"), outcomes, strict=True
             )
@@ -180,21 +183,24 @@ def two_area_comparison() -> Findings:
     return Findings([*rows, *_real_time_rows(joint, cts, gcts)])
 
 
-def _real_time_rows(joint: _Outcome, cts: _Outcome, gcts: _Outcome) -> list[ComparedValue]:
-    cheaper = gcts.drawn("cost") < cts.drawn("cost")
+def _real_time_rows(
+    joint: MechanismResult, cts: MechanismResult, gcts: MechanismResult
+) -> list[ComparedValue]:
+    assert joint.real_time and cts.real_time
+    cheaper = _drawn(gcts, "cost") < _drawn(cts, "cost")
     undefined = Reason(
         "The publication does not define its measure, and gives one value for each area. Ours is"
         " the mean gap between a tie's planned and physical flow, over the mean planned flow. It is"
         " zero under joint dispatch.",
-        joint.real_time.loop_flow_share < AGREEMENT < cts.real_time.loop_flow_share,
+        joint.real_time.loop_flow_share < REPRODUCED_WITHIN < cts.real_time.loop_flow_share,
     )
     gap = 100 * cts.real_time.loop_flow_share
     return [
         _mean("Draws in which GCTS is cheaper than CTS, %", "88", 100.0 * cheaper),
         compared("CTS: error in the tie flows, %", "16.38 to 18.25", gap, undefined),
         compared("CTS: draws with an overload", "100", cts.real_time.overloaded_samples),
-        _mean("CTS: overloaded lines in a draw", "2.72", cts.drawn("overloaded_lines")),
-        _mean("CTS: mean overload, %", "11.27", 100 * cts.drawn("overload_share")),
+        _mean("CTS: overloaded lines in a draw", "2.72", _drawn(cts, "overloaded_lines")),
+        _mean("CTS: mean overload, %", "11.27", 100 * _drawn(cts, "overload_share")),
         compared("GCTS: draws with an overload", "0", *_overloads(gcts)),
     ]
 
@@ -205,15 +211,21 @@ def _mean(quantity: str, printed: str, values: np.ndarray, case: str = "") -> Co
     return compared(quantity, printed, mean, known, case=case)
 
 
-def _overloads(gcts: _Outcome) -> tuple[int, Reason]:
-    relaxed = gcts.drawn("relaxed_mw") > 0
+def _overloads(gcts: MechanismResult) -> tuple[int, Reason]:
+    assert gcts.real_time
+    relaxed = _drawn(gcts, "relaxed_mw") > 0
     return gcts.real_time.overloaded_samples, Reason(
         "In some draws an area cannot keep its cleared boundary state within its limits. We"
         " relax them at a penalty, as section 4.1.4 suggests. No other draw has an overload.",
-        not gcts.drawn("overloaded_lines")[~relaxed].any(),
+        not _drawn(gcts, "overloaded_lines")[~relaxed].any(),
     )
 
 
+@CHAPTER.experiment(
+    "Figure 4.8",
+    "GCTS as bids get cheaper",
+    "The same bids all ask one price, from 100 down to 0.1 $/MWh.",
+)
 def price_convergence() -> Findings:
     figure, (axes,) = panels(1)
     rows, data, base = [], [], load_study(SMALL)
@@ -223,7 +235,7 @@ def price_convergence() -> Findings:
         joint = solve_central(study).cost
         costs = np.array([point.generation_cost for point in points], dtype=float)
         excess = 100 * (costs / joint - 1)
-        falls = bool((np.diff(costs) <= AGREEMENT * joint).all())
+        falls = bool((np.diff(costs) <= REPRODUCED_WITHIN * joint).all())
         rows += [
             compared("Cleared at 100 $/MWh, MW", "0.00", points[0].cleared_mw, case=case),
             compared("Generation cost above JED's at 0.1 $/MWh, %", "0.00", excess[-1], case=case),
@@ -240,6 +252,12 @@ def price_convergence() -> Findings:
     return Findings(rows, figure, (header, data))
 
 
+@CHAPTER.experiment(
+    "Figure 4.10",
+    "Clearing on three areas",
+    f"On {LARGE}, with bids of 100 MW at {LARGE_PRICE} $/MWh. The publication's eight run each"
+    " way along each tie. The full book joins every two boundary buses of different areas.",
+)
 def three_area_clearing() -> Findings:
     study = load_study(LARGE)
     alone = solve_central(with_ties(study, ())).cost
@@ -275,10 +293,16 @@ def three_area_clearing() -> Findings:
     return Findings(rows, figure, (("book", "tie_or_bus", "mw"), data))
 
 
+@CHAPTER.experiment(
+    "Table 4.4",
+    "Joint dispatch (JED), CTS and GCTS on three areas",
+    f"The same system with the eight bids, and {DRAWS} draws of demand.",
+)
 def three_area_comparison() -> Findings:
     study = load_study(LARGE)
     few, full = _books(study).values()
     joint, cts, gcts = outcomes = _compare(study, few)
+    assert joint.real_time and cts.real_time
     printed = {
         "JED": ("1.255e5", "", "1.255e5"),
         "CTS": ("1.261e5", "1.262e5", "1.263e5"),
@@ -286,14 +310,15 @@ def three_area_comparison() -> Findings:
     }
     rows = []
     for (case, (generation, total, real_time)), each in zip(printed.items(), outcomes, strict=True):
+        assert each.real_time
         value = partial(OWN.value, case=case)
         rows += [
-            value("Look-ahead generation cost, $/h", generation, each.result.generation_cost),
-            value("Look-ahead total cost, $/h", total, each.result.cost),
+            value("Look-ahead generation cost, $/h", generation, each.generation_cost),
+            value("Look-ahead total cost, $/h", total, each.cost),
             value("Mean real-time cost, $/h", real_time, each.real_time.cost),
         ]
     gcts_full, cts_full = _cleared(study, full), _cleared(study, full, "cts")
-    cheaper = _is_less(gcts.result.generation_cost, cts.result.generation_cost)
+    cheaper = _is_less(gcts.generation_cost, cts.generation_cost)
     known = _too_few_bids(_is_less(gcts_full.generation_cost, cts_full.generation_cost))
     overloaded, relaxation = _overloads(gcts)
     return Findings(
@@ -333,60 +358,29 @@ def _is_less(cost: float | None, other: float | None) -> bool:
 
 def _cleared(study: Study, bids: Sequence[Bid], mechanism: Mechanism = "gcts") -> Clearing:
     found = clear_in_process(study, bids, mechanism)
-    _check(found, mechanism, lambda: clear_central(study, bids, mechanism).cost)
+    _check(found, study, bids, mechanism)
     return found
 
 
-def _compare(study: Study, bids: Sequence[Bid]) -> list[_Outcome]:
-    """Joint dispatch, CTS and GCTS."""
+def _compare(study: Study, bids: Sequence[Bid]) -> tuple[MechanismResult, ...]:
+    """Joint dispatch, CTS and GCTS, each solved and sampled."""
     joint, cts, gcts = compare_markets(study, bids, samples=DRAWS, sweep=False).mechanisms
-    _check(cts, "cts", lambda: clear_central(study, bids, "cts").cost)
-    _check(gcts, "gcts", lambda: clear_central(study, bids, "gcts").cost)
+    _check(cts, study, bids, "cts")
+    _check(gcts, study, bids, "gcts")
     if not (joint.real_time and cts.real_time and gcts.real_time):
         raise TielineError(joint.reason)
-    return [_Outcome(each, each.real_time) for each in (joint, cts, gcts) if each.real_time]
+    return joint, cts, gcts
 
 
-def _check(found: Clearing | MechanismResult, mechanism: str, central: Callable[[], float]) -> None:
+def _drawn(result: MechanismResult, name: str) -> np.ndarray:
+    return np.array([getattr(sample, name) for sample in result.samples])
+
+
+def _check(
+    found: Clearing | MechanismResult, study: Study, bids: Sequence[Bid], mechanism: Mechanism
+) -> None:
     if found.status != "optimal" or found.cost is None:
         raise TielineError(f"{mechanism} ended as {found.status}: {found.reason}")
-    if not math.isclose(found.cost, cost := central(), rel_tol=AGREEMENT):
+    cost = clear_central(study, bids, mechanism).cost
+    if not math.isclose(found.cost, cost, rel_tol=REPRODUCED_WITHIN):
         raise TielineError(f"{mechanism} costs {found.cost:.3f}, but the central model {cost:.3f}")
-
-
-EXPERIMENTS = (
-    Experiment(
-        "Table 4.2",
-        "Clearing eight bids",
-        f"The bids of Table 4.1 on {SMALL}, with area 1's costs scaled by w. Our copy lacks"
-        " the figure with the ties' data: their reactances were fitted to this table's flows, and"
-        " one limit to Table 4.3's joint cost, so those rows are no independent test.",
-        bid_clearing,
-    ),
-    Experiment(
-        "Table 4.3",
-        "Joint dispatch (JED), CTS and GCTS on two areas",
-        f"All bids are 100 MW at 0.1 $/MWh. Real time is {DRAWS} normal draws of demand, with a"
-        " deviation of 5%; its costs leave out the penalty for relaxed limits.",
-        two_area_comparison,
-    ),
-    Experiment(
-        "Figure 4.8",
-        "GCTS as bids get cheaper",
-        "The same bids all ask one price, from 100 down to 0.1 $/MWh.",
-        price_convergence,
-    ),
-    Experiment(
-        "Figure 4.10",
-        "Clearing on three areas",
-        f"On {LARGE}, with bids of 100 MW at {LARGE_PRICE} $/MWh. The publication's eight run each"
-        " way along each tie. The full book joins every two boundary buses of different areas.",
-        three_area_clearing,
-    ),
-    Experiment(
-        "Table 4.4",
-        "Joint dispatch (JED), CTS and GCTS on three areas",
-        f"The same system with the eight bids, and {DRAWS} draws of demand.",
-        three_area_comparison,
-    ),
-)

@@ -34,6 +34,17 @@ class Experiment:
         return self.item.lower().replace(" ", "-").replace(".", "-")
 
 
+class Chapter(list[Experiment]):
+    """Its experiments, in the order in which its module defines them."""
+
+    def experiment(self, item: str, title: str, setup: str) -> Callable:
+        def listed(run: Callable[[], Findings]) -> Callable[[], Findings]:
+            self.append(Experiment(item, title, setup, run))
+            return run
+
+        return listed
+
+
 def panels(count: int) -> tuple[Figure, list[Axes]]:
     """A figure with `count` plots side by side."""
     figure = Figure(figsize=(10, 3.8), layout="constrained")

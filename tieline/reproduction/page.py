@@ -1,7 +1,6 @@
 """The index: one page with every table and figure, which opens offline."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined
@@ -12,22 +11,18 @@ from tieline.reproduction.verdicts import ComparedValue, Verdict, tally
 INDEX_FILE = "index.html"
 
 
-@dataclass(frozen=True)
-class PageTable:
-    """Rows that have a case, set out as the publication sets out its table."""
+def laid_out(
+    rows: Sequence[ComparedValue],
+) -> tuple[list[str], list[str], dict[tuple[str, str], ComparedValue]]:
+    """The lines, columns and cells of the rows that have a case, as in the publication's table.
 
-    lines: list[str]
-    columns: list[str]
-    cells: dict[tuple[str, str], ComparedValue]
-
-
-def laid_out(rows: Sequence[ComparedValue]) -> PageTable:
-    """Cases are the columns, unless there are too many of them for the page's width."""
+    Cases are the columns, unless there are too many of them for the page's width.
+    """
     cells = {(row.quantity, row.case): row for row in rows if row.case}
     quantities, cases = (list(dict.fromkeys(key[side] for key in cells)) for side in (0, 1))
     if len(cases) <= max(len(quantities), 4):
-        return PageTable(quantities, cases, cells)
-    return PageTable(cases, quantities, {(case, name): row for (name, case), row in cells.items()})
+        return quantities, cases, cells
+    return cases, quantities, {(case, name): row for (name, case), row in cells.items()}
 
 
 def shown(ours: float | bool | None) -> str:

@@ -17,7 +17,7 @@ from tieline.reproduction.page import INDEX_FILE, index_page
 from tieline.reproduction.verdicts import ComparedValue, Verdict, failed, tally
 from tieline.results.run_folder import RunRecord, Table, write_run
 
-CHAPTERS = {2: chapter_2.EXPERIMENTS, 3: chapter_3.EXPERIMENTS, 4: chapter_4.EXPERIMENTS}
+CHAPTERS = {2: chapter_2.CHAPTER, 3: chapter_3.CHAPTER, 4: chapter_4.CHAPTER}
 PUBLICATION = "PSERC Publication 20-05"
 DEFAULT_FOLDER = "reproduction"
 
@@ -61,7 +61,7 @@ def default_folder() -> Path:
 
 
 def reproduce(
-    experiments: Sequence[Experiment], on_start: Callable[[Experiment], None] = lambda _: None
+    experiments: Sequence[Experiment], on_start: Callable[[Experiment], None]
 ) -> Reproduction:
     """An experiment that fails gives one unexplained row, and the others still run."""
     started, found = time.perf_counter(), {}

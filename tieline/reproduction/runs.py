@@ -10,6 +10,7 @@ from coordinator.methods.baselines.convergence import TRACE, Residuals
 from coordinator.results.schedule import Schedule
 from coordinator.runs.execution import execute
 from coordinator.spec import Method, RunSpec
+from shared.tolerances import REPRODUCED_WITHIN
 from tieline.central.dispatch import solve_central
 from tieline.local.in_process import local_areas
 from tieline.reproduction.variants import at_highest_demand
@@ -17,7 +18,6 @@ from tieline.study import Study
 
 # No run comes near this. One that hangs then shows as unexplained, and the others go on.
 DEADLINE_S = 300.0
-AGREEMENT = 1e-5
 
 
 @dataclass(frozen=True)
@@ -45,15 +45,11 @@ def run_checked(study: Study, method: Method = "explore", *, robust: bool = Fals
         return CheckedRun(result, ms, f"The run ended as {result.status}: {result.reason}.")
     central = solve_central(at_highest_demand(study) if robust else study).cost
     error = (result.cost - central) / max(abs(central), 1.0)
-    if error >= -AGREEMENT and (robust or error <= AGREEMENT):
+    if error >= -REPRODUCED_WITHIN and (robust or error <= REPRODUCED_WITHIN):
         return CheckedRun(result, ms, "")
     return CheckedRun(
         result, ms, f"Its cost is {result.cost:.3f}, but the central one {central:.3f}."
     )
-
-
-def first_fault(*runs: CheckedRun) -> str:
-    return next((run.fault for run in runs if run.fault), "")
 
 
 def milliseconds(work: Callable[[], object]) -> float:

@@ -44,11 +44,6 @@ def joined_system(cases: Sequence[str], ties: int, *, wind_farms: int) -> Study:
     return Study(f"{len(names)}-area-{size}", Interconnection(tuple(names), joined), grids)
 
 
-def three_area_536() -> Study:
-    """The largest system of the table: 12 boundary buses, ten wind farms, all demand within 2%."""
-    return joined_system(("case118", "case118", "case300"), 6, wind_farms=10)
-
-
 def _area(case: str) -> Grid:
     _, grid = load_area(f"pypower:{case}", costs="linear")
     least, most = 1 - DEMAND_SHARE, 1 + DEMAND_SHARE

@@ -7,6 +7,7 @@ import numpy as np
 
 from shared.model.ties import BusRef, Tie
 from so_agent.grid import Range
+from so_agent.robust.uncertainty import Uncertainty
 from tieline.inputs.cases.costs import scaled
 from tieline.reproduction.systems import TIE
 from tieline.study import Study
@@ -22,17 +23,11 @@ def with_more_ties(study: Study, count: int) -> Study:
     """Ties are added round the ring of areas until there are `count`, each at two new buses."""
     areas, ties = study.public.areas, list(study.public.ties)
     # One order of buses for every count, so that a larger system holds the smaller ones.
-    random = np.random.default_rng(0)
-    unused = {
-        area: random.permutation(
-            [
-                bus.number
-                for bus in grid.buses
-                if bus.number not in study.public.boundary_buses[area]
-            ]
-        ).tolist()
-        for area, grid in study.grids.items()
-    }
+    random, tied = np.random.default_rng(0), study.public.boundary_buses
+    unused = {}
+    for area, grid in study.grids.items():
+        inner = [bus.number for bus in grid.buses if bus.number not in tied[area]]
+        unused[area] = random.permutation(inner).tolist()
     for at in range(len(ties), count):
         a, b = areas[at % len(areas)], areas[(at + 1) % len(areas)]
         ties.append(Tie(BusRef(a, unused[a].pop()), BusRef(b, unused[b].pop()), TIE))
@@ -58,11 +53,7 @@ def at_a_draw(study: Study, random: np.random.Generator) -> Study:
 
 
 def uncertain_values(study: Study) -> int:
-    return sum(
-        mw.width > 0
-        for grid in study.grids.values()
-        for mw in (*(load.mw for load in grid.loads), *(farm.available_mw for farm in grid.winds))
-    )
+    return sum(len(Uncertainty(grid)) for grid in study.grids.values())
 
 
 def with_uncertain_values(study: Study, count: int) -> Study:

@@ -11,6 +11,7 @@ from shared.tolerances import PRINTED_ROUNDING
 
 # Two means of independent draws lie farther apart than this in 0.3% of trials.
 STANDARD_ERRORS = 3.0
+NO_VALUE = "The run gave no value."
 
 
 class Verdict(StrEnum):
@@ -64,11 +65,10 @@ def compared(
 ) -> ComparedValue:
     """A value that we computed from the publication's own data."""
     ours = _finite(ours)
-    if ours is None:
-        return ComparedValue(
-            quantity, case, printed, None, Verdict.UNEXPLAINED, "The run gave no value."
-        )
-    return ComparedValue(quantity, case, printed, ours, *_judged(agrees(printed, ours), known))
+    judged = (
+        (Verdict.UNEXPLAINED, NO_VALUE) if ours is None else _judged(agrees(printed, ours), known)
+    )
+    return ComparedValue(quantity, case, printed, ours, *judged)
 
 
 def claimed(
@@ -96,7 +96,7 @@ class OwnSystem:
         self, quantity: str, printed: str, ours: float | None, *, case: str = ""
     ) -> ComparedValue:
         ours = _finite(ours)
-        fault = self.fault or ("The run gave no value." if ours is None else "")
+        fault = self.fault or (NO_VALUE if ours is None else "")
         verdict = Verdict.UNEXPLAINED if fault else Verdict.OWN_SYSTEM
         return ComparedValue(quantity, case, printed, ours, verdict, fault or self.missing)
 
@@ -104,12 +104,8 @@ class OwnSystem:
         self, statement: str, holds: bool, known: Reason | None = None, *, case: str = ""
     ) -> ComparedValue:
         """A finding should carry over to our system, so one that does not needs a reason."""
-        if self.fault:
-            return ComparedValue(
-                statement, case, "yes", bool(holds), Verdict.UNEXPLAINED, self.fault
-            )
-        if holds:
-            return ComparedValue(statement, case, "yes", True, Verdict.OWN_SYSTEM, self.missing)
+        if holds or self.fault:
+            return self.value(statement, "yes", bool(holds), case=case)
         return claimed(statement, holds, known, case=case)
 
 

@@ -11,7 +11,7 @@ from tieline.analysis.draw_costs import WithForesight
 from tieline.analysis.sampling import compare_robust
 from tieline.central.dispatch import solve_central
 from tieline.inputs import load_study
-from tieline.reproduction.systems import three_area_536
+from tieline.reproduction.systems import joined_system
 
 
 @pytest.mark.parametrize(
@@ -69,7 +69,7 @@ def test_draws_depend_on_the_seed_and_not_on_the_cores(monkeypatch):
 
 
 def test_the_largest_published_system_has_its_size():
-    study = three_area_536()
+    study = joined_system(("case118", "case118", "case300"), 6, wind_farms=10)
     assert sum(len(grid.buses) for grid in study.grids.values()) == 536
     assert sum(map(len, study.public.boundary_buses.values())) == 12
     assert sum(len(Uncertainty(grid)) for grid in study.grids.values()) == 399
