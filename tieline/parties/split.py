@@ -1,10 +1,12 @@
 """Splitting a study into one folder for each party."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from coordinator.service.folder import coordinator_files
+from shared.files.documents import to_json
 from shared.files.folders import (
     CLIENT_FOLDER,
     COORDINATOR_FOLDER,
@@ -15,7 +17,8 @@ from shared.files.folders import (
 from shared.model.ties import Interconnection
 from shared.transport import tls
 from shared.transport.addresses import Address
-from so_agent.service.folder import area_files
+from so_agent.grid import Grid
+from so_agent.service.folder import GRID_FILE, area_files
 from so_agent.service.policy import DEFAULT_POLICY, Policy
 from tieline.parties.certificates import Authority
 from tieline.study import Study
@@ -61,7 +64,8 @@ def split_study(
     files = {folders.coordinator: coordinator_files(public, agents)}
     for area, folder in folders.areas.items():
         own = replace(policy, offer_noise=study.offer_noise.get(area, policy.offer_noise))
-        files[folder] = area_files(area, study.grids[area], public, own, study.series.get(area))
+        grid = _as_stored(study.grids[area], folder / GRID_FILE)
+        files[folder] = area_files(area, grid, public, own, study.series.get(area))
         files[folder] |= (settings or {}).get(area, {})
     beside = {}
     if certificates:
@@ -83,3 +87,12 @@ def split_study(
             beside[out / COMPOSE_FILE] = compose_file(parties)
     write_folders(files, beside)
     return folders
+
+
+def _as_stored(grid: Grid, path: Path) -> Grid:
+    """An earlier release's simulation can be resumed, although its flowgates have no numbers."""
+    earlier = replace(grid, flowgates=tuple(replace(gate, number=0) for gate in grid.flowgates))
+    with suppress(OSError):
+        if earlier != grid and path.read_bytes() == to_json(earlier):
+            return earlier
+    return grid

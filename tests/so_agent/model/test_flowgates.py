@@ -70,3 +70,17 @@ def test_the_command_names_it_and_not_the_demand_behind_it(tmp_path):
 def test_one_with_room_is_not_named(tmp_path):
     result = tieline.solve(write_case(tmp_path, far=900), iflims=True)
     assert result.status == "infeasible" and 7 not in set(result.table("violations").row.dropna())
+
+
+def test_a_simulation_stored_without_its_number_is_resumed(tmp_path):
+    write_case(tmp_path)
+    (tmp_path / "flat.csv").write_text("time\n2020-07-15T00:00\n2020-07-15T01:00\n")
+    areas = "".join(f'[[area]]\nname = "{name}"\nseries = "flat.csv"\n' for name in "12")
+    (tmp_path / "day.toml").write_text(f'case = "grid.m"\niflims = true\n{areas}')
+    settings = {"at": "2020-07-15T00:00", "intervals": 1, "minutes": 60, "out": tmp_path / "out"}
+    tieline.simulate(tmp_path / "day.toml", steps=2, **settings)
+    stored = tmp_path / "out/area-1/grid.json"
+    assert stored.read_text().count(', "number": 7') == 1
+    stored.write_text(stored.read_text().replace(', "number": 7', ""))
+    result = tieline.simulate(tmp_path / "day.toml", steps=2, **settings)
+    assert result.total_cost == pytest.approx(2 * (30 * 70 + 60 * 20))
