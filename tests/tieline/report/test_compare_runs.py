@@ -125,3 +125,13 @@ def test_what_is_no_whole_run_is_refused(runs, tmp_path):
         assert cause in command("compare", "runs", runs[0], other, status=2).err
     with pytest.raises(tieline.InputError, match="two runs' folders"):
         tieline.compare("runs", runs[0])
+
+
+def test_a_flowgate_is_compared_with_its_shadow_price(tmp_path):
+    for name, limit in (("a", 50), ("b", 70)):
+        gate = f"mpc.if.map = [4 1];\nmpc.if.lims = [4 -{limit} {limit}];\n"
+        tieline.solve(saved(tmp_path, CASE + gate, "pair.m"), iflims=True, out=tmp_path / name)
+    found = tieline.compare("runs", tmp_path / "a", tmp_path / "b").to_dict()["flowgates"]
+    assert sides(found, "flow_mw") == [(50, 70, 20)]
+    assert sides(found, "congestion_price") == [(20, 20, 0)]
+    assert "1: interface 4" in command("compare", "runs", tmp_path / "a", tmp_path / "b").out

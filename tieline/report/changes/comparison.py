@@ -56,6 +56,7 @@ class RunComparison:
     payments: tuple[SimpleNamespace, ...]
     ties: tuple[SimpleNamespace, ...]
     corridors: tuple[SimpleNamespace, ...]
+    flowgates: tuple[SimpleNamespace, ...]
     lines: tuple[SimpleNamespace, ...]
     units: tuple[SimpleNamespace, ...]
     prices: tuple[SimpleNamespace, ...]

@@ -32,6 +32,7 @@ SECTIONS = {
     ),
     "ties": (("name",), ("flow_mw", "congestion_price")),
     "corridors": (("name",), ("flow_mw", "congestion_price")),
+    "flowgates": (("area", "name"), ("flow_mw", "congestion_price")),
     "lines": (("area", "row", "from_bus", "to_bus"), ("flow_mw",)),
     "units": (("area", "kind", "row", "bus"), ("mw",)),
     "prices": (("area", "bus"), ("price",)),
@@ -78,7 +79,8 @@ def read_figures(place: Path) -> RunFigures:
 def _tables(run: ReportedRun, result: Schedule, place: Path, homes: dict[str, Path]) -> Tables:
     if run.tables:
         return Tables(
-            run.tables.content | read_tables(folder_of(place), ("areas", "flows", "ties")).content
+            run.tables.content
+            | read_tables(folder_of(place), ("areas", "flows", "flowgates", "ties")).content
         )
     kept = [(home / RUNS_FOLDER / result.run_id / "prices.csv").exists() for home in homes.values()]
     if run.public and all(kept):
@@ -97,11 +99,14 @@ def _figures(
         "payments": [row | {"generation_cost": row["cost"]} for row in areas if _has_cost(row)],
         "ties": [dict(vars(flow)) for each in intervals for flow in each.ties],
         "corridors": [dict(vars(flow)) for each in intervals for flow in each.corridors],
+        "flowgates": tables.rows("flowgates"),
         "lines": [row for row in tables.rows("flows") if row["kind"] == "line"],
         "units": [row for row in tables.rows("dispatch") if row["kind"] != "load"],
         "prices": [row for row in tables.rows("prices") if row["price"] is not None],
     }
-    for row in (*rows["ties"], *rows["corridors"]) if len(intervals) > 1 else ():
+    for row in (
+        (*rows["ties"], *rows["corridors"], *rows["flowgates"]) if len(intervals) > 1 else ()
+    ):
         # Shadow prices of both signs would cancel in a mean.
         row["congestion_price"] = row["congestion_price"] and abs(row["congestion_price"])
     counts = {name: len({row.get("time") for row in own}) for name, own in rows.items()}

@@ -24,6 +24,7 @@ _LABELS = {
 _LISTS: dict[str, tuple[str, str, Callable[[SimpleNamespace], str]]] = {
     "ties": ("Flows on ties, MW", "Tie", lambda x: x.name),
     "corridors": ("Flows on corridors, MW", "Corridor", lambda x: x.name),
+    "flowgates": ("Flows on flowgates, MW", "Flowgate", lambda x: f"{x.area}: {x.name}"),
     "lines": (
         "Flows on lines, MW",
         "Line",
