@@ -1,7 +1,7 @@
 """Changes to a study that need no edit of its cases: more or less demand, and ties opened."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from shared.errors import InputError
@@ -57,7 +57,19 @@ def without_ties(study: Study, names: Iterable[str]) -> Study:
             )
     market = replace(public.market, proxy_buses=proxies)
     public = replace(public, ties=ties, corridors=tuple(corridors), market=market)
+    notices += moved_proxies(study.public, public)
     return replace(study, public=public).with_notices(*notices)
+
+
+def moved_proxies(before: Interconnection, after: Interconnection) -> Iterator[str]:
+    """An area that names no proxy bus has its lowest boundary bus, which other ties may change."""
+    for area, buses in after.boundary_buses.items():
+        old, named = before.boundary_buses[area], after.market.proxy_buses
+        if old and buses and old[0] != buses[0] and area not in named | before.market.proxy_buses:
+            yield (
+                f"With these ties, area {area}'s proxy bus is {buses[0]} in place of {old[0]}. That"
+                " affects only proxy-bus markets such as cts; proxy_bus in its [[area]] sets it"
+            )
 
 
 def find_tie(public: Interconnection, name: str) -> tuple[int, int]:

@@ -205,7 +205,9 @@ def test_an_island_is_named_and_must_balance_by_itself(small, tmp_path):
     tie = "[[tie]]\nnew = true\nfrom = { area = 1, bus = 1 }\nto = { area = 2, bus = 6 }\n"
     joined = small(out, area=2, more=f"{tie}reactance_pu = 0.1")
     assert run_in_process(joined).cost == pytest.approx(74 * 10 + 35 * 30)
-    assert ["does not limit the tie" in notice for notice in joined.notices] == [True]
+    unlimited, proxy = joined.notices
+    assert "does not limit the tie" in unlimited
+    assert "area 1's proxy bus is 1 in place of 3" in proxy
 
 
 def test_an_operators_own_file_takes_lines_and_units(tmp_path):

@@ -6,7 +6,7 @@ from shared.model.ties import Interconnection, InterfaceLimit, MarketRules
 from tieline.inputs.study_files.corridors import listed_corridors
 from tieline.inputs.study_files.reading import StudyFile
 from tieline.inputs.study_files.ties import with_tie_entries
-from tieline.inputs.what_if import without_ties
+from tieline.inputs.what_if import moved_proxies, without_ties
 from tieline.study import Study
 
 
@@ -21,6 +21,7 @@ def listed_areas(file: StudyFile) -> tuple[str, ...]:
 
 def with_public_entries(file: StudyFile, study: Study) -> Study:
     """The study's ties as the file adds, changes and opens them, with its corridors and rules."""
+    before = study.public
     study, opened = with_tie_entries(file, study)
     public, entries = study.public, file.entries
     limits = {frozenset(each.areas): each for each in public.market.interface_limits}
@@ -31,7 +32,7 @@ def with_public_entries(file: StudyFile, study: Study) -> Study:
     )
     corridors, notices = listed_corridors(file, public)
     public = replace(public, market=market, corridors=public.corridors + corridors)
-    study = replace(study, public=public).with_notices(*notices)
+    study = replace(study, public=public).with_notices(*notices, *moved_proxies(before, public))
     with file.naming(("tie",)):
         return without_ties(study, opened)
 
