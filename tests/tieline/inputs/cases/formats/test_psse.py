@@ -206,6 +206,12 @@ def test_a_code_or_a_base_of_0_is_the_default(read, codes, mva):
     assert "read as the default" in study.notices[0]
 
 
+def test_magnetising_losses_are_not_left_out_in_silence(read):
+    records = ["1,2,0,'2',1,1,1,0.02,-0.01", "0,0.4,100", "1", "1"]
+    study = load_study(**read(raw_text(six_buses(), transformer=records)))
+    assert "magnetising losses (MAG1) of these transformers are left out: 1-2" in study.notices[0]
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_a_transformer_is_converted_as_by_powerio(read, seed):
     rng = random.Random(seed)

@@ -250,6 +250,10 @@ class _RawTranslation:
                 "these transformers have 0 for a code (CW, CZ) or a base (SBASE), which is read as"
                 " the default: per unit on the system's bases",
             )
+        if status and first.number(7, 0):
+            self._remarks.add(
+                name, "the magnetising losses (MAG1) of these transformers are left out"
+            )
         between = [pair_reactance(impedances, at, impedance_code, self._base_mva) for at in pairs]
         ratios = [
             winding_ratio(winding, ratio_code, self._bus(first, at))
