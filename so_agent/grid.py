@@ -70,6 +70,19 @@ class Wind:
 
 
 @dataclass(frozen=True)
+class UnitStore:
+    """The energy of a unit that becomes storage once its area has a series.
+
+    `spare_bus` and the dcline `spare_row` are numbers that its whole case leaves free.
+    """
+
+    energy_mwh: float
+    initial_mwh: float
+    spare_bus: int
+    spare_row: int
+
+
+@dataclass(frozen=True)
 class Generator:
     """A unit, or a dispatchable load if its output is negative. `row` counts from 1 in the case.
 
@@ -83,6 +96,7 @@ class Generator:
     row: int = 0
     ramp_mw_per_min: float = added(math.inf)
     initial_mw: float | None = added(None)
+    store: UnitStore | None = added(None)
 
     def check(self) -> None:
         if self.min_mw > self.max_mw:

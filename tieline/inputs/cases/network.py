@@ -14,7 +14,7 @@ from tieline.inputs.cases.matpower.branches import ac_lines, closed_switches, dc
 from tieline.inputs.cases.matpower.columns import BUS_TYPES, read_columns, require_finite
 from tieline.inputs.cases.matpower.interfaces import CaseInterface, read_interfaces
 from tieline.inputs.cases.matpower.units import generators, require_megawatts
-from tieline.inputs.cases.stores import CaseStores, read_stores
+from tieline.inputs.cases.stores import read_stores, with_stores_as_storage
 
 __all__ = ["GAINS_IN_REVERSE", "MAX_BUS_NUMBER", "Network", "build_network", "rating"]
 
@@ -37,10 +37,14 @@ class Network:
     grid: Grid
     area_of: dict[int, str]
     isolated_buses: frozenset[int]
-    stores: CaseStores
+    has_series: bool
     notices: tuple[str, ...] = ()
     unit_names: dict[int, str] = field(default_factory=dict)
     interfaces: tuple[CaseInterface, ...] = ()
+
+    def with_storage(self, part: Grid) -> Grid:
+        """The whole grid or an area's part of it, as a study holds it."""
+        return with_stores_as_storage(part) if self.has_series else part
 
 
 @collector_paused()
@@ -78,7 +82,9 @@ def build_network(
         raise InputError(f"{case.source}: the case has no bus in service")
 
     lines = (*ac_lines(case, live), *closed_switches(case, live), *dc_lines(case, live, costs))
-    units = tuple(generators(case, live, costs))
+    units, of_stores = read_stores(
+        case, tuple(generators(case, live, costs)), has_series=has_series
+    )
     interfaces, notices = read_interfaces(case, lines, iflims)
     flowgates = tuple(interface.flowgate for interface in interfaces)
     grid = Grid(tuple(buses), lines, units, tuple(loads), flowgates=flowgates)
@@ -89,14 +95,13 @@ def build_network(
         for line in lines
         if isinstance(line.branch, DcLink) and line.branch.gains_in_reverse
     ]
-    stores = read_stores(case, units, has_series=has_series)
-    notices += stores.notices
+    notices += of_stores
     return Network(
         case,
         grid,
         area_of,
         frozenset(int(bus) for bus in live if not live[bus]),
-        stores,
+        has_series,
         tuple(f"{case.source}: {notice}." for notice in (*case.notices, *notices)),
         dict(enumerate(case.unit_ids, start=1)),
         interfaces,

@@ -68,7 +68,7 @@ def divide(network: Network, area_of: dict[int, str]) -> tuple[tuple[Tie, ...], 
         flowgates[owner(network.case, interface, area_of)].append(interface.flowgate)
     generators, loads = _by_area(grid.generators, area_of), _by_area(grid.loads, area_of)
     return tuple(ties), {
-        area: network.stores.applied_to(
+        area: network.with_storage(
             Grid(
                 tuple(buses[area]),
                 tuple(lines[area]),

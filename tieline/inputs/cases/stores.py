@@ -1,68 +1,69 @@
-"""A case's stores. Each is a unit of the case, until a study with series makes it storage."""
+"""A case's stores. Each is a unit of the case, until its area has a series and it is storage."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from shared.errors import InputError
 from shared.model.branches import Cost, DcLink
 from shared.model.costs import UNLIMITED_MW
-from so_agent.grid import Bus, Generator, Grid, Line, Storage
+from so_agent.grid import Bus, Generator, Grid, Line, Storage, UnitStore
 from tieline.inputs.cases.case import Case, Remarks
 
-
-@dataclass(frozen=True)
-class CaseStores:
-    """The stores that become storage, by their units' rows, and what to say about them.
-
-    Storage is free, and as strong either way. Any other store stands at a bus of its own, behind
-    a lossless link that has its limits and its cost.
-    """
-
-    storage: dict[int, Storage]
-    links: dict[int, Line]
-    notices: tuple[str, ...]
-
-    def applied_to(self, grid: Grid) -> Grid:
-        """The whole grid, or an area's part of it."""
-        rows = [unit.row for unit in grid.generators if unit.row in self.storage]
-        links = [self.links[row] for row in rows if row in self.links]
-        return replace(
-            grid,
-            buses=(*grid.buses, *(Bus(link.from_bus) for link in links)),
-            lines=(*grid.lines, *links),
-            generators=tuple(unit for unit in grid.generators if unit.row not in self.storage),
-            storage=tuple(self.storage[row] for row in rows),
-        )
+_OVERFULL = "soc_percent must be at most 100, and min_e_mwh at most max_e_mwh"
 
 
-def read_stores(case: Case, units: tuple[Generator, ...], *, has_series: bool) -> CaseStores:
-    links: dict[int, Line] = {}
-    storage, remarks = {}, Remarks()
-    last_bus = int(max(row[0] for row in case.matrix("bus").rows))
-    for unit in (unit for unit in units if unit.row in case.stores_mwh):
-        name, bus = case.unit_ids[unit.row - 1], unit.bus
+def read_stores(
+    case: Case, units: tuple[Generator, ...], *, has_series: bool
+) -> tuple[tuple[Generator, ...], list[str]]:
+    """The units, with the energy of those that are stores, and notices."""
+    stores: dict[int, UnitStore] = {}
+    remarks, last_bus = Remarks(), int(max(row[0] for row in case.matrix("bus").rows))
+    for count, unit in enumerate((x for x in units if x.row in case.stores_mwh), start=1):
+        name, (energy, initial) = case.unit_ids[unit.row - 1], case.stores_mwh[unit.row]
+        bus, row = last_bus + count, len(case.matrix("dcline").rows) + count
+        stores[unit.row] = UnitStore(energy, initial, bus, row)
         if not has_series:
             remarks.add(
                 name,
-                "as in rundcopp, these stores run with no limit on their energy. It applies only"
-                " if the case is read with a series",
+                "as in rundcopp, these stores run with no limit on their energy, unless their area"
+                " has a series",
             )
             continue
-        energy, initial = case.stores_mwh[unit.row]
         if not 0 <= initial <= energy:
-            cause = "soc_percent must be at most 100, and min_e_mwh at most max_e_mwh"
-            raise case.matrix("gen").error(unit.row, cause)
-        if unit.min_mw != -unit.max_mw or unit.cost != Cost():
-            bus, row = last_bus + 1 + len(links), len(case.matrix("dcline").rows) + 1 + len(links)
-            link = DcLink(unit.min_mw, unit.max_mw, cost=unit.cost)
-            links[unit.row] = Line(bus, unit.bus, link, row)
+            raise case.matrix("gen").error(unit.row, _OVERFULL)
+        if _needs_link(unit):
             remarks.add(
                 f"{name} (bus {bus}, dcline row {row})",
                 "these stores have a cost or unequal limits, which a link to a bus of their own"
                 " carries",
             )
-        power = min(max(-unit.min_mw, unit.max_mw), UNLIMITED_MW)
-        storage[unit.row] = Storage(bus, power, energy, initial_mwh=initial)
         remarks.add(
             f"{name} ({initial:g} of {energy:g} usable MWh)",
             "these stores have no losses, and end a run no emptier than they begin it",
         )
-    return CaseStores(storage, links, tuple(remarks))
+    marked = (replace(x, store=stores[x.row]) if x.row in stores else x for x in units)
+    return tuple(marked), list(remarks)
+
+
+def with_stores_as_storage(grid: Grid) -> Grid:
+    storage, links = [], []
+    for unit, store in ((x, x.store) for x in grid.generators if x.store):
+        if not 0 <= store.initial_mwh <= store.energy_mwh:
+            raise InputError(f"the store at bus {unit.bus}: {_OVERFULL}")
+        bus = store.spare_bus if _needs_link(unit) else unit.bus
+        if bus != unit.bus:
+            link = DcLink(unit.min_mw, unit.max_mw, cost=unit.cost)
+            links.append(Line(bus, unit.bus, link, store.spare_row))
+        power = min(max(-unit.min_mw, unit.max_mw), UNLIMITED_MW)
+        storage.append(Storage(bus, power, store.energy_mwh, initial_mwh=store.initial_mwh))
+    return replace(
+        grid,
+        buses=(*grid.buses, *(Bus(link.from_bus) for link in links)),
+        lines=(*grid.lines, *links),
+        generators=tuple(unit for unit in grid.generators if not unit.store),
+        storage=(*grid.storage, *storage),
+    )
+
+
+def _needs_link(unit: Generator) -> bool:
+    """Storage is free, and as strong either way. A lossless link carries other limits and costs."""
+    return unit.min_mw != -unit.max_mw or unit.cost != Cost()

@@ -117,7 +117,8 @@ def _parts(study: Study) -> Iterator[tuple[str, object]]:
     for name, tie in zip(public.tie_names, public.ties, strict=True):
         yield f"the tie {name}", replace(tie, name="")
     for area, grid in study.grids.items():
-        yield from ((f"area {area}'s unit in row {x.row}", x) for x in grid.generators)
+        for unit in grid.generators:
+            yield f"area {area}'s unit in row {unit.row}", replace(unit, store=None)
         for x in grid.lines:
             yield f"area {area}'s line {x.from_bus}-{x.to_bus} in row {x.row}", x
         loads = (load for load in grid.loads if load.mw.low or load.mw.high)

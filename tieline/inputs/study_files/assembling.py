@@ -136,7 +136,7 @@ def own_area(
 def undivided(name: str, network: Network) -> Study:
     """A whole case as a study of one area."""
     public, names = Interconnection((name,), ()), {name: network.unit_names}
-    grid = network.stores.applied_to(network.grid)
+    grid = network.with_storage(network.grid)
     return Study(name, public, {name: grid}, notices=network.notices, unit_names=names)
 
 

@@ -25,6 +25,7 @@ from so_agent.time.series_folder import SERIES_FILES, series_files
 from tieline.inputs import CostMode
 from tieline.inputs.cases.case import listing
 from tieline.inputs.cases.sources import study_path
+from tieline.inputs.cases.stores import with_stores_as_storage
 from tieline.inputs.loading import OwnArea, load_public
 from tieline.inputs.study_files.area_settings import sheddable_where_named
 from tieline.parties.own_folders import require_area, require_boundary_buses
@@ -152,6 +153,8 @@ def _new_files(
         )
     if new.case:
         own, settings = _read_case(folder, name, ties, present, new)
+        if before.keys() & set(SERIES_FILES) and not (new.drop_series or new.at):
+            own = replace(own, grid=with_stores_as_storage(own.grid))
         require_boundary_buses(name, own.grid, ties, new.ties or folder / AREA_FILE, new.case)
         files[GRID_FILE], series = to_json(own.grid), own.series
         notices += [*own.notices, *surprises(folder, present, own)]
@@ -163,6 +166,13 @@ def _new_files(
         notices += checked_moves(moved, named, own.grid, new.case)
     elif new.series:
         grid = present or read_document(folder / GRID_FILE, Grid)
+        if rows := [unit.row for unit in grid.generators if unit.store]:
+            grid = with_stores_as_storage(grid)
+            files[GRID_FILE] = to_json(grid)
+            notices.append(
+                "With a series, the stores in these rows become storage, and keep to their energy"
+                f" limits: {listing(rows)}."
+            )
         scale = 1.0 if new.demand_scale is None else new.demand_scale
         kept = read_settings(folder, name) or Settings(name)
         series, more = reading.series_alone(new.series, kept, grid, scale)

@@ -10,7 +10,10 @@ import pytest
 from pandapower.control import Characteristic, SplineCharacteristic
 
 import tieline
+from shared.files.documents import read_document
+from so_agent.grid import Grid
 from tests.support.case_files import refusal, saved
+from tests.support.commands import command
 from tieline.central.dispatch import solve_central
 from tieline.inputs import load_study
 
@@ -301,3 +304,17 @@ def test_an_ideal_phase_shifter_of_version_2_may_step_in_percent(version_2):
     branch = load_study(net).public.ties[1].branch
     assert branch.reactance_pu == pytest.approx(0.12)
     assert branch.shift_deg == pytest.approx(2 * math.degrees(math.asin(0.03 / 2)))
+
+
+@pytest.mark.parametrize("least_mw", [-20, -3])
+def test_a_store_keeps_its_energy_if_net_and_series_come_apart(tmp_path, battery, least_mw):
+    net, path, folder = copy.deepcopy(battery), tmp_path / "net.json", tmp_path / "all/area-east"
+    net.storage.loc[0, "min_p_mw"] = least_mw
+    pp.to_json(net, path)
+    flat = saved(tmp_path, "time\n2024-07-15 00:00\n2024-07-15 01:00\n", "flat.csv")
+    together = load_study(path, series={"east": flat}).grids["east"]
+    assert [store.energy_mwh for store in together.storage] == [10]
+    command("split", path, "--out", folder.parent)
+    for update in (("--series", flat), (path,)):
+        command("update", folder, *update)
+        assert read_document(folder / "grid.json", Grid) == together
