@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 
 PUBLIC_TABLES = "ties", "corridors"
 # Those that show an operator's own data. Of "areas", the net exports alone are public.
-PRIVATE_TABLES = "areas", *table_headers(), "violations", "statements"
+_OF_PARTS = dict.fromkeys(("prices", "dispatch", "flows", *table_headers()))
+PRIVATE_TABLES = "areas", *_OF_PARTS, "violations", "statements"
 TABLES = *PRIVATE_TABLES, *PUBLIC_TABLES
 
 _TEXTS = {"time", "area", "from_area", "to_area", "kind", "name", "reference", "limited_by"}
