@@ -12,8 +12,7 @@ from shared.arrays import Matrix, Vector
 from shared.messages.intervals import Guide
 from shared.numerics.linear_program import SolverError
 
-# What the descent to the lowest point may leave, and the cuts' accuracy, as shares of the open gap.
-DESCENT_SHARE = 0.01
+# How exact the cuts of quadratic costs must be, as a share of the open gap.
 ACCURACY_SHARE = 0.01
 # However nearly the gap is closed, the centre keeps this share of the wanted one.
 LEAST_CENTRE_SHARE = 0.1
@@ -108,7 +107,7 @@ class Exploration:
         gap = max(ceiling - lowest.value, least_gap)
         path = CentralPath(self._coordinates, box, cuts, self._centre, lowest.value, gap)
         if not small:
-            self._lowest = lowest = path.descend(ceiling, DESCENT_SHARE, DESCENT_SHARE * wanted_gap)
+            self._lowest = lowest = path.descend(ceiling, wanted_gap)
         self._open_gap = max(ceiling - lowest.value, least_gap)
         self._centre = path.centre(self._open_gap)
         self._sample, influences = path.sample(self._random, self._sample_size)
