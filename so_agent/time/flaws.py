@@ -19,12 +19,15 @@ _ROUNDING = 1e-4
 
 @dataclass(frozen=True)
 class Flaw:
-    """From `start` to `end`, in seconds since 1970. `line` is in the file."""
+    """Times are in seconds since 1970. `line` is in the file, or 0 if the `cause` names it."""
 
     start: int
     end: int
     line: int
     cause: str
+
+    def text(self, source: str) -> str:
+        return f"{source}, row {self.line}: {self.cause}" if self.line else self.cause
 
 
 def stretches(faulty: Mask) -> Iterator[tuple[int, int]]:
@@ -57,7 +60,7 @@ def with_flaws(series: Series, flaws: Sequence[Flaw], source: str) -> Series:
     values = series.values[:][series.edges.searchsorted(starts, side="right") - 1]
     values[owners >= 0] = np.nan
     causes = {
-        start: f"{source}, row {flaws[index].line}: " * (flaws[index].line > 0) + flaws[index].cause
+        start: flaws[index].text(source)
         for start, index in zip(starts.tolist(), owners.tolist(), strict=True)
         if index >= 0
     }

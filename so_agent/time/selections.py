@@ -1,7 +1,7 @@
 """Some rows of a table, such as one zone's, put in the order of time with their flaws."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -12,7 +12,7 @@ from shared.arrays import Vector
 from shared.errors import InputError
 from shared.files.documents import suggest
 from shared.files.long_tables import LongTable, number_fault
-from so_agent.time.flaws import Flaw, Mask, flaws_in, skipped_steps
+from so_agent.time.flaws import Flaw, flaws_in, skipped_steps
 from so_agent.time.headings import TimeHeading, unit_of
 from so_agent.time.layout import MW_PER_UNIT, Layout, lines_to_add
 from so_agent.time.series import Seconds, Series
@@ -76,67 +76,60 @@ class SeriesTable:
         rows = self._rows_of(selection)
         written, found = self._times(rows)
         read = rows[written.rows]
-        # A row without values may stand for an hour that the clocks skip.
-        kept = np.ones(len(read), dtype=bool)
-        for at in found.doubts:
-            kept[at] = not columns or any(np.isfinite(self._numbers[c][read[at]]) for c in columns)
-        kept |= ~np.isin(found.starts, found.starts[kept])
-        order = np.flatnonzero(kept)[np.argsort(found.starts[kept], kind="stable")]
-        starts, firsts, counts = np.unique(
-            found.starts[order], return_index=True, return_counts=True
-        )
+        order = self._in_order(found, read, columns)
+        starts, firsts = np.unique(found.starts[order], return_index=True)
         if 3 * len(starts) <= 2 * len(order):
             self._refuse_if_long(read[order], found.starts[order])
+        # Of rows with the same time, the first stands for all.
         own = order[firsts]
         # In a file with a column of flaws, Tieline has noted the gaps already.
         lengths = found.lengths[own] if self._noted is None else np.append(np.diff(starts), 0)
         durations = _durations(starts, lengths)
         times, lines = _series_at(starts, durations, found, own), self._lines[read[own]]
+        self._note_if_uneven(durations, lines)
 
-        def flaws_at(faulty: Mask, cause: Callable[[int], str]) -> list[Flaw]:
-            return flaws_in(times.edges, lines, faulty, cause)
-
-        def hint(time: int) -> str:
-            return clock_change_hint(time) if times.offset_s is None else ""
-
-        flaws = self._noted_flaws(read[own], times.edges)
-        doubts = {int(found.starts[at]): cause for at, cause in found.doubts.items() if kept[at]}
-        flaws += flaws_at(np.isin(starts, list(doubts)), lambda at: doubts[starts[at]])
-        seconds = self._lines[read[order[np.minimum(firsts + 1, len(order) - 1)]]]
-        flaws += flaws_in(
-            times.edges,
-            seconds,
-            counts > 1,
-            lambda at: (
-                f"the time {times.time_of(int(starts[at]))} is repeated from row {lines[at]}"
-                + hint(int(starts[at]))
+        doubts = {found.starts[at]: found.doubts[at] for at in order.tolist() if at in found.doubts}
+        flaws = [
+            *self._noted_flaws(read[own], times.edges),
+            *flaws_in(
+                times.edges, lines, np.isin(starts, [*doubts]), lambda at: doubts[starts[at]]
             ),
-        )
-        flaws += self._unread_flaws(rows, written, found.starts, int(durations.min()))
-        for at in np.flatnonzero(starts + durations < times.edges[1:]).tolist():
-            time = int(starts[at] + durations[at])
-            cause = (
-                f"the time {times.time_of(time)} is missing before this row, among rows that are"
-                f" {durations[at] / 60:g} minutes apart{hint(time)}"
-            )
-            flaws.append(Flaw(time, int(starts[at + 1]), int(lines[at + 1]), cause))
+            *_repeats(times, self._lines[read[order]], firsts),
+            *self._unread_flaws(rows, written, found.starts, int(durations.min())),
+            *_gaps(times, lines, durations),
+        ]
         for at in columns:
-            flaws += flaws_at(np.isnan(self._numbers[at][read[own]]), self._fault_in(at, read[own]))
+            empty = np.isnan(self._numbers[at][read[own]])
+            flaws += flaws_in(times.edges, lines, empty, self._fault_in(at, read[own]))
+
+        def values(at: int) -> Vector:
+            unit = self._unit(at, rows[: written.rows[0]])
+            hours = durations / 3600 if unit.endswith("h") else 1
+            return self._numbers[at][read[own]] * MW_PER_UNIT[unit[:2]] / hours
+
+        return Selected(times, lines, values, flaws)
+
+    def _in_order(self, found: Timeline, rows: Positions, columns: Sequence[int]) -> Positions:
+        """By time. An empty row for an hour that the clocks skip gives way to the next hour's."""
+        kept = np.ones(len(rows), dtype=bool)
+        for at in found.doubts if columns else ():
+            kept[at] = any(np.isfinite(self._numbers[column][rows[at]]) for column in columns)
+        kept |= ~np.isin(found.starts, found.starts[kept])
+        return np.flatnonzero(kept)[np.argsort(found.starts[kept], kind="stable")]
+
+    def _unit(self, column: int, rows_above: Positions) -> str:
+        """The study's unit, or the one in the heading, or in a row between it and the times."""
+        above = self._cells(column)[rows_above] if len(rows_above) else ()
+        units = (self._layout.unit, *map(unit_of, (self._table.header[column], *above)))
+        return next(filter(None, units), "mw").lower()
+
+    def _note_if_uneven(self, durations: Seconds, lines: Seconds) -> None:
         if (uneven := durations != durations[0]).any() and self._noted is None:
             self.notices.append(
                 f"rows are from {durations.min() / 60:g} to {durations.max() / 60:g} minutes apart,"
                 f" changing first at row {lines[min(uneven.argmax() + 1, len(lines) - 1)]}. Each"
                 " holds until the next"
             )
-
-        def values(at: int) -> Vector:
-            above = self._cells(at)[rows[: written.rows[0]]] if written.rows[0] else ()
-            units = (self._layout.unit, *map(unit_of, (self._table.header[at], *above)), "mw")
-            unit = next(filter(None, units)).lower()
-            hours = durations / 3600 if unit.endswith("h") else 1
-            return self._numbers[at][read[own]] * MW_PER_UNIT[unit[:2]] / hours
-
-        return Selected(times, lines, values, flaws)
 
     def _rows_of(self, selection: Selection) -> Positions:
         rows = np.arange(len(self._lines))
@@ -173,7 +166,7 @@ class SeriesTable:
             if "zone" in roles:
                 given = (cells[roles["zone"]][row].lower() for row in read)
                 names = [
-                    name or "+" * each[:1].isdigit() + each
+                    name or (f"+{each}" if each[:1].isdigit() else each)
                     for name, each in zip(names, given, strict=True)
                 ]
             flags = cells.get(roles.get("flag", -1))
@@ -225,7 +218,8 @@ class SeriesTable:
             else:
                 passed.append(f"row {line} is passed over, since {cause}")
         if passed:
-            self.notices.append(passed[0] + f". So are {len(passed) - 1:,} more" * bool(passed[1:]))
+            more = f". Rows passed over in all: {len(passed):,}" if passed[1:] else ""
+            self.notices.append(passed[0] + more)
         return flaws
 
     def _fault_in(self, column: int, rows: Positions) -> Callable[[int], str]:
@@ -238,6 +232,33 @@ class SeriesTable:
             return fault
 
         return cause
+
+
+def _repeats(times: Series, lines: Seconds, firsts: Positions) -> list[Flaw]:
+    """`lines` are all rows' in the order of time. Each time begins at one of `firsts`."""
+
+    def cause(at: int) -> str:
+        time = int(times.edges[at])
+        repeated = f"the time {times.time_of(time)} is repeated from row {lines[firsts[at]]}"
+        return repeated + _hint(times, time)
+
+    following = lines[np.minimum(firsts + 1, len(lines) - 1)]
+    return flaws_in(times.edges, following, np.diff(firsts, append=len(lines)) > 1, cause)
+
+
+def _gaps(times: Series, lines: Seconds, durations: Seconds) -> Iterator[Flaw]:
+    ends = times.edges[:-1] + durations
+    for at in np.flatnonzero(ends < times.edges[1:]).tolist():
+        time = int(ends[at])
+        cause = (
+            f"the time {times.time_of(time)} is missing before this row, among rows that are"
+            f" {durations[at] / 60:g} minutes apart{_hint(times, time)}"
+        )
+        yield Flaw(time, int(times.edges[at + 1]), int(lines[at + 1]), cause)
+
+
+def _hint(times: Series, time: int) -> str:
+    return clock_change_hint(time) if times.offset_s is None else ""
 
 
 def _cell_key(cell: str) -> str:

@@ -232,7 +232,7 @@ def _likeness_to_demand(table: LongTable, at: int) -> tuple[bool, ...]:
 def _listed(table: LongTable, columns: Sequence[int]) -> str:
     names = [repr(table.header[at]) if table.header[at] else str(at + 1) for at in columns]
     more = len(names) - _MOST_LISTED
-    return ", ".join(names[:_MOST_LISTED]) + f" and {more} more" * (more > 0)
+    return ", ".join(names[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
 
 
 def _added_up(

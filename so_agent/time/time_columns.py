@@ -39,6 +39,15 @@ class Written:
     notices: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class _Count:
+    """How rows are numbered: `first` is the number of the one that starts at midnight."""
+
+    first: int
+    length_s: int = 3600
+    notice: str = ""
+
+
 def time_headings(header: Sequence[str], named: Sequence[int]) -> dict[int, TimeHeading]:
     """The columns that may give the time: those at the `named` positions, or else all that do."""
     found = {at: heading for at, name in enumerate(header) if (heading := time_heading(name))}
@@ -204,64 +213,91 @@ class TimeColumns:
         return numbers if 2 * (numbers >= 0).sum() > len(cells) else None
 
     def _numbered(self, clock: int, columns: tuple[int, ...], dates: list[str]) -> Written | None:
-        """Rows that are counted from each midnight. None for hours as a clock shows them."""
+        """Rows that are counted from each midnight. None for times as a clock shows them."""
         heading, numbers = self._headings[clock], self._numbers(clock)
-        if numbers is None or (heading.role == "hour" and np.median(numbers) > 25):
+        if numbers is None:
             return None
-        first, last = int(numbers[numbers >= 0].min()), int(numbers.max())
-        minutes = self._minutes(clock)
-        if heading.role == "period":
-            base, length = min(first, 1), self._period_s(clock, numbers, dates)
-            notice = (
-                f"each {self._header[clock]} lasts {length // 60} minutes, and {base} is the first"
-            )
-            notice *= self._layout.period_minutes is None
-        else:
-            side, length = self._layout.stamp or heading.side, 3600
-            is_inferred = first > 0 and (last >= 24 or (first == 1 and not side and not minutes))
-            if (side == "end" and (minutes or not first)) or self._layout.stamp == "start":
-                return None
-            base = int(side == "end" or is_inferred)
-            notice = _hours_notice(first, last, base) if side != "end" and first else ""
-            notice *= bool(base or not (side or minutes))
-        into_day, valid = (numbers - base) * length, numbers >= base
-        # Hours may be divided further, by minutes or by numbered intervals.
-        is_divided = len(set(zip(dates, numbers.tolist(), strict=True))) < 0.6 * len(dates)
-        for at in minutes or self._with("period")[: heading.role == "hour" and is_divided]:
-            parts = self._numbers(at)
-            if parts is None or not (minutes or parts.max() in (2, 4, 6, 12)):
-                break
-            length = usual_step(60 * parts[parts >= 0]) if minutes else 3600 // int(parts.max())
-            valid &= (parts >= 0) & (parts < 60) if minutes else parts >= 1
-            into_day, columns = (
-                into_day + (60 * parts if minutes else length * (parts - 1)),
-                (*columns, at),
-            )
-        valid &= into_day < DAY_S + 3600
+        # A footer's number must not decide how the rows are counted.
+        dated = {date for date in set(dates) if time_of_day(date) is not None}
+        known = numbers[(numbers >= 0) & [date in dated for date in dates]]
+        if not known.size:
+            return None
+        is_period = heading.role == "period"
+        count = self._periods(clock, known, dates) if is_period else self._hours(clock, known)
+        if count is None:
+            return None
+        into_day = np.where(numbers >= count.first, (numbers - count.first) * count.length_s, -1)
+        if not is_period and (parts := self._parts_of_hours(clock, numbers, dates)):
+            at, into_hour = parts
+            into_day = np.where((into_day >= 0) & (into_hour >= 0), into_day + into_hour, -1)
+            count = replace(count, length_s=usual_step(into_hour[into_hour >= 0]))
+            columns = (*columns, at)
+        is_valid = ((into_day >= 0) & (into_day < DAY_S + 3600)).tolist()
+        # A row with a bad number gets a text that is no time, and is reported as such.
         texts = [
-            date if is_valid else cell and f"{date} {self._header[clock]} {cell}"
-            for date, is_valid, cell in zip(dates, valid.tolist(), self._cells(clock), strict=True)
+            date if valid else cell and f"{date} {self._header[clock]} {cell}"
+            for date, valid, cell in zip(dates, is_valid, self._cells(clock), strict=True)
         ]
         written = self._written(clock, (*columns, clock), texts)
-        times = replace(written.times, into_day=into_day[written.times.rows])
-        # Hours from 0 to 24 end with the next midnight, not with a 25th hour.
-        numbered = heading.role if base or heading.role == "period" or last < 24 else ""
-        notices = (notice,) * bool(notice)
-        side = "start" if base or heading.role == "period" else heading.side
-        return Written(times, written.columns, side, written.zone, numbered, length, notices)
+        is_counted = is_period or count.first == 1
+        return replace(
+            written,
+            times=replace(written.times, into_day=into_day[written.times.rows]),
+            side="start" if is_counted else heading.side,
+            # Hours from 0 to 24 end with the next midnight, not with a 25th hour.
+            numbered=heading.role if is_counted or known.max() < 24 else "",
+            period_s=count.length_s,
+            notices=(count.notice,) if count.notice else (),
+        )
 
-    def _period_s(self, clock: int, numbers: Seconds, dates: list[str]) -> int:
-        """The length of a period, which a whole day shows. A clock change adds or takes an hour."""
+    def _hours(self, clock: int, numbers: Seconds) -> _Count | None:
+        """Whether hours are counted from 0 or from 1. None for numbers such as 100 for 1:00."""
+        first, last = int(numbers.min()), int(numbers.max())
+        side, has_minutes = self._layout.stamp or self._headings[clock].side, self._minutes(clock)
+        if np.median(numbers) > 25 or self._layout.stamp == "start":
+            return None
+        if side == "end":
+            return _Count(1) if first and not has_minutes else None
+        hours = f"hours run from {first} to {last}"
+        if first and last >= 24:
+            return _Count(1, notice=f"{hours}, so hour 1 starts at 0:00")
+        if side or has_minutes or not first:
+            return _Count(0)
+        if first == 1:
+            taken = (
+                "so each is taken as an hour ending: hour 1 starts at 0:00. If it starts at 1:00"
+            )
+            return _Count(1, notice=f"{hours}, {taken}, {lines_to_add(stamp='start')}")
+        taken = f"and hour {first} is taken to start at {first}:00. If it is an hour ending"
+        return _Count(0, notice=f"{hours}, {taken}, {lines_to_add(stamp='end')}")
+
+    def _parts_of_hours(
+        self, clock: int, hours: Seconds, dates: list[str]
+    ) -> tuple[int, Seconds] | None:
+        """A column of minutes or of numbered intervals, and the seconds that it gives, or -1."""
+        for at in self._minutes(clock):
+            if (minutes := self._numbers(at)) is not None:
+                return at, np.where((minutes >= 0) & (minutes < 60), 60 * minutes, -1)
+        is_divided = len(set(zip(dates, hours.tolist(), strict=True))) < 0.6 * len(dates)
+        for at in self._with("period") if is_divided else ():
+            if (parts := self._numbers(at)) is not None and parts.max() in (2, 4, 6, 12):
+                return at, np.where(parts >= 1, (parts - 1) * 3600 // parts.max(), -1)
+        return None
+
+    def _periods(self, clock: int, numbers: Seconds, dates: list[str]) -> _Count:
+        """A whole day shows how long a period is. A clock change adds or takes an hour."""
+        name, first = self._header[clock], min(int(numbers.min()), 1)
         if self._layout.period_minutes:
-            return 60 * self._layout.period_minutes
-        name, count = self._header[clock], int(numbers.max()) + (0 in numbers)
+            return _Count(first, 60 * self._layout.period_minutes)
+        count = int(numbers.max()) + 1 - first
         # A settlement period is half an hour in Britain, so 24 of them may be half of a day.
         is_doubtful = "settlement" in name.lower() and count < 26 and len(set(dates)) < 2
         for minutes in _PERIOD_MINUTES:
             if count * minutes in (23 * 60, 24 * 60, 25 * 60) and not is_doubtful:
-                return 60 * minutes
+                notice = f"each {name} lasts {minutes} minutes, and {first} is the first"
+                return _Count(first, 60 * minutes, notice)
         raise BadTime(
-            int(numbers.argmax()),
+            0,
             f"{name} runs to {numbers.max()}, which does not show how long a period is. For half"
             f" hours, {lines_to_add(period_minutes=30)}",
         )
@@ -316,14 +352,3 @@ def usual_step(seconds: Seconds) -> int:
 def _without_first_day(cell: str) -> str:
     """A spreadsheet pads a time of day with its own first day."""
     return cell[11:] if cell.startswith(("1899-12-3", "1900-01-01")) else cell
-
-
-def _hours_notice(first: int, last: int, base: int) -> str:
-    hours = f"hours run from {first} to {last}"
-    if last >= 24:
-        return f"{hours}, so hour 1 starts at 0:00"
-    if base:
-        taken = "so each is taken as an hour ending: hour 1 starts at 0:00. If it starts at 1:00"
-        return f"{hours}, {taken}, {lines_to_add(stamp='start')}"
-    taken = f"and hour {first} is taken to start at {first}:00. If it is an hour ending"
-    return f"{hours}, {taken}, {lines_to_add(stamp='end')}"

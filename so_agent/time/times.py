@@ -157,7 +157,7 @@ def _are_periods(spans: set[tuple[int, int]]) -> bool:
     if len(ends) < 2 or len(ends) < len(starts) - len(starts) // 5:
         return False
     joined = sum(end in starts and end != start for start, end in spans)
-    length, count = Counter(end - start for start, end in spans).most_common(1)[0]
+    length, count = Counter((end - start) % DAY_S for start, end in spans).most_common(1)[0]
     fits = len(starts) > 1 and 0 < length <= np.diff(sorted(starts)).min()
     return joined >= len(spans) - 1 or (fits and count > 0.7 * len(spans))
 
@@ -225,7 +225,7 @@ def _date(text: str) -> tuple[int | None, int | None]:
         for order in _DATE_FORMS[found.re.pattern]
     )
     if first is None and second is None:
-        in_english = f", with its month in English; {_EXAMPLE}" * any(map(str.isalpha, text))
+        in_english = f" in English; {_EXAMPLE}" if re.search("[a-z]", text) else ""
         raise ValueError(f"the calendar has no such day{in_english}")
     return first, second
 

@@ -48,7 +48,7 @@ def read_series(
         name = f"area {area}'s series"
         series, notices = parse_series(_as_text(source, area), name, grid, stopped=stopped)
         unused = f"{name} is a DataFrame, so the study's series_layout does not apply to it"
-        return series, notices + [unused] * bool(entry)
+        return series, [*notices, unused] if entry else notices
     path, layout = file_path(source), entry.layout() if entry else Layout()
     # A study has put its folder before the name.
     if names_package(path.name):

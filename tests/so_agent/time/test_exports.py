@@ -367,3 +367,9 @@ def test_a_long_period_among_short_ones_is_no_gap_in_a_folder_either(tmp_path):
     text = "time,demand\n" + "".join(f"2024-07-15 {at},{mw(n)}\n" for n, at in enumerate(periods))
     (tmp_path / "series.csv").write_bytes(series_files(parsed(text)[0])["series.csv"])
     assert read_folder_series(tmp_path, GRID).means(Horizon("2024-07-15T03:00")) == mw(2)
+
+
+def test_a_period_over_midnight_is_as_long_as_the_others():
+    periods = ("15 22:00-01:00", "16 01:00-04:00", "16 13:00-16:00")
+    text = "time,demand\n" + "".join(f"2024-07-{at},{mw(n)}\n" for n, at in enumerate(periods))
+    assert demands(text, "2024-07-16T00:00", 2) == [mw(0), mw(1)]
