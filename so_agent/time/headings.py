@@ -22,15 +22,15 @@ _WORDS = {
     "flag": "dstflag repeatedhourflag repeathourflag",
     "zone": "offset timezone tz",
     "time": "time stamp snapshot mtu zeit uhrzeit",
-    "date": "date dt datum",
-    "hour": "hour hours hr he hb stunde",
+    "date": "date dt datum fecha",
+    "hour": "hour hours hr he hb stunde heure heures hora ora",
     "minute": "minute",
     "day": "day",
     "month": "month",
     "year": "year",
     "period": "period interval sp halfhour quarterhour",
-    "start": "start starting begin beginning from hb von",
-    "end": "end ending ended to until he bis",
+    "start": "start starting begin beginning from hb von anfang",
+    "end": "end ending ended to until he bis ende",
     "": "delivery settlement trading trade opr oper operating market mkt local utc gmt of at and id"
     " data number nr no",
 }
@@ -82,6 +82,13 @@ def hours_in(header: Sequence[str]) -> dict[int, str]:
     )
     hours = {at: hour[1] for at, hour in enumerate(found) if hour}
     return hours if list(map(int, hours.values())) in ([*range(1, 25)], [*range(1, 26)]) else {}
+
+
+def side_in(heading: str) -> str:
+    """Whether any word of a heading says `start` or `end`, as in `ValidTo`."""
+    words = {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", heading)}
+    sides = [side for side in ("start", "end") if words & set(_WORDS[side].split())]
+    return sides[0] if len(sides) == 1 else ""
 
 
 def zone_in(heading: str) -> str:

@@ -16,7 +16,7 @@ from so_agent.time.flaws import Flaw, flaws_in, skipped_steps
 from so_agent.time.headings import TimeHeading, unit_of
 from so_agent.time.layout import MW_PER_UNIT, Layout, lines_to_add
 from so_agent.time.series import Seconds, Series
-from so_agent.time.time_columns import TimeColumns
+from so_agent.time.time_columns import TimeColumns, usual_step
 from so_agent.time.timeline import Timeline, clock_change_hint, timeline
 from so_agent.time.times import DAY_S, BadTime, Times
 
@@ -84,6 +84,8 @@ class SeriesTable:
         own = order[firsts]
         # In a file with a column of flaws, Tieline has noted the gaps already.
         lengths = found.lengths[own] if self._noted is None else np.append(np.diff(starts), 0)
+        if found.offsets is None and self._noted is None:
+            lengths = _without_skipped_hours(starts, lengths)
         durations = _durations(starts, lengths)
         times, lines = _series_at(starts, durations, found, own), self._lines[read[own]]
         self._note_if_uneven(durations, lines)
@@ -227,7 +229,8 @@ class SeriesTable:
             cell = self._cells(column)[rows[at]]
             fault = number_fault(self._table.header[column], cell, self._marks[column])
             if "ambiguous" in fault:
-                fault += f". For a decimal point throughout, {lines_to_add(decimal='.')}"
+                likelier = "," if self._table.delimiter == ";" else "."
+                fault += f". If the decimal mark is {likelier!r}, {lines_to_add(decimal=likelier)}"
                 raise self._table.error(self._lines[rows[at]], fault)
             return fault
 
@@ -267,6 +270,15 @@ def _cell_key(cell: str) -> str:
     if re.fullmatch(r"[1-9]\d{0,2}([., ]\d{3})+", cell):
         return re.sub(r"\D", "", cell)
     return re.sub(r"^(\d+)[.,]0$", r"\1", cell)
+
+
+def _without_skipped_hours(starts: Seconds, lengths: Seconds) -> Seconds:
+    """A period such as 01:45-03:00 holds an hour that the clocks skip, which is then a gap."""
+    usual, lengths = usual_step(starts), lengths.copy()
+    for at in np.flatnonzero(lengths == usual + 3600).tolist():
+        if clock_change_hint(int(starts[at])):
+            lengths[at] = usual
+    return lengths
 
 
 def _durations(starts: Seconds, lengths: Seconds) -> Seconds:

@@ -138,7 +138,10 @@ class Series:
         cuts = first + 60 * horizon.minutes * np.arange(intervals + 1, dtype=np.int64)
         if start.tzinfo is None and self.offset_s:
             return cuts - self._local_offset(first, int(cuts[-1]))
-        if start.utcoffset() and self.offset_s is None:
+        if (offset := start.utcoffset()) and self.offset_s is None:
+            if not self.columns:
+                # It has no values that could be put at the wrong time.
+                return cuts + offset // timedelta(seconds=1)
             raise NoData(
                 f"the times of its series have no offset from UTC, so they cannot be matched with"
                 f" {horizon.at}. The series covers {self.span}. Give the run's time without an"

@@ -120,6 +120,8 @@ def _position(table: LongTable, name: str, key: str) -> int:
     """A heading as it is written, or else without its letter case and punctuation."""
     for form in (str.strip, column_key):
         found = [at for at, each in enumerate(table.header) if form(each) == form(name)]
+        if len(found) > 1 and key == "columns":
+            found = [at for at in found if _has_numbers(table, at)] or found
         if len(found) > 1:
             raise table.error(table.header_line, f"two columns are named {name!r}")
         if found:
@@ -209,7 +211,8 @@ def _dated(table: LongTable) -> set[int]:
 def _no_time(table: LongTable) -> InputError:
     cause = "no header row names a column `time`. A series has `time`, or `date` and `time`, and"
     cause += f" any of {QUANTITIES}"
-    for name in [table.header[at] for at in sorted(_dated(table))][:1]:
+    if dated := sorted(_dated(table)):
+        name = table.header[max(dated, key=lambda at: len(set(table.cells(at))))]
         cause += f". If {name!r} gives the time, {lines_to_add(time=name)}"
     return InputError(f"{table.source}: {cause}")
 

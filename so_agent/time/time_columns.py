@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shared.files.tables import column_key
-from so_agent.time.headings import TimeHeading, time_heading, zone_in
+from so_agent.time.headings import TimeHeading, side_in, time_heading, zone_in
 from so_agent.time.layout import Layout, lines_to_add
 from so_agent.time.series import Seconds
 from so_agent.time.times import DAY_S, BadTime, Times, read_times, time_of_day
@@ -57,7 +57,7 @@ def time_headings(header: Sequence[str], named: Sequence[int]) -> dict[int, Time
         return {0: TimeHeading("index", is_plain=True), **found} if has_index else found
     roles = (*_CALENDAR, "hour", "minute") if len(named) > 2 else ("", "")
     return {at: each for at, each in found.items() if each.role in ("zone", "flag")} | {
-        at: found.get(at) or TimeHeading(role, zone=zone_in(header[at]))
+        at: found.get(at) or TimeHeading(role, side_in(header[at]), zone_in(header[at]))
         for at, role in zip(named, roles, strict=False)
     }
 
@@ -113,7 +113,7 @@ class TimeColumns:
     def _role_of_clock(self, at: int, heading: TimeHeading) -> str:
         """Whole numbers count hours or periods, unless they are times such as 100 for 1:00."""
         numbers = self._numbers(at)
-        if numbers is None or usual_step(numbers) != 1 or heading.side:
+        if numbers is None or usual_step(numbers) != 1 or (heading.side and heading.role):
             return "time"
         is_period = self._layout.period_minutes or numbers.max() > 25
         return "period" if is_period and not heading.role else "hour"

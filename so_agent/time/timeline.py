@@ -83,17 +83,22 @@ def _with_side(written: Written, layout: Layout) -> Written:
     if layout.stamp:
         return written if is_period else replace(written, side=layout.stamp)
     step, first, last = usual_step(times.clocks), times.clocks.argmin(), times.clocks.argmax()
-    spans_days = step < DAY_S and times.into_day[first] == step and times.clocks[last] % DAY_S == 0
+    starts_late = step < DAY_S and times.into_day[first] == step
+    has_24, has_0 = (times.into_day == DAY_S).any(), (times.into_day == 0).any()
+    spans_days = starts_late and times.clocks[last] % DAY_S == 0
     side, notice = written.side, ""
     if side == "end" and step < DAY_S and times.into_day[first] == 0:
         notice = "the times are ends, so the first row, at 00:00, belongs to the day before"
-    elif not side and spans_days and times.into_day[last] == DAY_S:
+    elif not side and starts_late and has_24 and not has_0:
         side = "end"
         notice = "the days run to 24:00, so each row ends at its time, as an hour ending does."
         notice += f" If it starts then, {lines_to_add(stamp='start')}"
-    elif not side and (spans_days or (times.into_day == DAY_S).any()):
+    elif not side and (spans_days or has_24):
         notice = "a row's time is when it starts to hold, so the row at 24:00 or 00:00 holds from"
         notice += f" midnight on. If each row ends at its time, {lines_to_add(stamp='end')}"
+    elif not side and starts_late and not has_0 and len(written.columns) > 1:
+        notice = "the day's first row is taken to start at its time, not at midnight. If each row"
+        notice += f" ends at its time, as an hour ending does, {lines_to_add(stamp='end')}"
     return replace(written, side=side, notices=(*written.notices, *filter(None, [notice])))
 
 

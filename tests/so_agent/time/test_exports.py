@@ -177,8 +177,8 @@ def test_rows_of_a_long_table_are_added_up_or_go_to_their_buses():
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (export("Fecha,demand", "{start},{mw}"), "no header row names"),
-        (export("Date,Heure,demand", "{start:%F},{n},{mw}"), "gives the time of day"),
+        (export("When,demand", "{start},{mw}"), "no header row names"),
+        (export("Date,Uur,demand", "{start:%F},{n},{mw}"), "gives the time of day"),
         (export("time,RRP,TOTALDEMAND", "{start},80,{mw}"), "no column such as"),
         (export("time,Demand (kW)", "{start},{mw}000"), "not understood"),
         (export("time,demand,wind", "{start},{mw},5"), "not understood"),
@@ -373,3 +373,30 @@ def test_a_period_over_midnight_is_as_long_as_the_others():
     periods = ("15 22:00-01:00", "16 01:00-04:00", "16 13:00-16:00")
     text = "time,demand\n" + "".join(f"2024-07-{at},{mw(n)}\n" for n, at in enumerate(periods))
     assert demands(text, "2024-07-16T00:00", 2) == [mw(0), mw(1)]
+
+
+@pytest.mark.parametrize(
+    ("text", "layout"),
+    [
+        (export("Date,Time,demand", "{start:%F},{end:%H:%M},{mw}", 30), {}),
+        (export("ValidTo,demand", "{end},{mw}", 5), {"time": "ValidTo"}),
+        (export("I,D,time,D", "x,D,{start},{mw}", 5), {"columns": {"demand": "D"}}),
+        (export("time;demand", "{start};{mw:_}", 5).replace("_", "."), {"decimal": ","}),
+    ],
+)
+def test_more_layouts_start_at_midnight(text, layout):
+    assert demands(text, "2024-07-15T00:00", 2, **layout) == [mw(0), mw(1)]
+
+
+def test_a_period_with_the_skipped_hour_is_no_longer_than_the_others():
+    periods = ("01:15;01:30", "01:30;01:45", "01:45;03:00", "03:00;03:15", "03:15;03:30")
+    rows = ("31.03.2024 {};31.03.2024 {};250".format(*each.split(";")) for each in periods)
+    text = "\n".join(["Datum von;Datum bis;demand", *rows])
+    assert demands(text, "2024-03-31T01:45", 1, 15, unit="MWh") == [1000]
+    with pytest.raises(NoData, match="If the clocks changed"):
+        demands(text, "2024-03-31T02:00", 1, 15)
+
+
+def test_times_alone_serve_a_run_with_any_offset():
+    series = parsed("time\n2024-07-15 00:00\n2024-07-15 01:00")[0]
+    assert series.grids(GRID, Horizon("2024-07-15T00:00+02:00", 2, 60)) == (GRID, GRID)
