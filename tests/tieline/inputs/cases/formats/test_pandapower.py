@@ -255,6 +255,12 @@ def test_without_series_a_store_is_a_unit_as_in_rundcopp(battery):
     assert "no limit on their energy" in study.notices[-1]
 
 
+def test_a_store_without_a_capacity_is_named(battery):
+    net = copy.deepcopy(battery)
+    net.storage.loc[0, "max_e_mwh"] = math.nan
+    assert load_study(net).notices[-1].endswith("their energy is unlimited: storage 0.")
+
+
 @pytest.fixture(scope="module")
 def version_2():
     """Two transformers in parallel. The second is at tap 2, on which its impedance depends."""

@@ -163,6 +163,7 @@ def test_a_bare_list_of_substations_gets_a_notice(read):
         (bay(4, "'X','1'"), "'X' is not the code"),
         (bay(9, "'L','1'"), "unknown bus 9"),
         (station([4], [(1, 2, 0)], []), "unknown node 2"),
+        ([x.replace("'1','S'", "'S'") for x in bay(4, "'L','1'")], "must be 0, 1 or 2"),
         (bay(4, "'L','1'")[:6], "cut off in this substation"),
     ],
 )

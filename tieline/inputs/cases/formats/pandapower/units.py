@@ -83,6 +83,8 @@ class NetUnits:
             self.buses.add(bus)
         if table == "storage" and element.get("max_e_mwh", math.inf) < math.inf:
             self.stores_mwh[len(self.matrices["gen"].rows)] = _usable_mwh(element)
+        elif table == "storage" and is_on:
+            self.remarks.add(name, "these stores have no max_e_mwh, so their energy is unlimited")
 
     def _add_link(self, name: str, link: dict[str, Any]) -> None:
         """It runs only the way that p_mw points, and its loss is a share of what arrives."""

@@ -65,6 +65,12 @@ class BusSections:
         inside, between = [], []
         for breaker in station.breakers:
             start, end = _node(breaker, 0, nodes), _node(breaker, 1, nodes)
+            # With a field too few or too many, another one would pass for the status.
+            if not {breaker.number(5, 1), breaker.number(6, 1)} <= {0, 1, 2}:
+                raise breaker.error(
+                    "a switching device has NI, NJ, CKT, NAME, TYPE, STATUS and NSTAT, and the"
+                    " last two must be 0, 1 or 2"
+                )
             if not (breaker.number(5, 1) and start in live and end in live):
                 continue
             if nodes[start].bus(2) != nodes[end].bus(2):
