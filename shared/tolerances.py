@@ -29,8 +29,9 @@ FINAL_ACCURACY = 1e-8
 
 # Cuts
 
-# Of cuts whose slopes agree to this many decimals, only the highest is kept.
-SAME_SLOPE_DECIMALS = 8
+# Of cuts whose slopes agree to this many decimals, only the highest is kept. What is lost must stay
+# below FREE_REDUCED_COST.
+SAME_SLOPE_DECIMALS = 10
 # As a share of a cut's terms: how far it may lie above its area's cost before it is refused.
 CUT_ERROR = 1e-6
 # A feasible state may use a tiny slack, which a steep cut turns into $/h. This bounds that slack.

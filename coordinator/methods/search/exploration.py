@@ -11,6 +11,7 @@ from coordinator.methods.search.vertices import LowestPoint, lowest_in_regions, 
 from shared.arrays import Matrix, Vector
 from shared.messages.intervals import Guide
 from shared.numerics.linear_program import SolverError
+from shared.tolerances import FREE_REDUCED_COST
 
 # How exact the cuts of quadratic costs must be, as a share of the open gap.
 ACCURACY_SHARE = 0.01
@@ -113,9 +114,10 @@ class Exploration:
         self._sample, influences = path.sample(self._random, self._sample_size)
         self._slopes = {a: cut.slope[None] for a, cut in master.mean_cuts(path.weights).items()}
         unproven = ceiling - master.prove(lowest.weights) > wanted_gap > ceiling - lowest.value
-        if unproven and not small and (len(self._coordinates.kept_rows) or not one_interval):
-            # Bids and intervals leave many equal optima, where the path's duals can be too rough.
-            unproven = ceiling - master.prove(lowest_vertex(box, cuts).weights) > wanted_gap
+        # Nearly parallel cuts, bids or intervals can leave the duals too rough for a proof.
+        if unproven and (small or len(self._coordinates.kept_rows) or not one_interval):
+            exact = lowest_vertex(box, cuts, FREE_REDUCED_COST)
+            unproven = ceiling - master.prove(exact.weights) > wanted_gap
         if unproven or box.is_near_edge(self._centre):
             self._box = box.widened()
         master.cuts = {area: own.pruned(influences[area]) for area, own in cuts.items()}

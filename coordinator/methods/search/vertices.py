@@ -70,9 +70,12 @@ def master_program(
     )
 
 
-def lowest_vertex(box: SearchBox, cuts: Mapping[str, Cuts]) -> LowestPoint:
+def lowest_vertex(
+    box: SearchBox, cuts: Mapping[str, Cuts], zero_price: float = ZERO_PRICE
+) -> LowestPoint:
     rows, columns = box.problem.public.matrix.shape
-    found = LinearProgram(master_program(box.problem, cuts, *box.bounds), presolve="off").optimum()
+    data = master_program(box.problem, cuts, *box.bounds)
+    found = LinearProgram(data, presolve="off", dual_feasibility_tolerance=zero_price).optimum()
     weights = by_area(cuts, found.row_duals[rows:])
     return LowestPoint(found.values[:columns], found.objective, weights)
 
