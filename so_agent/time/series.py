@@ -25,7 +25,7 @@ class NoData(InputError):
     """The series does not cover the times asked for."""
 
 
-class Rows(Protocol):
+class RowSource(Protocol):
     """A matrix, or a source that reads only the rows that are asked for."""
 
     def __getitem__(self, rows: slice, /) -> Matrix: ...
@@ -49,7 +49,7 @@ class Series:
 
     edges: Seconds
     columns: tuple[str, ...]
-    values: Rows
+    values: RowSource
     offset_s: int | None = None
     hourly: "Series | None" = None
     clock_changes: Mapping[int, int] = field(default_factory=dict)

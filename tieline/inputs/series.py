@@ -10,7 +10,7 @@ from shared.errors import InputError
 from shared.files.text import read_text
 from so_agent.grid import Grid
 from so_agent.time.layout import Layout
-from so_agent.time.series import TOTAL_DEMAND, Rows, Series, numbered
+from so_agent.time.series import TOTAL_DEMAND, RowSource, Series, numbered
 from so_agent.time.series_file import parse_series
 from tieline.inputs.cases.sources import file_path, names_package
 from tieline.inputs.load_scenarios import read_scenarios
@@ -26,7 +26,7 @@ SeriesSource: TypeAlias = "str | Path | DataFrame"
 class _Changed:
     """Rows that are changed as they are read, since their source may read only what is asked."""
 
-    source: Rows
+    source: RowSource
     change: Callable[[Matrix], Matrix]
 
     def __getitem__(self, rows: slice, /) -> Matrix:
