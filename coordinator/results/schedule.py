@@ -5,7 +5,7 @@ Nothing that a coordinator fills in is private. A run on one machine adds the ar
 
 import builtins
 from collections.abc import Callable
-from dataclasses import KW_ONLY, InitVar, asdict, dataclass, field
+from dataclasses import KW_ONLY, InitVar, asdict, dataclass, field, fields
 from typing import Any, ClassVar, Literal, Self
 
 from coordinator.results.notebook import html_summary, text_summary
@@ -175,16 +175,21 @@ class Schedule(WithTables):
     ledger: InitVar[builtins.bytes] = b""
     _lacking: ClassVar[tuple[str, ...]] = ()
 
-    def __post_init__(self, tables: TableSet | None, ledger: builtins.bytes) -> None:
-        if tables or ledger:
-            vars(self).update(tables=tables, ledger=ledger)
+    def __post_init__(self, *given: Any) -> None:
+        names = *self._lacking, "tables", "ledger"
+        vars(self).update((name, each) for name, each in zip(names, given, strict=True) if each)
 
     def __init_subclass__(cls, lacks: tuple[str, ...] = ()) -> None:
-        """A kind of result has no field for what it `lacks`. That reads, and prints, as empty."""
-        cls._lacking = lacks
-        for name in lacks:
-            cls.__annotations__[name] = ClassVar[Any]
-            setattr(cls, name, getattr(Schedule("failed"), name))
+        """A kind of result has no field for what it `lacks`. That reads, and prints, as empty.
+
+        Its constructor still takes every name, as in each release.
+        """
+        empty, lacking = Schedule("failed"), [at for at in fields(Schedule) if at.name in lacks]
+        cls._lacking = tuple(each.name for each in lacking)
+        for each in lacking:
+            cls.__annotations__[each.name] = InitVar[Any]
+            default = getattr(empty, each.name)
+            setattr(cls, each.name, field(default=default, kw_only=each.kw_only))
 
     @classmethod
     def of(cls, result: "Schedule", **more: Any) -> Self:

@@ -1,5 +1,7 @@
 """The Python calls, with objects in and tables out."""
 
+import dataclasses
+import inspect
 import os
 import subprocess
 import sys
@@ -128,3 +130,16 @@ def test_a_users_own_module_that_is_in_the_way_is_named(rival, tmp_path):
     (tmp_path / "mine.py").write_text("import tieline\ntieline.solve('two-area-44')\n")
     assert f"{tmp_path / Path(rival).parts[0]} is in the way" in python("mine.py").stderr
     assert python("-m", "tieline", "solve", "--help").returncode == 0
+
+
+@pytest.mark.parametrize("kind", [tieline.Settlement, tieline.Simulation])
+def test_a_result_without_a_field_still_takes_it_as_the_releases_did(kind):
+    def positional(of):
+        parameters = inspect.signature(of).parameters.values()
+        return [each.name for each in parameters if each.kind is each.POSITIONAL_OR_KEYWORD]
+
+    inherited = positional(tieline.Schedule)
+    assert positional(kind)[: len(inherited)] == inherited
+    assert "mid_range_cost" not in positional(kind)
+    assert "lower_bound" not in {each.name for each in dataclasses.fields(kind)}
+    assert (kind("failed").lower_bound, kind("failed", lower_bound=3.0).lower_bound) == (None, 3.0)
