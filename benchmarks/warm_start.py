@@ -1,4 +1,4 @@
-"""Rounds and pieces after a change of demand, cold and warm: `python -m benchmarks.warm_start`."""
+"""Rounds and cuts after a change of demand, cold and warm: `python -m benchmarks.warm_start`."""
 
 import random
 import tempfile
@@ -23,7 +23,7 @@ def compare(scratch: Path) -> bool:
     study = load_study(CASE, costs="linear")
     first = run_locally(study, RunSpec(), scratch / "first", None)
     specs = RunSpec(), RunSpec(start=first.boundary_states, start_run=first.run_id)
-    print("| Demand | Cold rounds | Cold pieces | Warm rounds | Warm pieces |")
+    print("| Demand | Cold rounds | Cold cuts | Warm rounds | Warm cuts |")
     print("|---|--:|--:|--:|--:|")
     met = True
     for name, change in CHANGES.items():
