@@ -12,6 +12,7 @@ from shared.arrays import Vector
 from shared.errors import InputError
 from shared.files.documents import suggest
 from shared.files.long_tables import LongTable, number_fault
+from shared.files.tables import column_key
 from so_agent.time.flaws import Flaw, flaws_in, skipped_steps
 from so_agent.time.headings import TimeHeading, unit_of
 from so_agent.time.layout import MW_PER_UNIT, Layout, lines_to_add
@@ -24,6 +25,7 @@ from so_agent.time.times import DAY_S, BadTime, Times
 Selection = tuple[tuple[int, str], ...]
 Positions = NDArray[np.intp]
 
+_UNITS = ("unit", "units", "uom")
 _FLAGGED = ("y", "yes", "true", "1")
 # An end may be written as the last minute of its period.
 _INCLUSIVE_END_S = 60
@@ -60,7 +62,7 @@ class SeriesTable:
         self._known: dict[tuple[str, ...], tuple[Times, Timeline]] = {}
         self._others = [at for at in range(len(table.header)) if at not in {*columns, *headings}]
         self.notices: list[str] = []
-        self.time_columns: set[int] = set()
+        self.used_columns: set[int] = set()
         self._marks = dict.fromkeys(columns, layout.decimal or "")
         if not layout.decimal:
             self._marks, assumed = table.decimal_marks(columns, self._others)
@@ -79,7 +81,7 @@ class SeriesTable:
         order = self._in_order(found, read, columns)
         starts, firsts = np.unique(found.starts[order], return_index=True)
         if 3 * len(starts) <= 2 * len(order):
-            self._refuse_if_long(read[order], found.starts[order])
+            self._refuse_if_long(read[order], found.starts[order], written)
         # Of rows with the same time, the first stands for all.
         own = order[firsts]
         # In a file with a column of flaws, Tieline has noted the gaps already.
@@ -105,7 +107,7 @@ class SeriesTable:
             flaws += flaws_in(times.edges, lines, empty, self._fault_in(at, read[own]))
 
         def values(at: int) -> Vector:
-            unit = self._unit(at, rows[: written.rows[0]])
+            unit = self._unit(at, rows[: written.rows[0]], read)
             hours = durations / 3600 if unit.endswith("h") else 1
             return self._numbers[at][read[own]] * MW_PER_UNIT[unit[:2]] / hours
 
@@ -119,11 +121,21 @@ class SeriesTable:
         kept |= ~np.isin(found.starts, found.starts[kept])
         return np.flatnonzero(kept)[np.argsort(found.starts[kept], kind="stable")]
 
-    def _unit(self, column: int, rows_above: Positions) -> str:
-        """The study's unit, or the one in the heading, or in a row between it and the times."""
+    def _unit(self, column: int, rows_above: Positions, rows: Positions) -> str:
+        """The study's unit, or the heading's, or that in a row below it or in a column `Unit`."""
         above = self._cells(column)[rows_above] if len(rows_above) else ()
         units = (self._layout.unit, *map(unit_of, (self._table.header[column], *above)))
-        return next(filter(None, units), "mw").lower()
+        if unit := next(filter(None, units), None):
+            return unit.lower()
+        for at in (at for at in self._others if column_key(self._table.header[at]) in _UNITS):
+            stated = {each for cell in set(self._cells(at)[rows]) if (each := unit_of(cell))}
+            if len(stated) > 1:
+                cause = f"the column {self._table.header[at]!r} has several units; give one"
+                raise self._table.error(self._table.header_line, cause)
+            if stated:
+                self.used_columns.add(at)
+                return stated.pop()
+        return "mw"
 
     def _note_if_uneven(self, durations: Seconds, lines: Seconds) -> None:
         if (uneven := durations != durations[0]).any() and self._noted is None:
@@ -177,11 +189,11 @@ class SeriesTable:
         except BadTime as error:
             raise self._table.error(self._lines[rows[error.index]], str(error)) from None
         self.notices += found.notices
-        self.time_columns |= {*written.columns, *(roles[r] for r in ("zone", "flag") if r in roles)}
+        self.used_columns |= {*written.columns, *(roles[r] for r in ("zone", "flag") if r in roles)}
         self._known = {key: (written.times, found)}
         return written.times, found
 
-    def _refuse_if_long(self, rows: Positions, starts: Seconds) -> None:
+    def _refuse_if_long(self, rows: Positions, starts: Seconds, written: Times) -> None:
         """Many times repeat. If a column tells such rows apart, the table holds several series."""
         times, best = starts.tolist(), (0, False, 0, -1)
         for at in self._others:
@@ -194,8 +206,8 @@ class SeriesTable:
         name, cells = self._table.header[-best[3]], self._cells(-best[3])[np.sort(rows)]
         kinds = list(dict.fromkeys(cells))
         remedy = f"To read one of them, or the sum of a list, {lines_to_add(rows={name: kinds[0]})}"
-        if kinds[0][:1].isdigit() and not (starts % DAY_S).any():
-            dates = [self._table.header[at] for at in sorted(self.time_columns)]
+        if kinds[0][:1].isdigit() and not written.into_day.any():
+            dates = [self._table.header[at] for at in sorted(self.used_columns)]
             remedy = f"If it gives the time of day, {lines_to_add(time=[*dates, name])}"
         raise self._table.error(
             self._lines[rows[1 + (np.diff(starts) == 0).argmax()]],

@@ -78,7 +78,7 @@ def parse_series(
     parts = {rows: reader.selected(rows, columns) for rows, columns in selections.items()}
     series = _added_up(parts, terms, grid, source)
 
-    if unused := [at for at in others if at not in reader.time_columns]:
+    if unused := [at for at in others if at not in reader.used_columns]:
         notices.append(f"column {_listed(table, unused)} is not used; a series takes {QUANTITIES}")
     notices = [
         f"{source}: {each}" for each in (*notices, *reader.notices, *_size_notices(series, grid))
@@ -213,7 +213,10 @@ def _no_time(table: LongTable) -> InputError:
     cause += f" any of {QUANTITIES}"
     if dated := sorted(_dated(table)):
         name = table.header[max(dated, key=lambda at: len(set(table.cells(at))))]
-        cause += f". If {name!r} gives the time, {lines_to_add(time=name)}"
+        headings = time_headings(table.header, ())
+        clocks = [table.header[at] for at in headings if headings[at].role in ("hour", "period")]
+        time = [name, clocks[0]] if clocks else name
+        cause += f". If {name!r} gives the time, {lines_to_add(time=time)}"
     return InputError(f"{table.source}: {cause}")
 
 

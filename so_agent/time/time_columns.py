@@ -18,7 +18,10 @@ _CLOCKS = ("time", "hour", "period")
 # The Australian market operator's stamps, which are the ends of their intervals.
 _KNOWN_ENDS = ("settlementdate", "intervaldatetime")
 _PERIOD_MINUTES = (60, 30, 15, 10, 5)
-_NUMBER = re.compile(r"(?:he? ?)?(\d{1,3})(?:[.,]0)? ?(?:x|\*|dst)?", re.ASCII | re.IGNORECASE)
+_HOUR_PREFIX = r"(?:(?:h|he|hour) ?)?"
+_NUMBER = re.compile(
+    rf"{_HOUR_PREFIX}(\d{{1,3}})(?:[.,]0)? ?(?:x|\*|dst)?", re.ASCII | re.IGNORECASE
+)
 _SAMPLE = 40
 
 
@@ -89,7 +92,8 @@ class TimeColumns:
             at
             for role in _CLOCKS
             for at in self._with(role)
-            if at not in self._dated and any(re.match(r"(?i)(he? ?)?\d", c) for c in samples[at])
+            if at not in self._dated
+            and any(re.match(rf"(?i){_HOUR_PREFIX}\d", c) for c in samples[at])
         ]
 
     def read(self) -> Written:
@@ -108,6 +112,17 @@ class TimeColumns:
         for at in (*(stamps or days), *clocks[: best in stamps]):
             if at not in written.columns:
                 written = self._compared(written, at, days)
+        return written if written.side else self._by_hour_ending(written)
+
+    def _by_hour_ending(self, written: Written) -> Written:
+        """The time 04:00 ends its row if a column beside it calls the row hour ending 4."""
+        times = written.times
+        as_ends = -(-times.into_day // 3600) % 24
+        for at in self._with("hour"):
+            hours = self._numbers(at) if self._headings[at].side == "end" else None
+            fits = hours is not None and (hours[times.rows] % 24 == as_ends).all()
+            if fits and (times.into_day % 3600 == 0).any():
+                return replace(written, side="end", columns=(*written.columns, at))
         return written
 
     def _role_of_clock(self, at: int, heading: TimeHeading) -> str:
@@ -115,8 +130,8 @@ class TimeColumns:
         numbers = self._numbers(at)
         if numbers is None or usual_step(numbers) != 1 or (heading.side and heading.role):
             return "time"
-        is_period = self._layout.period_minutes or numbers.max() > 25
-        return "period" if is_period and not heading.role else "hour"
+        is_period = self._layout.period_minutes or (numbers.max() > 25 and not heading.role)
+        return "period" if is_period else "hour"
 
     def _with(self, role: str) -> list[int]:
         return [at for at, heading in self._headings.items() if heading.role == role]

@@ -379,6 +379,12 @@ def test_a_period_over_midnight_is_as_long_as_the_others():
     ("text", "layout"),
     [
         (export("Date,Time,demand", "{start:%F},{end:%H:%M},{mw}", 30), {}),
+        (export("Timestamp,Hour Ending,demand", "{end},{n},{mw}", 5), {}),
+        (export("Timestamp,Hour Ending,demand", "{start},{n},{mw}", 5), {}),
+        (export("Date,HE,Time,demand", "{end:%F},{n},{end:%H:%M},{mw}", 5), {}),
+        (export("Date,HourEnding,demand", "{start:%F},Hour {n:02},{mw}", 5), {}),
+        (export("time,demand,Unit", "{start},{mw}000,kW", 5), {}),
+        (export("Date,MTU,demand", "{start:%F},{n},{mw}", 5), {"period_minutes": 60}),
         (export("ValidTo,demand", "{end},{mw}", 5), {"time": "ValidTo"}),
         (export("I,D,time,D", "x,D,{start},{mw}", 5), {"columns": {"demand": "D"}}),
         (export("time;demand", "{start};{mw:_}", 5).replace("_", "."), {"decimal": ","}),
@@ -400,3 +406,17 @@ def test_a_period_with_the_skipped_hour_is_no_longer_than_the_others():
 def test_times_alone_serve_a_run_with_any_offset():
     series = parsed("time\n2024-07-15 00:00\n2024-07-15 01:00")[0]
     assert series.grids(GRID, Horizon("2024-07-15T00:00+02:00", 2, 60)) == (GRID, GRID)
+
+
+@pytest.mark.parametrize("header", ["Data;Ora;demand", "Date;Blocco;demand"])
+def test_the_lines_to_add_name_a_date_with_its_hour(header):
+    text, zone = export(header, "{start:%Y%m%d};{n};{mw}"), {"time_zone": "Europe/Rome"}
+    with pytest.raises(InputError) as refusal:
+        parsed(text, **zone)
+    layout = suggested(refusal.value) | zone
+    assert demands(text, "2024-07-15T00:00+02:00", 2, **layout) == [mw(0), mw(1)]
+
+
+def test_rows_in_several_units_are_refused():
+    with pytest.raises(InputError, match="'Unit' has several units"):
+        parsed("time,demand,Unit\n2024-07-15 00:00,900,MW\n2024-07-15 01:00,1.1,GW")
