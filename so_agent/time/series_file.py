@@ -33,6 +33,7 @@ FLAW_COLUMN = "flaw"
 # A total this many times the case's own, or this small a part of it, suggests another unit.
 _UNLIKELY_FACTOR = 200
 _MOST_LISTED = 8
+_MOST_TITLE_CHARACTERS = 10_000
 
 
 def parse_series(
@@ -78,6 +79,13 @@ def parse_series(
     parts = {rows: reader.selected(rows, columns) for rows, columns in selections.items()}
     series = _added_up(parts, terms, grid, source)
 
+    title = "\n".join(text[:_MOST_TITLE_CHARACTERS].split("\n")[: table.header_line - 1])
+    ending = re.search(r"(?i)(hour|interval|period)[ -]ending", title)
+    if ending and not (layout.stamp or any(each.side for each in headings.values())):
+        notices.append(
+            f"its title says {ending[0]!r}, and a title is not applied. If each row ends at its"
+            f" time, {lines_to_add(stamp='end')}"
+        )
     if unused := [at for at in others if at not in reader.used_columns]:
         notices.append(f"column {_listed(table, unused)} is not used; a series takes {QUANTITIES}")
     notices = [

@@ -18,10 +18,7 @@ _CLOCKS = ("time", "hour", "period")
 # The Australian market operator's stamps, which are the ends of their intervals.
 _KNOWN_ENDS = ("settlementdate", "intervaldatetime")
 _PERIOD_MINUTES = (60, 30, 15, 10, 5)
-_HOUR_PREFIX = r"(?:(?:h|he|hour) ?)?"
-_NUMBER = re.compile(
-    rf"{_HOUR_PREFIX}(\d{{1,3}})(?:[.,]0)? ?(?:x|\*|dst)?", re.ASCII | re.IGNORECASE
-)
+_NUMBER = re.compile(r"(?ai)(?:(?:h|he|hour) ?)?(\d{1,3})(?:[.,]0)? ?(?:x|\*|dst)?")
 _SAMPLE = 40
 
 
@@ -92,8 +89,7 @@ class TimeColumns:
             at
             for role in _CLOCKS
             for at in self._with(role)
-            if at not in self._dated
-            and any(re.match(rf"(?i){_HOUR_PREFIX}\d", c) for c in samples[at])
+            if at not in self._dated and any(map(_NUMBER.match, samples[at]))
         ]
 
     def read(self) -> Written:
@@ -121,7 +117,7 @@ class TimeColumns:
         for at in self._with("hour"):
             hours = self._numbers(at) if self._headings[at].side == "end" else None
             fits = hours is not None and (hours[times.rows] % 24 == as_ends).all()
-            if fits and (times.into_day % 3600 == 0).any():
+            if fits and times.into_day.any() and (times.into_day % 3600 == 0).any():
                 return replace(written, side="end", columns=(*written.columns, at))
         return written
 

@@ -420,3 +420,9 @@ def test_the_lines_to_add_name_a_date_with_its_hour(header):
 def test_rows_in_several_units_are_refused():
     with pytest.raises(InputError, match="'Unit' has several units"):
         parsed("time,demand,Unit\n2024-07-15 00:00,900,MW\n2024-07-15 01:00,1.1,GW")
+
+
+def test_a_title_that_speaks_of_hours_ending_gets_a_notice():
+    text = export("All times are hour ending\ntime,demand", "{end},{mw}", 5)
+    (notice,) = parsed(text)[1]
+    assert demands(text, "2024-07-15T00:00", 2, **suggested(notice)) == [mw(0), mw(1)]
