@@ -14,12 +14,14 @@ from shared.messages.common import PROTOCOL_VERSION
 from shared.messages.protocol import describe_border
 from tieline.central.dispatch import solve_central
 from tieline.inputs import load_study
-from tieline.local.in_process import local_areas
+from tieline.local.central.method import CentralMethod
+from tieline.local.in_process import LocalArea, local_agents, local_areas
 
 
-def opened(study, agents, areas):
+def opened(study, agents, links, areas):
     """Put new agents for the study behind the run's areas."""
-    agents.update(local_areas(study))
+    agents.update(local_agents(study))
+    links.update({name: LocalArea(agent) for name, agent in agents.items()})
     kind, public = RunKind.DETERMINISTIC, study.public
     areas.ask(
         {a: OpenRequest(kind, PROTOCOL_VERSION, a, describe_border(public, a)) for a in agents}
@@ -32,21 +34,22 @@ def with_units_halved(study, area):
     return replace(study, grids=study.grids | {area: replace(grid, generators=units)})
 
 
-@pytest.mark.parametrize("method", ["explore", "classic", "interior", "admm"])
+@pytest.mark.parametrize("method", METHODS)
 def test_every_method_reaches_the_optimum_with_what_was_added(method):
-    study, agents = load_study("two-area-44"), {}
+    study, agents, links = load_study("two-area-44"), {}, {}
     tighter = with_units_halved(study, "2")
-    areas, costs = Areas("passes", agents, parallel=False), []
-    opened(study, agents, areas)
+    areas, costs = Areas("passes", links, parallel=False), []
+    opened(study, agents, links, areas)
 
     def check(found):
         costs.append(found.cost)
         if len(costs) > 1:
             return Finding.NOTHING_VIOLATED
-        opened(tighter, agents, areas)
+        opened(tighter, agents, links, areas)
         return Finding.ADDED
 
-    passes = Passes(METHODS[method].load(), Task(TieModel(study.public).problem(), areas, 1e-6))
+    minimiser = CentralMethod(agents) if method == "central" else METHODS[method].load()
+    passes = Passes(minimiser, Task(TieModel(study.public).problem(), areas, 1e-6))
     found = passes.run(check)
     assert (passes.count, found.stop_reason) == (2, "")
     assert costs == pytest.approx([solve_central(each).cost for each in (study, tighter)], rel=1e-5)
