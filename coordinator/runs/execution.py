@@ -18,7 +18,7 @@ from coordinator.runs.notices import notices_of
 from coordinator.spec import RunSpec
 from shared.errors import TielineError
 from shared.messages.area import FinishRequest, OpenReply, OpenRequest, Outcome, RunKind
-from shared.messages.common import PROTOCOL_VERSION, Area
+from shared.messages.common import PROTOCOL_VERSION, Area, Fault
 from shared.messages.protocol import describe_border
 from shared.model.ties import Interconnection
 
@@ -57,8 +57,7 @@ def execute(
         except Stopped as stop:
             ending = Ending(Schedule("failed", reason=f"{stop}; the run has no schedule"))
         except TielineError as error:
-            fault = error.fault.name if isinstance(error, NotAnswered) else ""
-            ending = Ending(Schedule("failed", reason=str(error), fault=fault))
+            ending = Ending(Schedule("failed", reason=str(error), fault=_fault_of(error)))
         ending = replace(ending, result=_completed(context, ending.result))
         result = _finish(context, ending)
     return kind.result.of(
@@ -175,5 +174,12 @@ def _finish(context: RunContext, ending: Ending) -> Schedule:
         # The areas that did receive it must not go on believing in it.
         with contextlib.suppress(TielineError):
             context.areas.ask(dict.fromkeys(requests, abandon), closing=True)
-        return replace(result, status="failed", reason=reason)
+        if (fault := _fault_of(error)) == Fault.UNBOUNDED.name:
+            # The cost and its bound came from the limit that stands in for infinity.
+            return Schedule("failed", reason=str(error), fault=fault)
+        return replace(result, status="failed", reason=reason, fault=fault)
     return result
+
+
+def _fault_of(error: TielineError) -> str:
+    return error.fault.name if isinstance(error, NotAnswered) else ""

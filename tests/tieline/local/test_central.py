@@ -133,6 +133,16 @@ def test_an_infeasible_run_names_its_cause():
     assert ours.table("violations").mw.sum() == approx(shortfall_mw, abs=1e-3)
 
 
+def test_a_study_whose_cost_has_no_lower_limit_gets_no_cost_and_no_bound(tmp_path):
+    endless = CASE.replace("1 200 0;", "1 Inf 0;").replace(
+        "2 0 0 99 -99 1 100 1  80 0;", "1 0 0 99 -99 1 100 1 0 -Inf;"
+    )
+    (tmp_path / "grid.m").write_text(endless)
+    result = tieline.solve(tmp_path / "grid.m", method="central")
+    assert (result.status, result.fault) == ("failed", "UNBOUNDED")
+    assert (result.cost, result.lower_bound, result.ties) == (None, None, ())
+
+
 def test_offers_with_noise_are_solved_as_declared():
     result = tieline.solve("two-area-44", method="central", offer_noise=3.0, verify=True)
     assert result.verification.agrees and result.cost != approx(4039.779)
