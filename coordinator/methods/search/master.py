@@ -140,7 +140,9 @@ class MasterProblem:
             if guide := guides.get(area):
                 states[area] = np.vstack([states[area], guide.samples])
                 slopes = guide.slopes if len(guide.slopes) else None
-            probes = (Probe(state, index == region_at) for index, state in enumerate(states[area]))
+            # As from the wire, so that an area in this process rounds its sums in the same way.
+            rows = np.ascontiguousarray(states[area])
+            probes = (Probe(state, index == region_at) for index, state in enumerate(rows))
             requests[area] = EvaluateRequest(
                 self.objective, tuple(probes), penalty, accuracy, slopes
             )
