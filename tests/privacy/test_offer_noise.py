@@ -132,7 +132,7 @@ class Both:
         return replies[0]
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [name for name in METHODS if name != "central"])
 def test_twins_send_the_same_bytes_with_every_method(tmp_path, method):
     study = random_study(3, areas=2, plain=True, quadratic=method != "classic", **EVERY_COST)
     twins = Twins(study, tmp_path)

@@ -89,7 +89,7 @@ def test_output_that_cannot_be_written_is_an_error_without_a_traceback(tieline, 
     def full_disk(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr("tieline.cli.parties.print", full_disk, raising=False)
+    monkeypatch.setattr("tieline.cli.display.print", full_disk, raising=False)
     assert "No space left on device" in tieline("split two-area-44 --out parties", 1)
 
 
