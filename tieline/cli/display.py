@@ -19,7 +19,6 @@ from coordinator.results.schedule import (
     relative_gap,
 )
 from tieline.labels import printable
-from tieline.results.tables import intervals_of, tables_of
 
 EXIT_STATUS = {"optimal": 0, "infeasible": 1, "failed": 1, "feasible": 3}
 EXIT_STATUS |= {"complete": 0, "incomplete": 1, "fell_back": 3}
@@ -82,6 +81,8 @@ def show_schedule(result: Schedule) -> None:
 
 
 def show_intervals(result: Schedule) -> None:
+    from tieline.results.tables import tables_of
+
     if len(result.intervals) < 2:
         return
     figures: dict[str, list[dict[str, Any]]] = {each.time: [] for each in result.intervals}
@@ -105,6 +106,8 @@ def show_intervals(result: Schedule) -> None:
 
 def show_ties(result: Schedule) -> None:
     """The ties and corridors of a schedule, or what stands in the way of one."""
+    from tieline.results.tables import intervals_of
+
     intervals = [interval for _, interval in intervals_of(result)]
     ties = list(zip(*(each.ties for each in intervals), strict=True))
     places = _decimals([flow.flow_mw for tie in ties for flow in tie], 2)
@@ -146,6 +149,8 @@ def show_ties(result: Schedule) -> None:
 
 def show_areas(result: Schedule) -> None:
     """Over several intervals, the means and the whole range of prices."""
+    from tieline.results.tables import tables_of
+
     if not result.areas:
         return
     prices: dict[str, list[float]] = {each.area: [] for each in result.areas}
@@ -305,6 +310,8 @@ def _show_flow_tolerance(result: Schedule) -> None:
 
 
 def _show_shortfalls(result: Schedule) -> None:
+    from tieline.results.tables import tables_of
+
     places = _decimals([short.shortfall_mw for short in result.shortfalls], 3)
     shortfalls = [(short.area, f"{short.shortfall_mw:,.{places}f}") for short in result.shortfalls]
     show_table(("Area", "Shortfall, MW"), shortfalls)

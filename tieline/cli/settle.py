@@ -9,7 +9,6 @@ from coordinator.results.market import Settlement
 from tieline.cli.display import cents, conclude, show_most, show_summary, show_table
 from tieline.cli.options import CoordinatorOptions, JsonOption, pairs_of, with_groups
 from tieline.labels import STATEMENT_ROWS, printable
-from tieline.results.tables import tables_of
 
 AREAS_IN_A_TABLE = 4
 
@@ -49,6 +48,8 @@ def settle(
 
 
 def show_settlement(result: Settlement) -> None:
+    from tieline.results.tables import tables_of
+
     show_most(
         ("Bid", "Cleared, MW", "Paid, $/MWh", "Revenue, $/h", "Profit, $/h"),
         [bid for bid in result.bids if bid.cleared_mw],
