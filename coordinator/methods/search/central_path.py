@@ -22,8 +22,8 @@ CORRECTORS = 2
 TO_BOUNDARY = 0.95
 # Limits that leave no room between them are eased by this much, so that there is an interior.
 EASING = 1e-8
-# The descent stops short by this share of the open gap. Within NEARLY_CLOSED times the wanted gap
-# its end may become the schedule, so the share is then of the wanted gap.
+# Within NEARLY_CLOSED times the wanted gap, the descent's end may become the schedule. It then
+# stops short by only this share of the wanted gap.
 DESCENT_SHARE = 0.01
 NEARLY_CLOSED = 1000
 
@@ -100,8 +100,11 @@ class CentralPath:
     def weights(self) -> dict[str, Vector]:
         return by_area(self._cuts, self._at.duals)
 
-    def descend(self, ceiling: float, wanted_gap: float) -> LowestPoint:
-        """Follow the path down from the best known value, `ceiling`, to near the lowest point."""
+    def descend(self, ceiling: float, wanted_gap: float, far_share: float) -> LowestPoint:
+        """Follow the path down from the best known value, `ceiling`, towards the lowest point.
+
+        While the gap is far from closed, the descent stops short by `far_share` of it.
+        """
         self._recentre()
         self._passed = []
         for _ in range(MOST_STEPS):
@@ -109,7 +112,7 @@ class CentralPath:
             left = float(self._at.slacks @ self._at.duals)
             floor = float(self._base + self._cost @ self._at.move) - left
             is_far = ceiling - floor > NEARLY_CLOSED * wanted_gap
-            if left <= DESCENT_SHARE * (ceiling - floor if is_far else wanted_gap):
+            if left <= (far_share * (ceiling - floor) if is_far else DESCENT_SHARE * wanted_gap):
                 break
             self._step(0.1 * left / len(self._levels))
         return LowestPoint(self.point, floor, by_area(self._cuts, self._duals_without_box()))

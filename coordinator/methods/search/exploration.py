@@ -3,7 +3,7 @@
 import numpy as np
 
 from coordinator.methods.search.box import SearchBox
-from coordinator.methods.search.central_path import CentralPath
+from coordinator.methods.search.central_path import DESCENT_SHARE, CentralPath
 from coordinator.methods.search.coordinates import Coordinates
 from coordinator.methods.search.master import MasterProblem, TrialPoint
 from coordinator.methods.search.start import Start
@@ -20,7 +20,7 @@ LEAST_CENTRE_SHARE = 0.1
 # The relative gap that a warm start expects to begin with.
 WARM_GAP = 1e-3
 # Up to this many coefficients in the cuts, their exact lowest vertex is cheap to find.
-MOST_FOR_SIMPLEX = 60_000
+MOST_FOR_SIMPLEX = 25_000
 # Regions of larger boundaries are too small to step across, and costly to describe.
 MOST_BUSES_FOR_REGIONS = 8
 LEAST_SAMPLES = 4
@@ -108,7 +108,9 @@ class Exploration:
         gap = max(ceiling - lowest.value, least_gap)
         path = CentralPath(self._coordinates, box, cuts, self._centre, lowest.value, gap)
         if not small:
-            self._lowest = lowest = path.descend(ceiling, wanted_gap)
+            # With one interval, an early descent costs time and saves no rounds.
+            far_share = 1.0 if one_interval else DESCENT_SHARE
+            self._lowest = lowest = path.descend(ceiling, wanted_gap, far_share)
         self._open_gap = max(ceiling - lowest.value, least_gap)
         self._centre = path.centre(self._open_gap)
         self._sample, influences = path.sample(self._random, self._sample_size)
