@@ -60,7 +60,7 @@ HANG_S = 120.0
 MOST_GROWTH_MB = 5.0
 
 
-class Network:
+class FaultyNetwork:
     """Deals out fates to the calls of a deployment whose areas are all relayed."""
 
     def __init__(self, deployment, seed):
@@ -135,7 +135,7 @@ def verdict(result, expected):
 def campaign(study, folder, runs, seed, expected):
     verdicts, longest_s = Counter(), 0.0
     with Deployment(study, folder, relayed=study.public.areas) as deployment:
-        network, waiter = Network(deployment, seed), ThreadPoolExecutor(1)
+        network, waiter = FaultyNetwork(deployment, seed), ThreadPoolExecutor(1)
         for number in range(runs):
             started, kind = time.monotonic(), number % len(SPECS)
             run_id = deployment.client.submit(SPECS[kind], f"run-{number}")
